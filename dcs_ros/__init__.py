@@ -1,0 +1,1 @@
+"""Distributed covariance steering for robot swarms."""

@@ -1,0 +1,1 @@
+"""Frozen data and its algebra: scenarios, policies and plans."""

@@ -1,0 +1,72 @@
+"""Linear discrete-time models: x[k+1] = A[k] x[k] + B[k] u[k] + w[k]."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcs_ros.model.arrays import Array
+
+CUSTOM = "custom"
+_DRONE_DRAG = (1.1, 1.1, 6.0)  # 1/s; the drone's input is a velocity demand
+BUILT_IN = ("double_integrator_2d", "double_integrator_3d", "drone")
+
+
+@dataclass(frozen=True, eq=False)
+class Dynamics:
+    """One agent's model over the whole horizon."""
+
+    name: str
+    """One of `BUILT_IN`, or `CUSTOM`."""
+    a: Array
+    """[T, n, n]"""
+    b: Array
+    """[T, n, m]"""
+    position: tuple[int, ...]
+    """The states that are the position, one for each axis."""
+    velocity: tuple[int, ...]
+    """The states that are the velocity, one for each axis; empty if the model has none."""
+
+    @property
+    def states(self) -> int:
+        return self.b.shape[1]
+
+    @property
+    def controls(self) -> int:
+        return self.b.shape[2]
+
+    def at_rest(self, position: Array) -> Array:
+        """The state [n] with this position [q] and every other entry zero."""
+        state = np.zeros(self.states)
+        state[list(self.position)] = position
+        return state
+
+    def roll_out(self, start: Array, controls: Array) -> Array:
+        """The noise-free states [..., T+1, n] from `start` [..., n] under `controls` [..., T, m]."""
+        states = [start]
+        for k, (a, b) in enumerate(zip(self.a, self.b, strict=True)):
+            states.append(states[-1] @ a.T + controls[..., k, :] @ b.T)
+        return np.stack(states, axis=-2)
+
+
+def discretise(a: Array, b: Array, dt: float) -> tuple[Array, Array]:
+    """The exact zero-order-hold step of dx/dt = a x + b u, for a [n, n] and b [n, m]."""
+    from scipy.linalg import expm
+
+    n, m = b.shape
+    step = expm(np.block([[a, b], [np.zeros((m, n + m))]]) * dt)
+    return step[:n, :n], step[:n, n:]
+
+
+def built_in(name: str, dt: float, horizon: int) -> Dynamics:
+    """One of the `BUILT_IN` models. Its states are positions, then velocities."""
+    q = 2 if name == "double_integrator_2d" else 3
+    zero, one = np.zeros((q, q)), np.eye(q)
+    drag, drive = (np.diag(_DRONE_DRAG),) * 2 if name == "drone" else (zero, one)
+    a, b = discretise(np.block([[zero, one], [zero, -drag]]), np.vstack([zero, drive]), dt)
+    return Dynamics(
+        name,
+        np.broadcast_to(a, (horizon, *a.shape)),
+        np.broadcast_to(b, (horizon, *b.shape)),
+        tuple(range(q)),
+        tuple(range(q, 2 * q)),
+    )

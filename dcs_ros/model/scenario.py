@@ -1,0 +1,107 @@
+"""A planning task, with every default filled in and every matrix given for each step."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from dcs_ros.model.arrays import Array, digest
+from dcs_ros.model.dynamics import Dynamics
+from dcs_ros.model.obstacles import Obstacle, Workspace
+
+METHODS = ("fcc", "pcc", "mc")
+SOLVERS = ("fast", "reference")
+BALLS = ("frobenius", "spectral")
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """All of an agent but its name, start and goal. Identical agents share one, and the work done on it."""
+
+    dynamics: Dynamics
+    start_cov: Array
+    """[n, n], positive semidefinite"""
+    goal_cov: Array
+    """[n, n], positive definite"""
+    noise_cov: Array
+    """[T, n, n], positive semidefinite"""
+    control_cost: Array
+    """[T, m, m], positive definite"""
+    state_cost: Array
+    """[T+1, n, n], positive semidefinite"""
+    deviation_cost: Array
+    """[T+1, n, n], positive semidefinite"""
+    max_control: Array | None = None
+    """[m]"""
+    max_speed: Array | None = None
+    """[q], m/s"""
+    radius: float = 0.0
+    """m"""
+
+    @cached_property
+    def key(self) -> str:
+        """Equal for profiles of equal content."""
+        model = self.dynamics
+        return digest(
+            *(model.a, model.b, model.position, model.velocity),
+            *(self.start_cov, self.goal_cov, self.noise_cov),
+            *(self.control_cost, self.state_cost, self.deviation_cost),
+            *(self.max_control, self.max_speed, self.radius),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Agent:
+    """One robot and its task."""
+
+    name: str
+    start: Array
+    """[n], the mean of the first state"""
+    goal: Array
+    """[n], the mean of the last state"""
+    profile: Profile
+
+    @property
+    def start_position(self) -> Array:
+        return self.start[list(self.profile.dynamics.position)]
+
+    @property
+    def goal_position(self) -> Array:
+        return self.goal[list(self.profile.dynamics.position)]
+
+
+@dataclass(frozen=True)
+class PlannerSettings:
+    """How to plan. None leaves the choice to the planner."""
+
+    method: str = "fcc"
+    history: int = 3
+    """Disturbances fed back at each step, from 1 to T."""
+    solver: str = "fast"
+    max_rounds: int | None = None
+    rho_v: float | None = None
+    rho_k: float | None = None
+    rho_r: float | None = None
+    ball: str = "frobenius"
+    fixed_radius: float | None = None
+    neighbors: tuple[tuple[int, ...], ...] | None = None
+    """For each agent, the indices of the agents that it keeps clear of."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """Agents, their surroundings and the risk that they may take. SI units."""
+
+    dt: float
+    horizon: int
+    risk: float
+    separation: float
+    agents: tuple[Agent, ...]
+    clearance: float = 0.0
+    between_steps: bool = True
+    obstacles: tuple[Obstacle, ...] = ()
+    workspace: Workspace | None = None
+    planner: PlannerSettings = field(default_factory=PlannerSettings)
+
+    @property
+    def dimension(self) -> int:
+        """2 or 3: the number of position axes, which all agents share."""
+        return len(self.agents[0].profile.dynamics.position)

@@ -1,0 +1,1 @@
+"""The distributed planner, free of any I/O."""

@@ -1,0 +1,107 @@
+"""What the agents and their coordinator say to each other, whatever carries it.
+
+Planning runs in stages. The coordinator sends a `Directive` to each agent that has work, and the others rest.
+A working agent goes through these calls of `AgentPlanner`, where R is `directive.rounds`:
+
+    start(directive)    gives its global value of round 0
+    R times:
+        solve(globals)  takes its neighbours' global values of round r-1, gives its copies of round r
+        average(copies) takes its holders' copies of round r, gives its global value of round r
+    finish(globals)     takes its neighbours' global values of round R, gives its `Outcome`
+
+Every neighbour and holder of a working agent works in that stage too, for as many rounds. The coordinator reviews
+the outcomes and directs the next stage. Agents are named by their index in the scenario.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from dcs_ros.model.arrays import Array
+from dcs_ros.model.policy import Policy
+from dcs_ros.model.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """Where an agent means to be, and the room that it takes."""
+
+    agent: int
+    path: Array
+    """[T+1, q] mean positions, m"""
+    margins: Array
+    """[T+1] its share of the method's margin for uncertainty between two agents, m"""
+
+
+@dataclass(frozen=True, eq=False)
+class Directive:
+    """One agent's orders for one stage."""
+
+    stage: int
+    rounds: int
+    """May be 0, as in the stage that only collects first guesses."""
+    neighbours: tuple[int, ...] = ()
+    """The agents that it keeps clear of, and holds copies of; ascending."""
+    holders: tuple[int, ...] = ()
+    """The agents that hold a copy of it; ascending."""
+    age: int = 0
+    """The rounds that its group has spent on the present guess, which set penalties and step sizes."""
+    guess: int = 0
+    """If positive, start afresh from the guess of this number. The first is 1."""
+    avoid: tuple[Track, ...] = ()
+    """The tracks that the new guess should keep clear of."""
+
+
+class Share(NamedTuple):
+    """A value of `owner`'s shared variables: the global value if `sender` is the owner, else the sender's copy."""
+
+    sender: int
+    owner: int
+    values: Array
+    """Flat: feed-forward controls, then gains, then radii, as long as `share_sizes` says."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """One agent's state at the end of a stage."""
+
+    stage: int
+    track: Track
+    policy: Policy
+    cost: float
+    shortfall: float
+    """The most by which its policy misses a margin against a neighbour, an obstacle or a limit; 0 if none."""
+    pressed: tuple[int, ...]
+    """The neighbours whose half-planes bind."""
+    costs: Array
+    """[R] its cost after each round"""
+    primal: Array
+    """[R] the largest disagreement of its copies with their global values, m"""
+    dual: Array
+    """[R] the largest move of the global values that it sees, m"""
+    seconds: Array
+    """[R+1] its computing time: `start`, then each round"""
+    fallbacks: int
+    """Local problems of this stage that `fast` handed to `reference`."""
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The swarm's state at the end of a stage, for people to watch."""
+
+    round: int
+    cost: float
+    primal: float
+    """m"""
+    dual: float
+    """m"""
+    worst_margin: float
+    """m; negative while some margin is missed."""
+    working: int
+    """The agents that worked in this stage."""
+
+
+def share_sizes(scenario: Scenario, agent: int) -> tuple[int, int, int]:
+    """How many feed-forward, gain and radius entries a `Share` of this agent's variables holds."""
+    model, steps, settings = scenario.agents[agent].profile.dynamics, scenario.horizon, scenario.planner
+    gains = settings.history * model.controls * model.states * steps
+    return steps * model.controls, gains if settings.method == "fcc" else 0, steps + 1 if settings.method == "pcc" else 0

@@ -1,0 +1,1 @@
+"""Checks of a plan that trust nothing but its scenario and policies."""

@@ -1,0 +1,1 @@
+"""Simulated vehicles, flight control and autopilot links."""
