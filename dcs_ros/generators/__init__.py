@@ -1,0 +1,1 @@
+"""Seeded scenario documents of any size."""
