@@ -1,0 +1,5 @@
+# One step of the lock-step simulator, which moves on when every controller has answered with this stamp.
+
+builtin_interfaces/Time stamp
+int64[] measured  # ns; for each agent in the scenario's order, the stamp of its latest Odometry
+float64[] hidden  # Each agent's states other than position and velocity, which Odometry cannot carry, one after another
