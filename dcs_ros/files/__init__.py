@@ -1,1 +1,1 @@
-"""Scenario, plan and report files."""
+"""Scenario, plan and report files, and importers."""

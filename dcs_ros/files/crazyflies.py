@@ -1,0 +1,41 @@
+"""The robots of a Crazyswarm2 (or Crazyswarm 1) crazyflies.yaml."""
+
+from typing import Any
+
+from dcs_ros.errors import InputError
+from dcs_ros.files.document import read_document
+from dcs_ros.files.text import FilePath, naming
+from dcs_ros.files.values import Section, flag, listed, ros_name, vector, whole
+from dcs_ros.model.arrays import Array
+
+
+def read_crazyflies(path: FilePath) -> dict[str, Array]:
+    """The initial position [3], m, of each enabled robot, by name."""
+    with naming(path):
+        top = Section(read_document(path))
+        if "robots" not in top.entries and "crazyflies" in top.entries:
+            robots = top.need("crazyflies", _numbered)
+        else:
+            robots = top.need("robots", _named)
+        if not robots:
+            raise InputError("has no enabled robot")
+        return robots
+
+
+def _named(value: Any) -> dict[str, Array]:
+    robots = {}
+    for name, entry in Section(value).entries.items():
+        with naming(name):
+            if Section(entry).need("enabled", flag):
+                robots[ros_name(name)] = Section(entry).need("initial_position", vector, 3)
+    return robots
+
+
+def _numbered(value: Any) -> dict[str, Array]:
+    robots = {}
+    for entry in listed(value):
+        if (name := f"cf{Section(entry).need('id', whole, 0, 10**9)}") in robots:
+            raise InputError(f"the id of {name} is repeated")
+        with naming(name):
+            robots[name] = Section(entry).need("initialPosition", vector, 3)
+    return robots

@@ -1,0 +1,67 @@
+"""Report files: how a mission went."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from dcs_ros.errors import InputError
+from dcs_ros.files.atomic import write_atomically
+from dcs_ros.files.records import array, figure, read_json, to_json
+from dcs_ros.files.text import FilePath, naming
+from dcs_ros.files.values import Section, choice, whole, words
+from dcs_ros.model.arrays import Array
+
+OUTCOMES = ("completed", "no_safe_plan", "stopped")
+_MOST_BYTES = 2**30
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """How a mission went. A distance that was not measured is None; an infinite one is stored as None too."""
+
+    outcome: str
+    """One of `OUTCOMES`."""
+    reason: str = ""
+    rounds: int = 0
+    planning_seconds: float = 0.0
+    min_separation: float | None = None
+    """The least flown distance between two agents, m."""
+    min_clearance: float | None = None
+    """The least flown distance from an agent to an obstacle, m."""
+    max_tracking_error: float | None = None
+    """The largest distance of an agent from its planned mean, m."""
+    paths: Mapping[str, Array] = field(default_factory=dict)
+    """For each agent's name, its flown positions [T+1, q], m."""
+
+
+def save_report(path: FilePath, report: Report) -> None:
+    """Write a report atomically."""
+    entries = {"format": 1, **vars(report), "paths": dict(report.paths)}
+    lines = ",\n".join(f'"{key}": {to_json(value)}' for key, value in entries.items())
+    write_atomically(path, f"{{\n{lines}\n}}\n".encode())
+
+
+def load_report(path: FilePath) -> Report:
+    with naming(path):
+        top = read_json(path, _MOST_BYTES)
+        return Report(
+            outcome=top.need("outcome", choice, OUTCOMES),
+            reason=top.get("reason", "", words),
+            rounds=top.get("rounds", 0, whole, 0, 10**12),
+            planning_seconds=top.get("planning_seconds", 0.0, figure),
+            min_separation=top.get("min_separation", None, figure),
+            min_clearance=top.get("min_clearance", None, figure),
+            max_tracking_error=top.get("max_tracking_error", None, figure),
+            paths={name: Section(top.entries["paths"]).need(name, _path) for name in top.get("paths", {}, _names)},
+        )
+
+
+def _names(value: Any) -> list[str]:
+    return list(Section(value).entries)
+
+
+def _path(value: Any) -> Array:
+    positions = array(value)
+    if positions.size and (positions.ndim != 2 or positions.shape[1] not in (2, 3)):
+        raise InputError(f"must be a list of positions, not of shape {list(positions.shape)}")
+    return positions

@@ -1,0 +1,113 @@
+"""Reading scenarios."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from dcs_ros.errors import InputError
+from dcs_ros.files import limits
+from dcs_ros.files.agents import read_agents
+from dcs_ros.files.bundled import bundled_scenarios
+from dcs_ros.files.document import plain, read_document
+from dcs_ros.files.settings import read_settings
+from dcs_ros.files.text import FilePath, naming
+from dcs_ros.files.values import (
+    Section,
+    choice,
+    flag,
+    format_one,
+    listed,
+    non_negative,
+    number,
+    per_axis,
+    positive,
+    vector,
+    whole,
+)
+from dcs_ros.model.obstacles import Obstacle, Workspace
+from dcs_ros.model.scenario import Scenario
+
+KEYS = (
+    *("format", "dt", "horizon", "risk", "separation", "clearance", "between_steps"),
+    *("workspace", "obstacles", "planner", "defaults", "agents"),
+)
+OBSTACLE_KEYS = ("type", "center", "radius", "size")
+
+
+def load_scenario(source: FilePath) -> Scenario:
+    """Read a YAML or JSON file or, if there is no such file, the bundled scenario of that name."""
+    name = os.fspath(source)
+    with naming(name):
+        return _scenario(read_document(_locate(name)))
+
+
+def build_scenario(document: Mapping[str, Any], source: str = "scenario") -> Scenario:
+    """Check a mapping with the keys of a scenario file, in which arrays may stand for lists. Errors name `source`."""
+    with naming(source):
+        return _scenario(plain(document))
+
+
+def _locate(name: str) -> FilePath:
+    path = os.path.expanduser(name)
+    if os.path.exists(path) and not os.path.isdir(path):
+        return path
+    bundled = bundled_scenarios()
+    if file := bundled.get(name.lower().removesuffix(".yaml")):
+        return file
+    problem = "is a folder" if os.path.isdir(path) else "no such file"
+    raise InputError(f"{problem}; the bundled scenarios are {', '.join(bundled)}")
+
+
+def _scenario(document: Any) -> Scenario:
+    Section(document).get("format", None, format_one)  # before the keys, which another format may change
+    if "robots" in document or "crazyflies" in document:
+        raise InputError("lists Crazyflies and is no scenario; make one from it with 'dcs new crazyflies'")
+    top = Section(document, KEYS)
+    dt, horizon = top.need("dt", positive), top.need("horizon", whole, 1, limits.HORIZON)
+    risk, separation = top.need("risk", _risk), top.need("separation", non_negative)
+    obstacles = top.get("obstacles", [], listed)
+    limits.at_most(len(obstacles), limits.OBSTACLES, "obstacles")
+    agents = read_agents(top, dt, horizon)
+    axes = len(agents[0].profile.dynamics.position)
+    with naming("planner"):
+        planner = read_settings({} if document.get("planner") is None else document["planner"], agents, horizon)
+    return Scenario(
+        dt=dt,
+        horizon=horizon,
+        risk=risk,
+        separation=separation,
+        agents=agents,
+        clearance=top.get("clearance", 0.0, non_negative),
+        between_steps=top.get("between_steps", True, flag),
+        obstacles=tuple(_obstacle(entry, index, axes) for index, entry in enumerate(obstacles)),
+        workspace=top.get("workspace", None, _workspace, axes),
+        planner=planner,
+    )
+
+
+def _risk(value: Any) -> float:
+    if not 0 < (risk := number(value)) < 0.5:
+        raise InputError(f"must be a probability above 0 and below 0.5, such as 0.003, not {risk:g}")
+    return risk
+
+
+def _obstacle(value: Any, index: int, axes: int) -> Obstacle:
+    with naming(f"obstacles[{index}]"):
+        section = Section(value, OBSTACLE_KEYS)
+        kind = section.need("type", choice, ("sphere", "cylinder", "box"))
+        wanted, other = ("size", "radius") if kind == "box" else ("radius", "size")
+        if other in value:
+            raise InputError(f"a {kind} has a {wanted} and no {other}")
+        center = section.need("center", vector, 2 if kind == "cylinder" else axes)
+        if kind == "box":
+            return Obstacle.box(center, section.need("size", per_axis, axes, non_negative))
+        radius = section.need("radius", non_negative)
+        return Obstacle.sphere(center, radius) if kind == "sphere" else Obstacle.cylinder(center, radius, axes)
+
+
+def _workspace(value: Any, axes: int) -> Workspace:
+    section = Section(value, ("min", "max"))
+    low, high = section.need("min", vector, axes), section.need("max", vector, axes)
+    if (low >= high).any():
+        raise InputError(f"min must be below max on every axis, but is {low.tolist()} against {high.tolist()}")
+    return Workspace(low, high)
