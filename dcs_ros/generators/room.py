@@ -1,0 +1,143 @@
+"""Seeded random rooms: partitions with doors, furniture, and small drones that cross in both directions."""
+
+import math
+import random
+from typing import Any
+
+import numpy as np
+
+from dcs_ros.errors import InputError
+from dcs_ros.model.arrays import Array
+from dcs_ros.model.obstacles import Obstacle
+
+_PASSAGE = 0.7  # m, the narrowest gap: room for one agent with any method's margins, and not for two
+_SPACING = 0.7  # m, between two starts or two goals
+_STANDOFF = 0.35  # m, from a start or a goal to any surface
+_HEIGHT = 2.2  # m
+_OBSTACLES = 16  # at most, for up to 16 agents
+_MAX_SPEED = 1.5  # m/s
+_DT = 0.25  # s
+_MAX_HORIZON = 200
+
+Entry = dict[str, Any]
+
+
+def room(n: int, seed: int = 0, dimension: int = 3) -> Entry:
+    """A scenario document for `n` agents. Past 16 agents the room and its contents grow with them."""
+    if n < 1 or dimension not in (2, 3):
+        raise InputError(f"a room needs at least 1 agent and 2 or 3 dimensions, not {n} and {dimension}")
+    rng = random.Random(f"{n} {seed} {dimension}")  # unlike NumPy's, this stream is the same in every version
+    scale = math.sqrt(max(n / 16, 1.0))
+    size = np.round([rng.uniform(7, 9) * scale, rng.uniform(4.5, 6) * scale, _HEIGHT][:dimension], 1)
+    walls = [size[0] * share for share in rng.choice([(), (0.5,), (0.5,), (0.38, 0.62)])]
+    obstacles = [box for x in walls for box in _partition(rng, size, x, round(rng.choice([1, 2]) * scale**1.5))]
+    wanted = round(rng.randint(_OBSTACLES // 2, _OBSTACLES) * scale**2)
+    _furnish(rng, size, obstacles, wanted)
+
+    halves = [(0.0, 0.36), (0.64, 1.0)]
+    solids = [_solid(entry, dimension) for entry in obstacles]
+    starts = _places(rng, size, solids, [halves[i % 2] for i in range(n)])
+    goals = _places(rng, size, solids, [halves[1 - i % 2] for i in range(n)])
+    seconds = (size[0] + (0.5 + 0.5 * len(walls)) * size[1]) / (0.8 * _MAX_SPEED) + 0.2 * n / scale * bool(walls) + 1
+
+    def position_and_velocity(position: float, velocity: float) -> list[float]:
+        return [position] * dimension + [velocity] * dimension
+
+    return {
+        "format": 1,
+        "dt": max(_DT, round(float(seconds) / _MAX_HORIZON, 2)),
+        "horizon": min(math.ceil(seconds / _DT), _MAX_HORIZON),
+        "risk": 0.003,
+        "separation": 0.3,
+        "clearance": 0.1,
+        "workspace": {"min": [0.0] * dimension, "max": size.tolist()},
+        "planner": {"history": 4},
+        "defaults": {
+            "model": f"double_integrator_{dimension}d",
+            "start_std": position_and_velocity(0.02, 0.02),
+            "goal_std": position_and_velocity(0.03, 0.08),
+            "noise_std": position_and_velocity(0.005, 0.03),
+            "control_cost": 1.0,
+            "deviation_cost": position_and_velocity(30.0, 3.0),
+            "max_control": 2.0,
+            "max_speed": _MAX_SPEED,
+        },
+        "agents": [{"name": f"a{i}", "start": _listed(starts[i]), "goal": _listed(goals[i])} for i in range(n)],
+        "obstacles": obstacles,
+    }
+
+
+def _partition(rng: random.Random, size: Array, x: float, doors: int) -> list[Entry]:
+    """The boxes of a wall across the room at `x`. In 3D some doors are windows."""
+    half, bay = rng.uniform(0.025, 0.15), size[1] / doors
+
+    def slab(left: float, right: float, bottom: float = -0.1, top: float = _HEIGHT + 0.1) -> Entry:
+        low, high = np.array([[x - half, left, bottom], [x + half, right, top]])[:, : len(size)]
+        return {"type": "box", "center": _listed((low + high) / 2), "size": _listed(high - low)}
+
+    boxes, edge = [], -0.1
+    for door in range(doors):
+        width = min(rng.uniform(_PASSAGE, 1.3), bay - 0.5)
+        left = door * bay + rng.uniform(0.2, bay - 0.2 - width)
+        boxes.append(slab(edge, left))
+        edge = left + width
+        if len(size) == 3 and rng.random() < 0.5:
+            sill = rng.uniform(0.3, 1.0)
+            boxes += [slab(left, edge, top=sill), slab(left, edge, bottom=sill + rng.uniform(_PASSAGE, 1.1))]
+    return [*boxes, slab(edge, size[1] + 0.1)]
+
+
+def _furnish(rng: random.Random, size: Array, obstacles: list[Entry], wanted: int) -> None:
+    """Add pillars, balls and boxes until there are `wanted` obstacles or no more fit, leaving a passage round each."""
+    q = len(size)
+    cores = np.array([_core(entry, q) for entry in obstacles]).reshape(-1, 3, q)
+    for _ in range(20 * wanted):
+        if len(obstacles) >= wanted:
+            return
+        kind, center = rng.choice(["cylinder", "sphere", "box", "box"]), [rng.uniform(0, side) for side in size]
+        if kind == "box":
+            extent = [rng.uniform(0.2, 1.4), rng.uniform(0.2, 1.4), rng.uniform(0.5, 1.8)]
+            entry = {"type": kind, "center": _listed([*center[:2], extent[2] / 2][:q]), "size": _listed(extent[:q])}
+        else:
+            center = center[:2] if kind == "cylinder" else center
+            entry = {"type": kind, "center": _listed(center), "radius": round(rng.uniform(0.1, 0.45), 2)}
+        middle, half, radius = core = _core(entry, q)
+        to_faces = (np.minimum(middle, size - middle) - half - radius)[:2]
+        apart = np.linalg.norm((np.abs(cores[:, 0] - middle) - cores[:, 1] - half).clip(0.0), axis=1)
+        if to_faces.min() >= _PASSAGE and (apart - cores[:, 2, 0] - radius[0] >= _PASSAGE).all():
+            obstacles.append(entry)
+            cores = np.concatenate([cores, core[None]])
+
+
+def _places(rng: random.Random, size: Array, solids: list[Obstacle], spans: list[tuple[float, float]]) -> Array:
+    """One free place [n, q] in each span of the room's length, given as shares. A crowded span is widened."""
+    places = np.full((len(spans), len(size)), np.inf)
+    for i, (first, last) in enumerate(spans):
+        while np.isinf(places[i, 0]):
+            shares = np.array([[rng.uniform(first, last)] + [rng.random() for _ in size[1:]] for _ in range(16)])
+            tries = _STANDOFF + shares * (size - 2 * _STANDOFF)
+            free = np.linalg.norm(tries[:, None, :2] - places[:, :2], axis=2).min(axis=1) >= _SPACING
+            for solid in solids:
+                free &= solid.distance(tries) >= _STANDOFF
+            if free.any():
+                places[i] = tries[free.argmax()]
+            first, last = max(first - 0.01, 0.0), min(last + 0.01, 1.0)
+    return places
+
+
+def _solid(entry: Entry, dimension: int) -> Obstacle:
+    if entry["type"] == "box":
+        return Obstacle.box(entry["center"], entry["size"])
+    if entry["type"] == "cylinder":
+        return Obstacle.cylinder(entry["center"], entry["radius"], dimension)
+    return Obstacle.sphere(entry["center"], entry["radius"])
+
+
+def _core(entry: Entry, dimension: int) -> Array:
+    """An obstacle's centre, half size and radius as rows [3, q]."""
+    solid = _solid(entry, dimension)
+    return np.array([solid.center, solid.half_size, np.full(dimension, solid.radius)])
+
+
+def _listed(values: Any) -> list[float]:
+    return [round(float(value), 3) for value in values]

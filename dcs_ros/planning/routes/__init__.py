@@ -1,0 +1,57 @@
+"""First guesses: timed paths on the right side of every wall and, on a retry, of the agents nearby."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from dcs_ros.model.arrays import Array
+from dcs_ros.model.scenario import Scenario
+from dcs_ros.planning.protocol import Track
+from dcs_ros.planning.routes.berth import berth_of
+from dcs_ros.planning.routes.clutter import Clutter, clutter_of
+
+
+def first_guess(
+    scenario: Scenario, index: int, nominal: Array, margin: Array, guess: int, avoid: Sequence[Track]
+) -> Array | None:
+    """Positions [T+1, q] for an agent to linearise along, or None if `nominal` will do or no route was found.
+
+    `nominal` [T+1, q] is its cheapest path with nothing in the way, and `margin` [T+1] its margin for uncertainty
+    against an obstacle. Guess 1 is the shortest route, at the nominal pace. Later guesses also choose their timing,
+    keep clear of the tracks in `avoid` as far as they can, and differ from each other.
+    """
+    retry = guess > 1 or len(avoid) > 0
+    berth = berth_of(scenario, index, float(margin.max()))
+    if not retry:
+        traps = _traps(scenario, 1.1 ** math.ceil(math.log(berth.need, 1.1)))
+        if len(traps):
+            traps = traps.within(nominal.min(axis=0), nominal.max(axis=0), berth.need)
+        if not len(traps) or traps.clearance(nominal[:-1], nominal[1:], berth.need).min() >= berth.need:
+            return None
+
+    from dcs_ros.planning.routes.shortest import find_route, paced  # SciPy's graphs load only where there is clutter
+
+    found = find_route(scenario, berth, nominal, avoid, guess)
+    if found is None:
+        return None
+    if not retry:
+        return paced(found[1], nominal)
+
+    from dcs_ros.planning.routes.timed import timed_route
+
+    return timed_route(scenario, index, *found, nominal, margin, guess, avoid)
+
+
+@lru_cache(maxsize=8)
+def _traps(scenario: Scenario, need: float) -> Clutter:
+    """The obstacles that a sidestep may not get round: boxes, and any with no room to pass on every side."""
+    clutter = clutter_of(scenario)
+    trap = np.array([obstacle.kind == "box" for obstacle in scenario.obstacles], bool)
+    for side in clutter.close_pairs(2 * need)[:2]:
+        trap[side] = True
+    if (room := scenario.workspace) is not None:
+        low, high = clutter.bounds(2 * need)
+        trap |= (((low < room.low) | (high > room.high)) & np.isfinite(low)).any(axis=1)
+    return clutter.take(np.flatnonzero(trap))
