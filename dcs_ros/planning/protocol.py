@@ -49,6 +49,8 @@ class Directive:
     """If positive, start afresh from the guess of this number. The first is 1."""
     avoid: tuple[Track, ...] = ()
     """The tracks that the new guess should keep clear of."""
+    margins: tuple[Array, ...] = ()
+    """For each neighbour, the `Track.margins` [T+1] that it last announced."""
 
 
 class Share(NamedTuple):
