@@ -1,0 +1,46 @@
+cmake_minimum_required(VERSION 3.16)
+project(dcs_ros)
+
+option(DCS_CHECKOUT "For `make setup`: build quickly, and leave the Python sources in the checkout" OFF)
+
+find_package(ament_cmake REQUIRED)
+find_package(ament_cmake_python REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+set(interface_dependencies action_msgs builtin_interfaces geometry_msgs std_msgs)
+foreach(dependency ${interface_dependencies})
+  find_package(${dependency} REQUIRED)
+endforeach()
+
+file(GLOB interfaces RELATIVE ${PROJECT_SOURCE_DIR} CONFIGURE_DEPENDS msg/*.msg srv/*.srv action/*.action)
+rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES ${interface_dependencies})
+
+# Most of the build goes into parsing the same headers again and again.
+if(DCS_CHECKOUT)
+  foreach(part generator_py typesupport_c typesupport_cpp typesupport_fastrtps_c typesupport_fastrtps_cpp
+      typesupport_introspection_c)
+    if(TARGET dcs_ros__rosidl_${part})
+      set_target_properties(dcs_ros__rosidl_${part} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+    endif()
+  endforeach()
+  target_precompile_headers(dcs_ros__rosidl_typesupport_introspection_cpp PRIVATE
+    <algorithm> <array> <memory> <stdexcept> <string> <vector>)
+endif()
+
+# ament_python_install_package would clash with the generated package of the same name, so the sources are laid over it.
+if(NOT DCS_CHECKOUT)
+  install(DIRECTORY dcs_ros/ DESTINATION ${PYTHON_INSTALL_DIR}/dcs_ros PATTERN __pycache__ EXCLUDE)
+  install(DIRECTORY config DESTINATION ${PYTHON_INSTALL_DIR}/dcs_ros)
+endif()
+install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
+install(PROGRAMS scripts/dcs DESTINATION bin)
+foreach(node planner controller simulator mission visualizer bridge)
+  install(PROGRAMS scripts/node DESTINATION lib/${PROJECT_NAME} RENAME ${node})
+endforeach()
+
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  ament_add_pytest_test(pytest test TIMEOUT 1800 WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
+endif()
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()

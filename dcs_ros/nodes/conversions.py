@@ -1,0 +1,232 @@
+"""Scenarios, policies and tracks as ROS messages. Reading a malformed message raises `InputError`."""
+
+import math
+from array import array
+from collections.abc import Iterable, Sequence
+from itertools import accumulate, chain, pairwise
+from typing import Any
+
+import numpy as np
+
+from dcs_ros import msg
+from dcs_ros.errors import InputError
+from dcs_ros.model.arrays import Array
+from dcs_ros.model.dynamics import Dynamics
+from dcs_ros.model.obstacles import Obstacle, Workspace
+from dcs_ros.model.plan import Plan
+from dcs_ros.model.policy import Policy
+from dcs_ros.model.scenario import BALLS, METHODS, SOLVERS, Agent, PlannerSettings, Profile, Scenario
+from dcs_ros.planning.protocol import Track
+
+_OPTIONAL_NUMBERS = ("rho_v", "rho_k", "rho_r", "fixed_radius")
+
+
+def pack(*parts: Array | None) -> "array[float]":
+    """Arrays, flattened and joined, in the form that a `float64[]` field takes without conversion."""
+    return array("d", b"".join(np.asarray(part, float).tobytes() for part in parts if part is not None))
+
+
+def unpack(values: Any, *shape: int) -> Array:
+    """A `float64[]` field as a finite array of this shape."""
+    flat = np.asarray(values, float)
+    if flat.size != math.prod(shape):
+        raise InputError(f"a message has {flat.size} numbers where {math.prod(shape)} belong")
+    if not np.isfinite(flat).all():
+        raise InputError("a message has a number that is not finite")
+    return flat.reshape(shape)
+
+
+def check_indices(indices: Iterable[int], count: int) -> tuple[int, ...]:
+    """A `uint32[]` field whose entries must be below `count`."""
+    checked = tuple(indices)
+    if checked and max(checked) >= count:
+        raise InputError(f"a message has the index {max(checked)}, but there are only {count} to choose from")
+    return checked
+
+
+def _pack_steps(matrices: Array) -> "array[float]":
+    return pack(matrices[0] if (matrices == matrices[0]).all() else matrices)
+
+
+def _unpack_steps(values: Any, steps: int, rows: int, columns: int) -> Array:
+    sent = unpack(values, 1 if len(values) == rows * columns else steps, rows, columns)
+    return np.broadcast_to(sent, (steps, rows, columns))
+
+
+def _split(values: Any, sizes: Iterable[int]) -> list[Any]:
+    ends = list(accumulate(sizes, initial=0))
+    if ends[-1] != len(values):
+        raise InputError(f"a message has {len(values)} numbers where {ends[-1]} belong")
+    return [values[start:end] for start, end in pairwise(ends)]
+
+
+def _profile_to_msg(profile: Profile) -> msg.Profile:
+    model = profile.dynamics
+    return msg.Profile(
+        model=model.name,
+        states=model.states,
+        controls=model.controls,
+        position=array("I", model.position),
+        velocity=array("I", model.velocity),
+        a=_pack_steps(model.a),
+        b=_pack_steps(model.b),
+        start_cov=pack(profile.start_cov),
+        goal_cov=pack(profile.goal_cov),
+        noise_cov=_pack_steps(profile.noise_cov),
+        control_cost=_pack_steps(profile.control_cost),
+        state_cost=_pack_steps(profile.state_cost),
+        deviation_cost=_pack_steps(profile.deviation_cost),
+        max_control=pack(profile.max_control),
+        max_speed=pack(profile.max_speed),
+        radius=float(profile.radius),
+    )
+
+
+def _profile_from_msg(message: msg.Profile, steps: int, q: int) -> Profile:
+    n, m = message.states, message.controls
+    if len(message.position) != q or len(message.velocity) not in (0, q) or m == 0:
+        raise InputError(f"a scenario message has a model that does not move in {q} dimensions")
+    a, b = _unpack_steps(message.a, steps, n, n), _unpack_steps(message.b, steps, n, m)
+    return Profile(
+        Dynamics(message.model, a, b, check_indices(message.position, n), check_indices(message.velocity, n)),
+        start_cov=unpack(message.start_cov, n, n),
+        goal_cov=unpack(message.goal_cov, n, n),
+        noise_cov=_unpack_steps(message.noise_cov, steps, n, n),
+        control_cost=_unpack_steps(message.control_cost, steps, m, m),
+        state_cost=_unpack_steps(message.state_cost, steps + 1, n, n),
+        deviation_cost=_unpack_steps(message.deviation_cost, steps + 1, n, n),
+        max_control=unpack(message.max_control, m) if message.max_control else None,
+        max_speed=unpack(message.max_speed, q) if message.max_speed else None,
+        radius=message.radius,
+    )
+
+
+def _settings_from_msg(message: msg.Scenario) -> PlannerSettings:
+    if message.method not in METHODS or message.solver not in SOLVERS or message.ball not in BALLS:
+        raise InputError("a scenario message has an unknown method, solver or ball")
+    count = len(message.names)
+    if len(message.neighbour_counts) not in (0, count) or not 1 <= message.history <= message.horizon:
+        raise InputError("a scenario message has neighbour sets or a history that do not fit it")
+    numbers: dict[str, Any] = {key: getattr(message, key) for key in _OPTIONAL_NUMBERS}
+    return PlannerSettings(
+        method=message.method,
+        history=message.history,
+        solver=message.solver,
+        max_rounds=None if message.max_rounds < 0 else message.max_rounds,
+        ball=message.ball,
+        neighbors=tuple(_split(check_indices(message.neighbours, count), message.neighbour_counts)) or None,
+        **{key: value for key, value in numbers.items() if not math.isnan(value)},
+    )
+
+
+def scenario_to_msg(scenario: Scenario, mission: int) -> msg.Scenario:
+    settings, workspace, agents = scenario.planner, scenario.workspace, scenario.agents
+    profiles = {agent.profile.key: agent.profile for agent in agents}
+    index_of = {key: index for index, key in enumerate(profiles)}
+    numbers = {key: getattr(settings, key) for key in _OPTIONAL_NUMBERS}
+    return msg.Scenario(
+        mission=mission,
+        dt=float(scenario.dt),
+        horizon=scenario.horizon,
+        risk=float(scenario.risk),
+        separation=float(scenario.separation),
+        clearance=float(scenario.clearance),
+        between_steps=scenario.between_steps,
+        workspace_min=pack(workspace.low if workspace else None),
+        workspace_max=pack(workspace.high if workspace else None),
+        obstacles=[
+            msg.Obstacle(kind=o.kind, center=pack(o.center), half_size=pack(o.half_size), radius=float(o.radius))
+            for o in scenario.obstacles
+        ],
+        profiles=[_profile_to_msg(profile) for profile in profiles.values()],
+        names=[agent.name for agent in agents],
+        profile_of=array("I", (index_of[agent.profile.key] for agent in agents)),
+        starts=pack(*(agent.start for agent in agents)),
+        goals=pack(*(agent.goal for agent in agents)),
+        method=settings.method,
+        history=settings.history,
+        solver=settings.solver,
+        ball=settings.ball,
+        max_rounds=-1 if settings.max_rounds is None else settings.max_rounds,
+        neighbour_counts=array("I", map(len, settings.neighbors or ())),
+        neighbours=array("I", chain.from_iterable(settings.neighbors or ())),
+        **{key: math.nan if value is None else float(value) for key, value in numbers.items()},
+    )
+
+
+def scenario_from_msg(message: msg.Scenario) -> Scenario:
+    q = len(message.profiles[0].position) if message.profiles else 0
+    if q not in (2, 3) or not 0 < len(set(message.names)) == len(message.names) == len(message.profile_of):
+        raise InputError("a scenario message needs uniquely named agents, each with a profile in 2D or 3D")
+    if not all(name.isascii() and name.isidentifier() for name in message.names):
+        raise InputError("a scenario message has a name that cannot be a namespace")
+    if not (
+        0 < message.dt < math.inf and 0 < message.risk < 1 and 0 <= message.separation + message.clearance < math.inf
+    ):
+        raise InputError("a scenario message has a step, a risk or a distance out of range")
+    settings = _settings_from_msg(message)
+    distinct = [_profile_from_msg(profile, message.horizon, q) for profile in message.profiles]
+    profiles = [distinct[index] for index in check_indices(message.profile_of, len(distinct))]
+    sizes = [profile.dynamics.states for profile in profiles]
+    starts, goals = (_split(unpack(states, sum(sizes)), sizes) for states in (message.starts, message.goals))
+    if any(len(o.half_size) != q or not all(half >= 0 for half in (*o.half_size, o.radius)) for o in message.obstacles):
+        raise InputError("a scenario message has an obstacle with no valid size")
+    corners = (message.workspace_min, message.workspace_max)
+    return Scenario(
+        message.dt,
+        message.horizon,
+        message.risk,
+        message.separation,
+        tuple(map(Agent, message.names, starts, goals, profiles)),
+        message.clearance,
+        message.between_steps,
+        tuple(Obstacle(o.kind, unpack(o.center, q), np.array(o.half_size), o.radius) for o in message.obstacles),
+        Workspace(*(unpack(corner, q) for corner in corners)) if any(corners) else None,
+        settings,
+    )
+
+
+def policy_to_msg(policy: Policy, mission: int, agent: int) -> msg.Policy:
+    return msg.Policy(mission=mission, agent=agent, feedforward=pack(policy.feedforward), gains=pack(policy.gains))
+
+
+def policy_from_msg(message: msg.Policy | msg.Outcome, scenario: Scenario) -> Policy:
+    """The policy of agent `message.agent`. A stored plan's history may differ from the scenario's."""
+    (agent,) = check_indices([message.agent], len(scenario.agents))
+    model, steps = scenario.agents[agent].profile.dynamics, scenario.horizon
+    history = max(1, len(message.gains) // (steps * model.controls * model.states))
+    return Policy(
+        unpack(message.feedforward, steps, model.controls),
+        unpack(message.gains, steps, history, model.controls, model.states),
+    )
+
+
+def plan_to_msg(plan: Plan, mission: int) -> msg.Plan:
+    message = msg.Plan(mission=mission)
+    message.policies = [policy_to_msg(policy, mission, agent) for agent, policy in enumerate(plan.policies.values())]
+    if plan.certificate is not None:
+        message.cost = float(plan.certificate.cost)
+        message.risk = float(plan.certificate.worst.probability) if plan.certificate.worst else 0.0
+    return message
+
+
+def policies_from_msg(message: msg.Plan, scenario: Scenario) -> dict[str, Policy]:
+    """By agent name, in the scenario's order."""
+    if [policy.agent for policy in message.policies] != list(range(len(scenario.agents))):
+        raise InputError(f"a plan needs one policy for each of the {len(scenario.agents)} agents, in order")
+    return {scenario.agents[policy.agent].name: policy_from_msg(policy, scenario) for policy in message.policies}
+
+
+def tracks_to_msg(tracks: Sequence[Track], mission: int) -> msg.Tracks:
+    return msg.Tracks(
+        mission=mission,
+        agents=array("I", (track.agent for track in tracks)),
+        paths=pack(*(track.path for track in tracks)),
+        margins=pack(*(track.margins for track in tracks)),
+    )
+
+
+def tracks_from_msg(message: msg.Tracks, scenario: Scenario) -> list[Track]:
+    agents, points = check_indices(message.agents, len(scenario.agents)), scenario.horizon + 1
+    paths = unpack(message.paths, len(agents), points, scenario.dimension)
+    return list(map(Track, agents, paths, unpack(message.margins, len(agents), points)))

@@ -1,0 +1,37 @@
+"""The names of the swarm's topics, and their qualities of service."""
+
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+SCENARIO = "/dcs/scenario"
+STATUS = "/dcs/status"
+TRACKS = "/dcs/tracks"
+PLAN = "/dcs/plan"
+MOVE = "/dcs/move"
+OUTCOMES = "/dcs/outcomes"
+PLANNER_HEALTH = "/dcs/planner_health"
+DIAGNOSTICS = "/diagnostics"
+GOAL_POSE = "/goal_pose"
+
+# In an agent's namespace
+GLOBAL = "global"
+COPIES = "copies"
+POLICY = "policy"
+ORDERS = "orders"
+
+
+def of_agent(name: str, topic: str) -> str:
+    return f"/{name}/{topic}"
+
+
+def latched(depth: int = 1) -> QoSProfile:
+    """Reliable, and the last `depth` messages also reach subscribers that come later."""
+    return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def reliable(depth: int = 10) -> QoSProfile:
+    return QoSProfile(depth=depth)
+
+
+def best_effort(depth: int = 1) -> QoSProfile:
+    """For streams in which a lost message is best replaced by the next."""
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)

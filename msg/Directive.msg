@@ -1,0 +1,9 @@
+# One agent's orders for one stage of planning.
+uint32 agent         # index in the scenario
+uint32 rounds        # ADMM rounds to run; may be 0
+uint32[] neighbours  # the agents that it keeps clear of and holds copies of, ascending
+uint32[] holders     # the agents that hold a copy of it, ascending
+float64[] margins    # [neighbours, T+1] their shares of the margin for uncertainty, m; may be empty
+uint32 age           # rounds that its group has spent on the present guess
+uint32 guess         # if positive, start afresh from the guess of this number
+Tracks avoid         # what that guess should keep clear of

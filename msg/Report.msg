@@ -1,0 +1,17 @@
+# How a mission ended: the keys of a report file.
+string COMPLETED=completed
+string NO_SAFE_PLAN=no_safe_plan
+string STOPPED=stopped
+string PLANNED=planned    # a plan-only goal was certified
+string REFUSED=refused    # the goal was malformed, or the swarm was not ready; nothing moved
+
+string outcome              # one of the above
+string reason               # the cause, in words
+uint32 rounds               # ADMM rounds
+float64 planning_seconds    # s
+float64 min_separation      # m; NaN where there is none
+float64 min_clearance       # m; likewise
+float64 max_tracking_error  # m; likewise
+string[] names              # [N] the agents that have a path; empty if nothing flew
+uint32 dimension            # q
+float64[] paths             # [N, steps, q] flown positions, m, row-major

@@ -1,0 +1,84 @@
+#!/usr/bin/env bash
+# Sets up .venv: the Python packages, ROS 2 unless one is sourced, the messages and the compiled kernels.
+# It redoes only the steps whose inputs changed, and concurrent runs take turns.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+venv=$PWD/.venv
+mkdir -p build
+exec 9>build/setup.lock
+flock 9
+
+# step NAME INPUTS COMMAND...: run COMMAND unless it has succeeded on these INPUTS, and show its output if it fails.
+step() {
+    local name=$1 stamp=$venv/$1.stamp inputs=$2
+    shift 2
+    [[ -f $stamp && $(<"$stamp") == "$inputs" ]] && return
+    echo "setup: $name"
+    rm -f "$stamp"
+    (set -e; "$@") >"build/$name.log" 2>&1 9>&- &
+    if ! wait $!; then
+        tail -n 40 "build/$name.log" >&2
+        echo "setup: $name failed; see build/$name.log" >&2
+        return 1
+    fi
+    echo "$inputs" >"$stamp"
+}
+digest() { { find "$@" -type f -not -name '*.pyc' -print0 2>/dev/null || true; } | sort -z | xargs -0 sha256sum | sha256sum; }
+install() { "$venv/bin/python" -m pip install --no-compile "$@"; }
+
+create_environment() {
+    rm -rf "$venv" build/messages
+    if [[ $ros == embedded ]]; then python3 -m venv "$venv"; else python3 -m venv --system-site-packages "$venv"; fi
+    site=$("$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
+    printf '%s\n' "$PWD" "$venv/dcs_ros/${site#"$venv"/}" >"$site/dcs_ros.pth"
+    # A distribution's compiled modules need the major version of NumPy that they were built with.
+    if [[ $ros != embedded ]]; then
+        python3 -c 'import numpy; print(f"numpy=={numpy.__version__.split(chr(46))[0]}.*")' >"$venv/pins.txt"
+    elif python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
+        ln -s ../requirements/pins.txt "$venv/pins.txt"
+    else
+        touch "$venv/pins.txt"
+    fi
+}
+
+install_ros() {
+    command -v cmake || install 'cmake<4'
+    [[ $ros == embedded ]] || return 0
+    install --no-deps -c "$venv/pins.txt" -r requirements/ros.txt numpy
+    # The wheels name the include folders of the machine that built them.
+    includes=$("$venv/bin/python" -c 'import numpy, sysconfig; print(sysconfig.get_path("include"), numpy.get_include(), sep=";")')
+    sed -i "s|\"/opt/python/[^\"]*\"|\"$includes\"|" "$venv"/share/*/cmake/export_*__rosidl_generator_pyExport.cmake
+}
+
+build_messages() {
+    source scripts/env.sh
+    # CMake refuses to export an include folder below the sources, as NumPy's in .venv is, so it gets a folder of links.
+    mkdir -p build/package
+    ln -sf "$PWD"/{CMakeLists.txt,package.xml,msg,srv,action,launch,config,scripts} build/package
+    cmake -S build/package -B build/messages -DCMAKE_INSTALL_PREFIX="$venv/dcs_ros" -DPython3_EXECUTABLE="$venv/bin/python" \
+        -DBUILD_TESTING=OFF -DDCS_CHECKOUT=ON
+    cmake --build build/messages --parallel "$(nproc)"
+    cmake --install build/messages
+}
+
+# env.sh puts the embedded ROS 2 on AMENT_PREFIX_PATH too, so look for another.
+ros=embedded
+for prefix in $(tr : ' ' <<<"${AMENT_PREFIX_PATH:-}"); do
+    [[ $prefix != "$venv"* && -f $prefix/share/rclpy/package.xml ]] && ros=$prefix
+done
+if [[ $ros == embedded && $(uname -sm) != "Linux x86_64" ]]; then
+    echo "setup: the embedded ROS 2 needs Linux on x86-64; source a ROS 2 (Humble or later) first" >&2
+    exit 1
+fi
+
+step environment "$PWD $ros" create_environment
+step ros "$(digest requirements/ros.txt)" install_ros
+step messages "$(digest CMakeLists.txt package.xml msg srv action scripts/dcs scripts/node)" build_messages &
+messages=$!
+status=0
+step packages "$(digest requirements)" install -c "$venv/pins.txt" -r requirements/python.txt || status=1
+if [[ $status == 0 && -f dcs_ros/planning/agent.py && -z ${DCS_SKIP_KERNELS:-} ]]; then
+    step kernels "$(digest dcs_ros/planning)" "$venv/bin/python" -c 'from dcs_ros.planning.agent import warm_up; warm_up()' || status=1
+fi
+wait $messages || status=1
+exit $status

@@ -1,0 +1,56 @@
+"""Lean nodes are real ROS nodes, served by their host's executor."""
+
+import pytest
+from rclpy.parameter import Parameter
+from std_msgs.msg import UInt32
+
+from dcs_ros.errors import InputError
+from dcs_ros.nodes import topics
+from dcs_ros.nodes.hosting import HostNode, LeanNode
+from dcs_ros.nodes.selection import select_agents
+
+
+def test_a_message_passes_along_a_chain_of_lean_nodes(ros):
+    host = ros.add(HostNode("host", context=ros.context))
+    for index in range(20):
+        node = LeanNode(host, "link", f"n{index}")
+        onward = node.create_publisher(UInt32, f"/n{index + 1}/count", topics.latched())
+        node.create_subscription(
+            UInt32, "count", lambda m, onward=onward: onward.publish(UInt32(data=m.data + 1)), topics.latched()
+        )
+    arrived = ros.record(UInt32, "/n20/count", topics.latched())
+    ros.node.create_publisher(UInt32, "/n0/count", topics.latched()).publish(UInt32(data=0))
+    assert ros.until(lambda: arrived)[0].data == 20
+    assert ("link", "/n19") in ros.node.get_node_names_and_namespaces()
+
+
+def test_a_callback_may_destroy_its_own_subscription(ros):
+    node = LeanNode(ros.add(HostNode("host", context=ros.context)), "lean")
+    publisher = node.create_publisher(UInt32, "count", topics.latched(3))
+    for data in range(3):
+        publisher.publish(UInt32(data=data))
+    seen = []
+    once = node.create_subscription(
+        UInt32, "count", lambda m: (seen.append(m.data), node.destroy_subscription(once)), topics.latched(3)
+    )
+    ros.until(lambda: seen)
+    ros.spin(0.1)
+    assert seen == [0]
+
+
+@pytest.mark.parametrize(
+    ("value", "complaint"), [("fast", "of type float"), (-1, "at least 0"), (float("nan"), "at least")]
+)
+def test_a_bad_parameter_is_named(ros, value, complaint):
+    host = ros.add(HostNode("host", context=ros.context, parameter_overrides=[Parameter("speed", value=value)]))
+    with pytest.raises(InputError, match=f"speed must be {complaint}"):
+        host.parameter("speed", 1.0, "How fast", minimum=0)
+
+
+def test_shards_cover_a_selection_once():
+    names = [f"a{index}" for index in range(12)]
+    assert [select_agents(names, "a11, 2-5,3", shard, 2) for shard in (0, 1)] == [[2, 3], [4, 5, 11]]
+    assert select_agents(names) == list(range(12))
+    for wrong in ("b0", "12", "5-2"):
+        with pytest.raises(InputError, match=wrong):
+            select_agents(names, wrong)
