@@ -1,1 +1,1 @@
-"""Checks of a plan that trust nothing but its scenario and policies."""
+"""What a plan guarantees, worked out from scenario and policies alone. It shares no code with the planner."""

@@ -1,0 +1,116 @@
+"""The certificate: every promise of a scenario, checked against the policies alone."""
+
+from collections.abc import Mapping
+from statistics import NormalDist
+
+import numpy as np
+
+from dcs_ros.model.arrays import Array
+from dcs_ros.model.plan import Certificate, Risk
+from dcs_ros.model.policy import Policy
+from dcs_ros.model.scenario import Scenario
+from dcs_ros.safety.collisions import Finding, search
+from dcs_ros.safety.half_planes import standardise, tail
+from dcs_ros.safety.hazards import Limit, hazards, limits
+from dcs_ros.safety.moments import Batch, Tubes, batches, misfits
+
+GOAL_TOLERANCE = 5e-5
+"""The error allowed in each entry of a terminal mean."""
+GOAL_COV_TOLERANCE = 5e-4
+"""The share by which a terminal variance may exceed the goal's."""
+_LARGEST = 1e12  # a mean or deviation beyond this leaves too few digits to judge by
+_LISTED = 5  # misfits named before the rest are counted
+
+
+def certify(scenario: Scenario, policies: Mapping[str, Policy]) -> Certificate:
+    """Check policies, by agent name, against a scenario. Malformed ones fail the certificate and raise nothing."""
+    if faults := misfits(scenario, policies):
+        return _refusal(faults)
+    needed = max(-NormalDist().inv_cdf(scenario.risk), 0.0)
+    tubes, cost = Tubes.zeros(scenario), 0.0
+    goal_errors, goal_ratios = np.zeros((2, len(scenario.agents)))
+    findings: dict[str, Finding] = {}
+    for batch in batches(scenario, policies):
+        if faults := _diverging(batch):
+            return _refusal(faults)
+        tubes.fill(batch)
+        cost += _cost(batch)
+        goal_errors[batch.members], goal_ratios[batch.members] = _goal_misses(batch)
+        for limit in limits(scenario, batch):
+            _check_limit(batch, limit, needed, findings.setdefault(limit.kind, Finding()))
+    findings.update({hazard.kind: search(scenario, tubes, hazard, needed) for hazard in hazards(scenario)})
+
+    risks = []
+    for kind, found in sorted(findings.items(), key=lambda item: item[1].bound):
+        risks.append(Risk(tail(found.bound), kind, scenario.agents[found.agent].name, found.other, found.step))
+        if found.broken:
+            faults.append(_risk_fault(risks[-1], found, scenario.risk))
+    faults += _goal_fault(scenario, goal_errors, GOAL_TOLERANCE, "misses its goal by {:.3g}")
+    faults += _goal_fault(scenario, goal_ratios, 1 + GOAL_COV_TOLERANCE, "ends with {:.5g} times its goal covariance")
+    return Certificate(tuple(faults), cost, tuple(risks), float(goal_errors.max()), float(goal_ratios.max()))
+
+
+def _refusal(faults: list[str]) -> Certificate:
+    more = [f"{len(faults) - _LISTED} more policies cannot be judged"] if len(faults) > _LISTED else []
+    return Certificate((*faults[:_LISTED], *more), np.inf, (), np.inf, np.inf)
+
+
+def _diverging(batch: Batch) -> list[str]:
+    def tame(values: Array, largest: float) -> Array:
+        return np.abs(values).reshape(len(values), -1).max(axis=1) < largest
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        spread = batch.spread
+        fine = np.logical_and(tame(spread.state, _LARGEST**2), tame(spread.control, _LARGEST**2))[spread.row]
+        fine &= np.logical_and(tame(batch.means, _LARGEST), tame(batch.controls, _LARGEST))
+    return [f"{batch.agents[i].name}'s state or control grows beyond {_LARGEST:g}" for i in np.flatnonzero(~fine)]
+
+
+def _cost(batch: Batch) -> float:
+    """The expected sum of x'Qx and of the weighted deviations over steps 0 to T, and of u'Ru."""
+    spread, x, u = batch.spread, batch.means[..., None], batch.controls[..., None]
+    state_cost, control_cost = batch.stack(lambda p: p.state_cost), batch.stack(lambda p: p.control_cost)
+    of_means = np.sum(x * (state_cost @ x)) + np.sum(u * (control_cost @ u))
+    of_states = np.sum(spread.state[spread.row] * (state_cost + batch.stack(lambda p: p.deviation_cost)))
+    return float(of_means + of_states + np.sum(spread.control[spread.row] * control_cost))
+
+
+def _goal_misses(batch: Batch) -> tuple[Array, Array]:
+    """Each agent's largest terminal error, and its largest terminal variance as a share of the goal's."""
+    errors = np.abs(batch.means[:, -1] - [agent.goal for agent in batch.agents]).max(axis=1)
+    whiten = batch.stack(lambda p: np.linalg.inv(np.linalg.cholesky(p.goal_cov)))
+    final = batch.spread.state[batch.spread.row, -1]
+    return errors, np.linalg.eigvalsh(whiten @ final @ whiten.swapaxes(1, 2))[:, -1]
+
+
+def _check_limit(batch: Batch, limit: Limit, needed: float, found: Finding) -> None:
+    """Add a batch's scores against both sides of a limit to `found`. These probabilities are exact."""
+    if limit.entries is None:
+        mean, variance = batch.controls, np.einsum("gkii->gki", batch.spread.control)
+    else:
+        mean, variance = batch.means[..., limit.entries], batch.spread.state[..., limit.entries, limit.entries]
+    below, above = mean - limit.low[:, None], limit.high[:, None] - mean
+    scores = standardise(np.minimum(below, above), variance[batch.spread.row])
+    found.broken.update((agent, 0) for agent in batch.members[scores.min(axis=(1, 2)) < needed].tolist())
+    worst = row, step, entry = np.unravel_index(scores.argmin(), scores.shape)
+    if scores[worst] < found.bound:
+        found.bound, found.agent, found.step = float(scores[worst]), int(batch.members[row]), float(step)
+        found.other = limit.describe(int(entry), upper=above[worst] < below[worst])
+
+
+def _risk_fault(risk: Risk, found: Finding, allowed: float) -> str:
+    collision = risk.kind in ("pair", "obstacle")
+    event = f"{risk.agent} may {'come too close to' if collision else 'pass'} {risk.other} at step {risk.step:.4g}"
+    digits = next((d for d in range(3, 17) if f"{risk.probability:.{d}g}" != f"{allowed:.{d}g}"), 3)
+    rest = _others(len(found.broken) - 1, "pair" if collision else "agent", found.complete)
+    return f"{event}: the risk is up to {risk.probability:.{digits}g}, and {allowed:g} is allowed{rest}"
+
+
+def _goal_fault(scenario: Scenario, values: Array, most: float, words: str) -> list[str]:
+    count = int(np.sum(~(values <= most)))
+    name = scenario.agents[values.argmax()].name
+    return [f"{name} {words.format(values.max())}{_others(count - 1, 'agent')}"] if count else []
+
+
+def _others(count: int, noun: str, complete: bool = True) -> str:
+    return f" (likewise {'' if complete else 'at least '}{count} more {noun}{'s' * (count > 1)})" if count else ""

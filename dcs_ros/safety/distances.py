@@ -1,0 +1,63 @@
+"""How close given positions come to each other and to the obstacles, in time linear in the agents."""
+
+import numpy as np
+
+from dcs_ros.model.arrays import Array, Indices
+from dcs_ros.model.scenario import Scenario
+from dcs_ros.safety.hazards import Hazard, Obstacles, Pairs
+from dcs_ros.safety.index import BOXES, Overlaps
+
+
+def gaps(hazard: Hazard, paths: Array) -> tuple[Array, Indices]:
+    """For finite positions [N, K, q]: each one's least distance beyond the required one [N, K], and from what."""
+    count, instants, _ = paths.shape
+    other = np.stack([hazard.nearby(points) for points in paths.swapaxes(0, 1)], axis=1)
+    agent, step = np.indices((count, instants)).reshape(2, -1)
+    gap = gaps_of(hazard, paths, Overlaps(step, agent, other.ravel())).reshape(count, instants)
+    stride = max(1, BOXES // count)
+    for begin in range(0, instants, stride):  # whatever is closer than the nearest centre lies within that gap
+        points = paths[:, begin : begin + stride].swapaxes(0, 1)
+        width = gap[:, begin : begin + stride].T.clip(0.0)[..., None]
+        for layer, first, second in hazard.near(points - width, points + width):
+            step = layer + begin
+            found = gaps_of(hazard, paths, Overlaps(step, first, second))
+            for mine, theirs in [(first, second), (second, first)][: 1 + hazard.moving]:
+                np.minimum.at(gap, (mine, step), found)
+                least = found == gap[mine, step]
+                other[mine[least], step[least]] = theirs[least]
+    return gap, other
+
+
+def gaps_of(hazard: Hazard, paths: Array, cases: Overlaps) -> Array:
+    """The distances [C, ...] beyond the required ones, for C cases of positions [N, K, ..., q]."""
+    step, first, second = cases
+    half, radius = (np.expand_dims(part, tuple(range(1, paths.ndim - 2))) for part in hazard.body(first, second))
+    beyond = np.abs(paths[first, step] - hazard.centres(paths, second, step)) - half
+    outside = beyond.clip(0.0)
+    distance = np.sqrt(np.einsum("...i,...i->...", outside, outside))
+    inside = distance == 0
+    distance[inside] = beyond[inside].max(axis=-1)
+    return distance - radius
+
+
+def min_separation(scenario: Scenario, paths: Array) -> float:
+    """The least distance between two agents' centres among positions [N, K, q]; infinite for one agent."""
+    if len(paths) < 2:
+        return np.inf
+    pairs = Pairs(scenario)
+    return float(min(np.linalg.norm(p - p[pairs.nearby(p)], axis=1).min() for p in paths.swapaxes(0, 1)))
+
+
+def min_clearance(scenario: Scenario, paths: Array) -> float:
+    """The least distance from a centre to an obstacle's surface among positions [N, K, q]; infinite without any."""
+    obstacles = Obstacles(scenario)
+    return float(np.min(gaps(obstacles, paths)[0].T + obstacles.reach)) if obstacles.exist else np.inf
+
+
+def subdivide(paths: Array, parts: int) -> Array:
+    """Positions [N, K, ...] with each straight step cut into equal parts: [N, (K-1) parts + 1, ...]."""
+    result = np.empty((len(paths), (paths.shape[1] - 1) * parts + 1, *paths.shape[2:]))
+    result[:, ::parts] = paths
+    for part in range(1, parts):
+        result[:, part::parts] = paths[:, :-1] + np.diff(paths, axis=1) * (part / parts)
+    return result

@@ -1,0 +1,122 @@
+"""What an agent must keep clear of, in one form for the certificate and for sampling."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcs_ros.model.arrays import Array, Indices
+from dcs_ros.model.scenario import Scenario
+from dcs_ros.safety.half_planes import ENDLESS
+from dcs_ros.safety.index import BoxTree, Overlaps
+from dcs_ros.safety.moments import Batch
+
+
+class Pairs:
+    """The other agents. An agent's position relative to one of them must stay outside a ball."""
+
+    kind = "pair"
+    moving = True
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.names = [agent.name for agent in scenario.agents]
+        self.reach = np.array([agent.profile.radius for agent in scenario.agents]) + scenario.separation / 2
+        self.exist = len(self.names) > 1 and bool(self.reach.any())
+        self._dimension = scenario.dimension
+
+    def near(self, low: Array, high: Array) -> Iterator[Overlaps]:
+        """The pairs that could touch while each agent's centre stays in its box [layers, N, q]."""
+        for found in BoxTree(low - self.reach[:, None], high + self.reach[:, None]).overlaps():
+            solid = self.reach[found.first] + self.reach[found.second] > 0  # two points cannot collide
+            if solid.any():
+                yield Overlaps(*(column[solid] for column in found))
+
+    def nearby(self, points: Array) -> Indices:
+        """For each agent's point [N, q], the other whose centre is nearest."""
+        from scipy.spatial import cKDTree
+
+        first, second = cKDTree(points).query(points, 2)[1].T
+        return np.where(second == np.arange(len(points)), first, second)  # of equal points, either may come first
+
+    def centres(self, positions: Array, second: Indices, step: Indices) -> Array:
+        """Where the others [C] are at these steps [C], given all positions [N, T+1, ...]."""
+        return positions[second, step]
+
+    def body(self, first: Indices, second: Indices) -> tuple[Array, Array]:
+        """The half sizes [C, q] and radii [C] of the rounded boxes that the relative positions must avoid."""
+        return np.zeros((len(first), self._dimension)), self.reach[first] + self.reach[second]
+
+
+class Obstacles:
+    """The obstacles, with the interface of `Pairs`."""
+
+    kind = "obstacle"
+    moving = False
+
+    def __init__(self, scenario: Scenario) -> None:
+        obstacles, q = scenario.obstacles, scenario.dimension
+        self.names = [f"obstacles[{index}] ({obstacle.kind})" for index, obstacle in enumerate(obstacles)]
+        self.exist = bool(obstacles)
+        self._center = np.array([obstacle.center for obstacle in obstacles]).reshape(-1, q)
+        self._half = np.array([obstacle.half_size for obstacle in obstacles]).reshape(-1, q).clip(None, ENDLESS)
+        self._radius = np.array([obstacle.radius for obstacle in obstacles])
+        self.reach = np.array([agent.profile.radius for agent in scenario.agents]) + scenario.clearance
+        if obstacles:
+            extent = self._half + self._radius[:, None]
+            self._tree = BoxTree((self._center - extent)[None], (self._center + extent)[None])
+
+    def near(self, low: Array, high: Array) -> Iterator[Overlaps]:
+        return BoxTree(low - self.reach[:, None], high + self.reach[:, None]).overlaps(self._tree)
+
+    def nearby(self, points: Array) -> Indices:
+        from scipy.spatial import cKDTree
+
+        return cKDTree(self._center).query(points)[1]
+
+    def centres(self, positions: Array, second: Indices, step: Indices) -> Array:
+        return np.expand_dims(self._center[second], tuple(range(1, positions.ndim - 2)))
+
+    def body(self, first: Indices, second: Indices) -> tuple[Array, Array]:
+        return self._half[second], self.reach[first] + self._radius[second]
+
+
+Hazard = Pairs | Obstacles
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """Bounds on some entries of the states, or of the controls, of a batch of agents."""
+
+    kind: str
+    entries: list[int] | None
+    """The states that it bounds; None for the controls."""
+    low: Array
+    """[B or 1, entries]; infinite for an agent without this limit"""
+    high: Array
+
+    def describe(self, entry: int, upper: bool) -> str:
+        """One side of one entry, in words."""
+        if self.entries is None:
+            return f"{'+' if upper else '-'}max_control on input {entry}"
+        if self.kind == "workspace":
+            return f"the workspace's {'max' if upper else 'min'} {'xyz'[entry]}"
+        return f"max_speed along {'+' if upper else '-'}{'xyz'[entry]}"
+
+
+def hazards(scenario: Scenario) -> list[Hazard]:
+    """The kinds of collision that can happen in this scenario."""
+    kinds: list[Hazard] = [Pairs(scenario), Obstacles(scenario)]
+    return [hazard for hazard in kinds if hazard.exist]
+
+
+def limits(scenario: Scenario, batch: Batch) -> Iterator[Limit]:
+    """The limits that some agent of the batch has."""
+    model = batch.profiles[0].dynamics
+    if workspace := scenario.workspace:
+        yield Limit("workspace", list(model.position), workspace.low[None], workspace.high[None])
+    if any(profile.max_speed is not None for profile in batch.profiles):
+        most = batch.stack(lambda p: np.full(len(model.velocity), np.inf if p.max_speed is None else p.max_speed))
+        yield Limit("max_speed", list(model.velocity), -most, most)
+    if any(profile.max_control is not None for profile in batch.profiles):
+        most = batch.stack(lambda p: np.full(model.controls, np.inf if p.max_control is None else p.max_control))
+        yield Limit("max_control", None, -most, most)

@@ -1,0 +1,196 @@
+"""The means and covariances that policies give rise to."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dcs_ros.errors import InputError
+from dcs_ros.model.arrays import Array, Indices, square_root
+from dcs_ros.model.policy import Policy
+from dcs_ros.model.scenario import Agent, Profile, Scenario
+
+_BATCH_NUMBERS = 1 << 20  # roughly the size of a batch's largest array
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """One agent's distribution over the horizon."""
+
+    mean: Array
+    """[T+1, n]"""
+    cov: Array
+    """[T+1, n, n]"""
+    control_cov: Array
+    """[T, m, m]"""
+
+
+@dataclass(frozen=True, eq=False)
+class Tubes:
+    """The distribution of every agent's position, in the scenario's order."""
+
+    mean: Array
+    """[N, T+1, q], m"""
+    cov: Array
+    """[N, T+1, q, q]"""
+    lag: Array
+    """[N, T+1, q, q]: the covariance of the next position with this one; zero at step T."""
+
+    @classmethod
+    def zeros(cls, scenario: Scenario) -> "Tubes":
+        shape, q = (len(scenario.agents), scenario.horizon + 1), scenario.dimension
+        return cls(np.zeros((*shape, q)), np.zeros((*shape, q, q)), np.zeros((*shape, q, q)))
+
+    def fill(self, batch: "Batch") -> None:
+        """Enter the agents of one batch."""
+        axes, spread = np.array(batch.profiles[0].dynamics.position), batch.spread
+        self.mean[batch.members] = batch.means[..., axes]
+        self.cov[batch.members] = spread.state[..., axes[:, None], axes][spread.row]
+        self.lag[batch.members, :-1] = spread.lag[..., axes[:, None], axes][spread.row]
+
+    def at(self, step: float) -> tuple[Array, Array]:
+        """Means [N, q] and covariances [N, q, q] at a step from 0 to T, which may be fractional."""
+        k = min(int(step), self.mean.shape[1] - 2)
+        t = np.array(step - k)
+        mean = (1 - t) * self.mean[:, k] + t * self.mean[:, k + 1]
+        return mean, blend(self.cov[:, k], self.cov[:, k + 1], self.lag[:, k], t)
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """A batch's covariances. Agents with one profile and equal gains share one of the G rows."""
+
+    row: Indices
+    """[B] each agent's row"""
+    state: Array
+    """[G, T+1, n, n]"""
+    lag: Array
+    """[G, T, n, n]: the covariance of x[k+1] with x[k]"""
+    control: Array
+    """[G, T, m, m]"""
+
+
+class Batch:
+    """B agents whose models and policies have the same shapes."""
+
+    def __init__(self, members: Sequence[int], agents: Sequence[Agent], policies: Sequence[Policy]) -> None:
+        self.members = np.array(members)
+        self.agents = agents
+        self.policies = policies
+        self.profiles = [agent.profile for agent in agents]
+        self.controls = np.array([policy.feedforward for policy in policies], float)
+
+    def stack(self, part: Callable[[Profile], Array]) -> Array:
+        """A part of each agent's profile [B, ...], or [1, ...] if they all have the same profile."""
+        return _stack(self.profiles, part)
+
+    @cached_property
+    def means(self) -> Array:
+        """[B, T+1, n]"""
+        a, b = self.stack(lambda p: p.dynamics.a), self.stack(lambda p: p.dynamics.b)
+        drive = b @ self.controls[..., None]
+        states = [np.array([agent.start for agent in self.agents], float)[..., None]]
+        for k in range(a.shape[1]):
+            states.append(a[:, k] @ states[-1] + drive[:, k])
+        return np.stack(states, axis=1)[..., 0]
+
+    @cached_property
+    def spread(self) -> Spread:
+        gains = [np.ascontiguousarray(policy.gains, float) for policy in self.policies]
+        rows: dict[tuple[Profile, bytes], int] = {}
+        keys = zip(self.profiles, (hashlib.sha256(g.data).digest() for g in gains), strict=True)
+        row = np.array([rows.setdefault(key, len(rows)) for key in keys])
+        firsts = np.unique(row, return_index=True)[1]
+        return Spread(row, *_propagate([self.profiles[i] for i in firsts], np.array([gains[i] for i in firsts])))
+
+
+def moments(agent: Agent, policy: Policy) -> Moments:
+    """One agent's state and control moments under its policy."""
+    batch = Batch([0], [agent], [policy])
+    return Moments(batch.means[0], batch.spread.state[0], batch.spread.control[0])
+
+
+def tubes(scenario: Scenario, policies: Mapping[str, Policy]) -> Tubes:
+    """The position moments of the whole swarm."""
+    result = Tubes.zeros(scenario)
+    for batch in batches(scenario, policies):
+        result.fill(batch)
+    return result
+
+
+def blend(before: Array, after: Array, lag: Array, t: Array) -> Array:
+    """The covariances [..., q, q] at shares t [...] of the straight line from one step to the next."""
+    t = t[..., None, None]
+    return (1 - t) ** 2 * before + t**2 * after + t * (1 - t) * (lag + lag.swapaxes(-1, -2))
+
+
+def disturbance_roots(profile: Profile) -> Array:
+    """Square roots [T+1, n, n] of the covariances of w[-1] to w[T-1]."""
+    return square_root(np.concatenate([profile.start_cov[None], profile.noise_cov]))
+
+
+def misfits(scenario: Scenario, policies: Mapping[str, Policy]) -> list[str]:
+    """Each reason why these are not policies for this scenario's agents."""
+    names = {agent.name for agent in scenario.agents}
+    found = [f"{name} has a policy but is not in the scenario" for name in policies if name not in names]
+    for agent in scenario.agents:
+        steps, n, m = agent.profile.dynamics.b.shape
+        if (policy := policies.get(agent.name)) is None:
+            found.append(f"{agent.name} has no policy")
+        elif (shape := np.shape(policy.feedforward)) != (steps, m):
+            found.append(f"{agent.name}'s feedforward has shape {list(shape)}, not [{steps}, {m}]")
+        elif (shape := np.shape(policy.gains))[:1] + shape[2:] != (steps, m, n) or not shape[1]:
+            found.append(f"{agent.name}'s gains have shape {list(shape)}, not [{steps}, history, {m}, {n}]")
+        elif not (np.isfinite(policy.feedforward).all() and np.isfinite(policy.gains).all()):
+            found.append(f"{agent.name}'s policy holds NaN or infinity")
+    return found
+
+
+def batches(scenario: Scenario, policies: Mapping[str, Policy]) -> Iterator[Batch]:
+    """All the agents, in batches of bounded size. Raises InputError if the policies do not fit them."""
+    if found := misfits(scenario, policies):
+        raise InputError(found[0])
+    alike = defaultdict(list)
+    for index, agent in enumerate(scenario.agents):
+        model = agent.profile.dynamics
+        alike[np.shape(policies[agent.name].gains), model.position, model.velocity].append(index)
+    for ((steps, history, m, n), _, _), members in alike.items():
+        size = max(1, _BATCH_NUMBERS // (steps * history * max(m, n) * n))
+        for first in range(0, len(members), size):
+            agents = [scenario.agents[i] for i in members[first : first + size]]
+            yield Batch(members[first : first + size], agents, [policies[agent.name] for agent in agents])
+
+
+def _stack(profiles: Sequence[Profile], part: Callable[[Profile], Array]) -> Array:
+    parts = {profile: part(profile) for profile in dict.fromkeys(profiles)}
+    return np.array([parts[profile] for profile in (profiles if len(parts) > 1 else parts)])
+
+
+def _propagate(profiles: Sequence[Profile], gains: Array) -> tuple[Array, Array, Array]:
+    """State, lag and control covariances for gains [G, T, history, m, n].
+
+    The disturbances still being fed back are kept as a factor, newest first. The older ones have left the policy's
+    memory, so their summed covariance just drifts with A. That makes the work linear in T.
+    """
+    count, steps, history, m, n = gains.shape
+    a, b = _stack(profiles, lambda p: p.dynamics.a), _stack(profiles, lambda p: p.dynamics.b)
+    roots = _stack(profiles, disturbance_roots)
+    source = np.arange(steps)[:, None] - np.arange(history)
+    windows = roots[:, source.clip(0)] * (source >= 0)[..., None, None]
+    feedback = (gains @ windows).swapaxes(2, 3).reshape(count, steps, m, history * n)
+
+    state, lag = np.empty((count, steps + 1, n, n)), np.empty((count, steps, n, n))
+    recent, older = np.zeros((count, n, history * n)), np.zeros((count, n, n))
+    for k in range(steps + 1):
+        recent[..., :n] = roots[:, k]
+        transposed = recent.swapaxes(1, 2).copy()
+        state[:, k] = older + recent @ transposed
+        if k < steps:
+            moved, drifted = a[:, k] @ recent + b[:, k] @ feedback[:, k], a[:, k] @ older
+            lag[:, k] = drifted + moved @ transposed
+            older = drifted @ a[:, k].swapaxes(1, 2) + moved[..., -n:] @ moved[..., -n:].swapaxes(1, 2).copy()
+            recent[..., n:] = moved[..., :-n]
+    return state, lag, feedback @ feedback.swapaxes(2, 3).copy()

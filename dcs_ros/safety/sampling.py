@@ -1,0 +1,142 @@
+"""Monte Carlo flights of a plan: a check on the certificate that uses none of its covariances or bounds."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcs_ros.errors import InputError
+from dcs_ros.model.arrays import Array
+from dcs_ros.model.plan import Risk
+from dcs_ros.model.policy import Policy
+from dcs_ros.model.scenario import Scenario
+from dcs_ros.safety.distances import gaps_of, subdivide
+from dcs_ros.safety.half_planes import TOLERANCE
+from dcs_ros.safety.hazards import Hazard, hazards, limits
+from dcs_ros.safety.index import BOXES, Overlaps
+from dcs_ros.safety.moments import Batch, batches, disturbance_roots
+
+_NUMBERS = 1 << 22  # positions held at once, which bounds the memory
+_PARTS = 4  # instants checked in each step where risks hold between steps
+_AT_ONCE = 256  # flights flown together, at most
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """What sampled flights of the whole swarm showed."""
+
+    samples: int
+    cost: float
+    """The mean cost."""
+    cost_error: float
+    """Its standard error; 0 for one sample."""
+    violation_rate: float
+    """The share of (flight, agent, instant) at which the agent is too close to another or to an obstacle."""
+    flight_violation_rate: float
+    """The share of flights in which that happens to any agent at any instant."""
+    worst: Risk | None
+    """The one constraint and instant broken most often, with its share of the flights. The scenario's `risk` limits
+    the true value; being the largest of many estimates, this one errs high. None if none was broken."""
+    flights: Array
+    """[kept, N, T+1, q] the positions of the first flights, m"""
+
+
+def simulate(
+    scenario: Scenario, policies: Mapping[str, Policy], samples: int = 1000, seed: int = 0, keep: int | None = None
+) -> Simulation:
+    """Fly the policies `samples` times under the scenario's noise.
+
+    `keep` is the number of flights to return: by default 100, or fewer if the swarm is large.
+    """
+    if samples < 1:
+        raise InputError(f"samples must be at least 1, not {samples}")
+    if seed < 0 or (keep or 0) < 0:
+        raise InputError(f"{'seed' if seed < 0 else 'keep'} must not be negative")
+    groups, tally, random = list(batches(scenario, policies)), _Tally(scenario), np.random.default_rng(seed)
+    count, instants, q = len(scenario.agents), scenario.horizon + 1, scenario.dimension
+    at_once = min(max(1, _NUMBERS // (count * instants * q)), _AT_ONCE)
+    flights = np.empty((min(samples, min(at_once, 100) if keep is None else keep), count, instants, q))
+    costs = np.zeros(samples)
+    for first in range(0, samples, at_once):
+        size = min(at_once, samples - first)
+        positions = np.empty((count, instants, size, q))
+        for batch in groups:
+            states, controls, cost = _fly(batch, size, random)
+            costs[first : first + size] += cost
+            positions[batch.members] = states[..., list(batch.profiles[0].dynamics.position)]
+            tally.add_limits(batch, states, controls)
+        tally.add_collisions(positions)
+        kept = flights[first : first + size]
+        kept[:] = np.moveaxis(positions[:, :, : len(kept)], 2, 0)
+    error = float(costs.std(ddof=1) / np.sqrt(samples)) if samples > 1 else 0.0
+    rates = tally.violations / (samples * count * (scenario.horizon * tally.parts + 1)), tally.bad_flights / samples
+    return Simulation(samples, float(costs.mean()), error, *rates, tally.worst(samples), flights)
+
+
+def _fly(batch: Batch, size: int, random: np.random.Generator) -> tuple[Array, Array, Array]:
+    """States [B, T+1, S, n], controls [B, T, S, m] and the batch's cost [S] in S flights."""
+    gains = np.array([policy.gains for policy in batch.policies], float).swapaxes(-1, -2)
+    count, steps, history, n, _ = gains.shape
+    a, b = batch.stack(lambda p: p.dynamics.a.swapaxes(1, 2)), batch.stack(lambda p: p.dynamics.b.swapaxes(1, 2))
+    states = random.standard_normal((count, steps + 1, size, n)) @ batch.stack(disturbance_roots)
+    controls = np.repeat(batch.controls[:, :, None], size, axis=2)
+    for j in range(min(history, steps)):  # so far, `states` holds the disturbances w[-1] to w[T-1]
+        controls[:, j:] += states[:, : steps - j] @ gains[:, j:, j]
+    states[:, 0] += batch.means[:, :1]
+    for k in range(steps):
+        states[:, k + 1] += states[:, k] @ a[:, k] + controls[:, k] @ b[:, k]
+    terms = [
+        (controls, batch.stack(lambda p: p.control_cost)),
+        (states, batch.stack(lambda p: p.state_cost)),
+        (states - batch.means[:, :, None], batch.stack(lambda p: p.deviation_cost)),
+    ]
+    return states, controls, np.sum([np.einsum("bksi,bksi->s", x, x @ cost) for x, cost in terms if cost.any()], axis=0)
+
+
+class _Tally:
+    """Counts of broken constraints."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._hazards = scenario, hazards(scenario)
+        self._counts: Counter[tuple[str, int, str, float]] = Counter()
+        self.parts = _PARTS if scenario.between_steps else 1
+        self.violations = self.bad_flights = 0
+
+    def worst(self, samples: int) -> Risk | None:
+        for (kind, agent, other, step), count in self._counts.most_common(1):
+            return Risk(count / samples, kind, self._scenario.agents[agent].name, other, step)
+        return None
+
+    def add_limits(self, batch: Batch, states: Array, controls: Array) -> None:
+        for limit in limits(self._scenario, batch):
+            values = controls if limit.entries is None else states[..., limit.entries]
+            for upper, room in enumerate((values - limit.low[:, None, None], limit.high[:, None, None] - values)):
+                counts = np.count_nonzero(room < -TOLERANCE, axis=2)
+                for row, step, entry in np.argwhere(counts).tolist():
+                    key = limit.kind, batch.members[row], limit.describe(entry, bool(upper)), float(step)
+                    self._counts[key] += int(counts[row, step, entry])
+
+    def add_collisions(self, positions: Array) -> None:
+        """Count among positions [N, T+1, S, q], a few steps at a time."""
+        count, instants, size, _ = positions.shape
+        bad_flights, stride = np.zeros(size, bool), max(1, BOXES // (count * self.parts))
+        for begin in range(0, instants, stride):
+            points = subdivide(positions[:, begin : begin + stride + 1], self.parts)[:, : stride * self.parts]
+            by_axis = np.ascontiguousarray(points.transpose(1, 0, 3, 2))
+            low, high = by_axis.min(axis=3), by_axis.max(axis=3)
+            bad = np.zeros(points.shape[:3], bool)
+            for hazard in self._hazards:
+                for cases in hazard.near(low, high):
+                    for first in range(0, len(cases.layer), 1024):
+                        self._check(hazard, points, Overlaps(*(c[first : first + 1024] for c in cases)), begin, bad)
+            self.violations += int(bad.sum())
+            bad_flights |= bad.any(axis=(0, 1))
+        self.bad_flights += int(bad_flights.sum())
+
+    def _check(self, hazard: Hazard, points: Array, cases: Overlaps, begin: int, bad: Array) -> None:
+        hits = gaps_of(hazard, points, cases) < -TOLERANCE
+        for row in np.flatnonzero(hits.any(axis=1)):
+            instant, first, second = (int(column[row]) for column in cases)
+            bad[[first, second] if hazard.moving else first, instant] |= hits[row]
+            self._counts[hazard.kind, first, hazard.names[second], begin + instant / self.parts] += int(hits[row].sum())
