@@ -7,6 +7,7 @@ uint8 STOPPING=2  # Slowing along the certified path, until the vehicle has sett
 
 builtin_interfaces/Time stamp  # When the step begins
 float64 duration               # s; the scenario's dt, and the time until the next command
+int32 step                     # The step of the flight: negative in the lead-in, T or more while settling
 uint8 mode
 bool blind                     # The vehicle's state is stale, so the feedback rests on dead reckoning
 

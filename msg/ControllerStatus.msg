@@ -2,16 +2,15 @@
 
 uint8 IDLE=0     # Holding, with no complete assignment
 uint8 READY=1    # Holding, with every agent's policy for `flight`
-uint8 ARMED=2    # Holding, and aware of the start time
-uint8 ACTIVE=3   # Flying or stopping
-uint8 DONE=4     # Holding after `flight`
+uint8 ACTIVE=2   # In the lead-in, flying, stopping or settling
+uint8 DONE=3     # Holding after `flight`
 
 string[] agents                  # The first names the process: its assignments come on /<agents[0]>/assignment
 uint64 flight                    # The latest flight that it was assigned; 0 if none
 uint8 phase
 int32 step                       # The latest step commanded
 int32 until                      # The step at which it will begin to stop
-bool stopping                    # Whether `until` is final
+bool final                       # Whether `until` can no longer be moved on
 
 # The latest order that it heard, and the times that compare the two clocks
 uint32 sequence
@@ -21,4 +20,3 @@ builtin_interfaces/Time stamp    # When this was sent, on this clock
 
 float64[] states                 # Each agent's state [n] at `step`, one after another; NaN while it has none or a stale one
 float64[] controls               # Each agent's control [m] at `step`, one after another
-string[] faults                  # What is wrong, in words that name the agent

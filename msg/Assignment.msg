@@ -1,0 +1,8 @@
+# Certified policies for some or all controllers of one process, and the terms of their flight.
+
+uint64 flight          # Rises with each flight
+Scenario scenario      # The mission's scenario, cut down to these agents
+Policy[] policies      # One for each of them, in order
+uint32 stop_steps      # The steps that the shared stop takes; even
+float64 link_timeout   # s of silence after which the mission node counts as lost
+float64 state_timeout  # s; an older state is stale
