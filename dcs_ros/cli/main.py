@@ -10,8 +10,12 @@ from collections.abc import Sequence
 from dcs_ros import __version__
 from dcs_ros.errors import DcsError
 
-COMMANDS: list[str] = [
+COMMANDS = [
     # Modules of dcs_ros.cli, each with `register(subparsers)`. They import NumPy and the like only when run.
+    "new",
+    "plan",
+    "verify",
+    "compare",
 ]
 _THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE

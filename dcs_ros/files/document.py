@@ -5,7 +5,7 @@ silently, reads `3e-3` as text and `010` as eight, and takes several times as lo
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import yaml
@@ -13,6 +13,7 @@ import yaml
 from dcs_ros.errors import InputError
 from dcs_ros.files import limits
 from dcs_ros.files.text import FilePath, read_text
+from dcs_ros.files.values import shown
 
 _Parser = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NUMBER = re.compile(r"[-+]?(?:([0-9]{1,18})|(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)")
@@ -42,14 +43,23 @@ def parse_document(text: str) -> Any:
         raise InputError(f"line {line}: is indented with a tab, which YAML forbids; use spaces")
     for typed, meant in _LOOK_ALIKES.items():  # as pasted from a web page or a word processor
         text = text.replace(typed, meant)
+    text = _UNPRINTABLE.sub("", text)
     try:
-        return _Builder(_UNPRINTABLE.sub("", text)).document()
+        return _Builder(text).document()
     except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        context = f" ({error.context} from line {error.context_mark.line + 1})" if error.context_mark else ""
-        raise InputError(f"line {line}: is not valid YAML: {error.problem}{context}") from None
+        raise InputError(_syntax_problem(text, error)) from None
     except (yaml.YAMLError, UnicodeError) as error:
         raise InputError(f"is not valid YAML: {error}") from None
+
+
+def _syntax_problem(text: str, error: yaml.MarkedYAMLError) -> str:
+    line = error.problem_mark.line if error.problem_mark else 0
+    lines = text.split("\n", line + 1)[: line + 1]
+    for number, content in enumerate(lines, 1):
+        if content.lstrip().startswith(("//", "/*", "```")):
+            return f"line {number}: {shown(content.strip())} is not YAML or JSON; remove it, or start comments with #"
+    context = f" ({error.context} from line {error.context_mark.line + 1})" if error.context_mark else ""
+    return f"line {line + 1}: is not valid YAML: {error.problem}{context}"
 
 
 def plain(value: Any, depth: int = 0) -> Any:
@@ -80,7 +90,7 @@ def _scalar(event: Any) -> Any:
 class _Builder:
     def __init__(self, text: str) -> None:
         self._text = text
-        self._next = _Parser(text).get_event
+        self._next: Callable[[], Any] = _Parser(text).get_event
         self._anchors: dict[str, tuple[Any, int]] = {}  # each with its count of values
         self._values = 0
         self._open: list[tuple[dict[str, Any], str]] = []  # the mappings being read, each with its present key
@@ -135,11 +145,12 @@ class _Builder:
                 raise self._refuse(start, f"the list is over the limit of {limits.LIST_ENTRIES:,} entries")
             entries.append(self._value(event, depth))
         if start.flow_style and entries and type(entries[0]) in (int, float):
-            self._check_commas(start, self._text[start.end_mark.index : event.start_mark.index])
+            self._check_commas(start, event)
         return entries
 
-    def _check_commas(self, start: Any, inside: str) -> None:
+    def _check_commas(self, start: Any, end: Any) -> None:
         """Refuse `[0,5, 1,5]` and `[0,04]`, which YAML would read as twice as many whole numbers."""
+        inside = self._text[start.end_mark.index : end.start_mark.index]
         if not (suspect := _DECIMAL_COMMA.search(inside)):
             return
         inside = re.sub("#.*", "", inside).strip()

@@ -62,11 +62,11 @@ def number(value: Any) -> float:
         return value
     if isinstance(value, str):
         value = _spelt_number(value.strip())
-    if isinstance(value, bool) or not isinstance(value, int | float):
+    if isinstance(value, bool) or not isinstance(value, int | float | np.integer):
         raise InputError(f"must be a number, not {shown(value)}")
     if isinstance(value, float) and not math.isfinite(value):
         raise InputError(f"must be a finite number, not {'NaN' if math.isnan(value) else value}")
-    if abs(value) > limits.MAGNITUDE:
+    if not -limits.MAGNITUDE <= value <= limits.MAGNITUDE:
         raise InputError(f"is over the limit of {limits.MAGNITUDE:g} in magnitude")
     return float(value)
 

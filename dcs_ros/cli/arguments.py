@@ -1,0 +1,61 @@
+"""Arguments that several commands share."""
+
+import argparse
+import os
+from collections.abc import Callable
+from typing import Any
+
+from dcs_ros.errors import InputError
+
+
+def add_command(subparsers: Any, name: str, summary: str, *examples: str) -> argparse.ArgumentParser:
+    return subparsers.add_parser(
+        name,
+        help=summary,
+        description=f"{summary[0].upper()}{summary[1:]}.",
+        epilog="\n  ".join(["example:", *examples]),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+
+
+def add_scenario(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scenario", metavar="SCENARIO", help="a scenario file, or a bundled name such as two_agents")
+
+
+def add_planner_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--solver",
+        type=str.lower,
+        choices=("fast", "reference"),
+        help="the local solver (default: the scenario's, else fast)",
+    )
+    parser.add_argument(
+        "--workers", type=at_least(1), metavar="N", help="cores to use; the plan is the same on any (default: all)"
+    )
+
+
+def add_output_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+    parser.add_argument("--quiet", action="store_true", help="show no progress")
+
+
+def at_least(least: int) -> Callable[[str], int]:
+    """An argument type for whole numbers."""
+
+    def whole(text: str) -> int:
+        if not text.isdecimal() or int(text) < least:
+            raise argparse.ArgumentTypeError(f"must be a whole number from {least}, not {text!r}")
+        return int(text)
+
+    return whole
+
+
+def check_output(path: str, *inputs: str) -> None:
+    """Refuse, before the work, an output that cannot be written or that would replace one of the inputs."""
+    from dcs_ros.files.atomic import check_writable
+
+    check_writable(path)
+    for source in inputs:
+        files = [os.path.expanduser(name) for name in (path, source)]
+        if all(map(os.path.isfile, files)) and os.path.samefile(*files):
+            raise InputError(f"{path}: is also the input, which would be lost; choose another output")

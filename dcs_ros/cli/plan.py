@@ -1,0 +1,52 @@
+"""`dcs plan`: find a certified plan."""
+
+import argparse
+from typing import Any
+
+import dcs_ros
+from dcs_ros.cli import arguments, terminal
+
+
+def register(subparsers: Any) -> None:
+    parser = arguments.add_command(
+        subparsers,
+        "plan",
+        "find a certified plan for a scenario",
+        "dcs plan two_agents --out plan.json",
+        "dcs plan room.yaml --method mc --json",
+    )
+    arguments.add_scenario(parser)
+    parser.add_argument(
+        "--method",
+        type=str.lower,
+        choices=("fcc", "pcc", "mc"),
+        help="fcc gives the cheapest plans, mc is the quickest (default: the scenario's, else fcc)",
+    )
+    arguments.add_planner_options(parser)
+    parser.add_argument("--central", action="store_true", help="solve one joint problem: a baseline for small swarms")
+    parser.add_argument("--out", metavar="PLAN.json", help="the file to write, only if the plan is certified")
+    arguments.add_output_options(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.out is not None:
+        arguments.check_output(args.out, args.scenario)
+    scenario = dcs_ros.load_scenario(args.scenario)
+    options = {key: getattr(args, key) for key in ("method", "solver", "central", "workers")}
+    with terminal.ProgressLine(args.quiet) as progress:
+        plan = dcs_ros.plan(scenario, on_progress=progress, **options)
+    assert plan.certificate
+    if args.out is not None:
+        dcs_ros.save_plan(args.out, scenario, plan)
+    if args.json:
+        terminal.print_json({**terminal.plan_result(scenario, plan), "file": args.out})
+        return 0
+    rows = terminal.certificate_rows(scenario, plan.certificate)
+    rows |= {"rounds": str(len(plan.rounds)), "time": f"{plan.effort.seconds:.2f} s"}
+    if plan.effort.fallbacks:
+        rows["fallbacks"] = f"{terminal.counted(plan.effort.fallbacks, 'local problem')} went to the reference solver"
+    rows["file"] = args.out or "none; give --out PLAN.json to keep the plan"
+    how = f"{plan.method}, centralised" if args.central else plan.method
+    terminal.print_summary(f"Certified plan for {terminal.counted(len(scenario.agents), 'agent')} ({how})", rows)
+    return 0

@@ -1,0 +1,78 @@
+"""A scenario document as YAML, with a comment on each key and the unused keys commented out."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import yaml
+
+from dcs_ros.files.document import plain
+
+_Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+_COMMENT_COLUMN = 40
+_NOTES = {
+    "format": "of this file",
+    "dt": "s, one step",
+    "horizon": "steps; the move takes dt times this",
+    "risk": "allowed probability for each pair, obstacle, wall and limit, at each instant",
+    "separation": "m, the least between two agents' centres",
+    "clearance": "m, the least from an agent's centre to an obstacle",
+    "between_steps": "keep the risk on the line between steps too",
+    "workspace": "m, the box that the centres stay in; make it fit your room",
+    "planner": "how to plan",
+    "method": "fcc (cheapest plans), pcc, or mc (quickest)",
+    "history": "past disturbances fed back at each step",
+    "defaults": "for every agent; an agent's own value wins",
+    "model": "double_integrator_2d, double_integrator_3d, drone, or {A, B, position, velocity}",
+    "start_cov": "covariance of the first state (positions, then velocities)",
+    "start_std": "standard deviations of the first state (positions, then velocities)",
+    "goal_cov": "the most covariance allowed at the goal",
+    "goal_std": "the most standard deviation allowed at the goal",
+    "noise_cov": "covariance that each step adds",
+    "noise_std": "standard deviations that each step adds",
+    "control_cost": "weight on the controls",
+    "state_cost": "weight on the state",
+    "deviation_cost": "weight on straying from the planned path; real flights need it",
+    "max_control": "on each axis; m/s^2 for a double integrator",
+    "max_speed": "m/s, on each axis",
+    "radius": "m, of the body; added to separation and clearance",
+    "agents": "start and goal are a position (at rest) or a whole state",
+    "obstacles": "sphere {center, radius}, cylinder {center: [x, y], radius} or box {center, size}",
+}
+_OPTIONAL: dict[str, dict[str, Any]] = {
+    "planner": {"method": "fcc", "history": 3},
+    "defaults": {"deviation_cost": 1.0, "max_control": 2.0, "max_speed": 1.5, "radius": 0.1},
+}
+
+
+def scenario_text(document: Mapping[str, Any], title: str) -> str:
+    entries = {"between_steps": True, "planner": {}, "obstacles": [], **plain(document)}
+    corner = [10.0] * (2 if "2d" in str(entries.get("defaults", {}).get("model")) else 3)
+    entries.setdefault("workspace", None)
+    lines = [
+        f"# {title}.",
+        "# SI units. A matrix is one number (times the identity), a list (the diagonal) or nested lists.",
+    ]
+    for key in sorted(entries, key=list(_NOTES).index):
+        value = entries[key]
+        if key in _OPTIONAL:
+            lines += ["", _noted(f"{key}:", key), *_section(value, _OPTIONAL[key])]
+        elif key in ("agents", "obstacles") and value:
+            lines += ["", _noted(f"{key}:", key), *(f"  - {_inline(entry)}" for entry in value)]
+        elif value is None:
+            lines.append(_noted(f"# {key}: {_inline({'min': [-x for x in corner], 'max': corner})}", key))
+        else:
+            lines.append(_noted(f"{key}: {_inline(value)}", key))
+    return "\n".join(lines) + "\n"
+
+
+def _section(entries: Mapping[str, Any], optional: Mapping[str, Any]) -> Iterator[str]:
+    for key, value in {**entries, **optional, **entries}.items():
+        yield _noted(f"  {'' if key in entries else '# '}{key}: {_inline(value)}", key)
+
+
+def _noted(line: str, key: str) -> str:
+    return f"{line:{_COMMENT_COLUMN - 2}}  # {_NOTES[key]}" if key in _NOTES else line
+
+
+def _inline(value: Any) -> str:
+    return yaml.dump([value], Dumper=_Dumper, default_flow_style=True, sort_keys=False, width=2**30).strip()[1:-1]
