@@ -18,14 +18,17 @@ _OBSTACLES = 16  # at most, for up to 16 agents
 _MAX_SPEED = 1.5  # m/s
 _DT = 0.25  # s
 _MAX_HORIZON = 200
+_MAX_AGENTS = 256
 
 Entry = dict[str, Any]
 
 
 def room(n: int, seed: int = 0, dimension: int = 3) -> Entry:
     """A scenario document for `n` agents. Past 16 agents the room and its contents grow with them."""
-    if n < 1 or dimension not in (2, 3):
-        raise InputError(f"a room needs at least 1 agent and 2 or 3 dimensions, not {n} and {dimension}")
+    if not 1 <= n <= _MAX_AGENTS:
+        raise InputError(f"n must be from 1 to {_MAX_AGENTS:,} agents for a room, not {n}")
+    if dimension not in (2, 3):
+        raise InputError(f"a room's dimension must be 2 or 3, not {dimension}")
     rng = random.Random(f"{n} {seed} {dimension}")  # unlike NumPy's, this stream is the same in every version
     scale = math.sqrt(max(n / 16, 1.0))
     size = np.round([rng.uniform(7, 9) * scale, rng.uniform(4.5, 6) * scale, _HEIGHT][:dimension], 1)

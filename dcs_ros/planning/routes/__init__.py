@@ -23,17 +23,18 @@ def first_guess(
     keep clear of the tracks in `avoid` as far as they can, and differ from each other.
     """
     retry = guess > 1 or len(avoid) > 0
-    berth = berth_of(scenario, index, float(margin.max()))
+    body, widest = scenario.clearance + scenario.agents[index].profile.radius, float(margin.max())
     if not retry:
-        traps = _traps(scenario, 1.1 ** math.ceil(math.log(berth.need, 1.1)))
+        need = max(body + widest, 1e-3)
+        traps = _traps(scenario, 1.1 ** math.ceil(math.log(need, 1.1)))
         if len(traps):
-            traps = traps.within(nominal.min(axis=0), nominal.max(axis=0), berth.need)
-        if not len(traps) or traps.clearance(nominal[:-1], nominal[1:], berth.need).min() >= berth.need:
+            traps = traps.within(nominal.min(axis=0), nominal.max(axis=0), need)
+        if not len(traps) or traps.clearance(nominal[:-1], nominal[1:], need).min() >= need:
             return None
 
     from dcs_ros.planning.routes.shortest import find_route, paced  # SciPy's graphs load only where there is clutter
 
-    found = find_route(scenario, berth, nominal, avoid, guess)
+    found = find_route(scenario, berth_of(scenario, body, widest), nominal, avoid, guess)
     if found is None:
         return None
     if not retry:

@@ -3,8 +3,10 @@
 import numpy as np
 
 from dcs_ros.model.arrays import Array, Indices
+from dcs_ros.safety.index import BoxTree
 
-_ALL_PAIRS = 200_000  # up to this many pairs, testing them all is quicker than hashing
+_ALL_PAIRS = 2_000_000  # up to this many pairs, testing them all is quicker than building trees
+_FAR = 1e18  # m, stands in for infinity
 
 
 def gap(low: Array, high: Array, other_low: Array, other_high: Array) -> Array:
@@ -41,16 +43,9 @@ def meeting(low: Array, high: Array, other_low: Array, other_high: Array) -> tup
             meet &= (low[:, axis, None] <= other_high[:, axis]) & (high[:, axis, None] >= other_low[:, axis])
         rows, columns = np.nonzero(meet)
         return rows, columns
-    box, cell = _cells(np.vstack([low, other_low]), np.vstack([high, other_high]))
-    ours, order = box < len(low), np.argsort(cell[box >= len(low)])
-    their_box, their_cell = box[~ours][order] - len(low), cell[~ours][order]
-    first = np.searchsorted(their_cell, cell[ours])
-    entry, rank = _runs(np.searchsorted(their_cell, cell[ours], "right") - first)
-    i, j = box[ours][entry], their_box[first[entry] + rank]
-    for axis in range(low.shape[1]):
-        keep = (low[i, axis] <= other_high[j, axis]) & (high[i, axis] >= other_low[j, axis])
-        i, j = i[keep], j[keep]
-    pairs = distinct(i * len(other_low) + j)
+    ours, theirs = (BoxTree(*np.clip(box, -_FAR, _FAR)[:, None]) for box in ((low, high), (other_low, other_high)))
+    found = [first * len(other_low) + second for _, first, second in ours.overlaps(theirs)]
+    pairs = np.sort(np.concatenate([np.zeros(0, int), *found]))
     return pairs // len(other_low), pairs % len(other_low)
 
 
@@ -58,27 +53,3 @@ def distinct(values: Indices) -> Indices:
     """The distinct values, ascending. Sorting is many times quicker here than the hashing of `np.unique`."""
     ordered = np.sort(values)
     return ordered[np.diff(ordered, prepend=ordered[:1] - 1) != 0]
-
-
-def _runs(lengths: Indices) -> tuple[Indices, Indices]:
-    """For runs of these lengths laid end to end: each element's run, and its place in the run."""
-    run = np.repeat(np.arange(len(lengths)), lengths)
-    return run, np.arange(len(run)) - (np.cumsum(lengths) - lengths)[run]
-
-
-def _cells(low: Array, high: Array) -> tuple[Indices, Indices]:
-    """Pairs of a box and a grid cell that it touches, on a grid where the boxes touch a few cells each."""
-    corners = np.vstack([low, high])
-    corners = np.where(np.isfinite(corners), corners, corners[np.isfinite(corners)].mean())
-    origin, end = corners.min(axis=0), corners.max(axis=0)
-    low, high = low.clip(origin, end) - origin, high.clip(origin, end) - origin
-    size = np.maximum(2 * np.median(high - low, axis=0), (end - origin) * 1e-6 + 1e-12)
-    while (counts := high // size - low // size + 1).prod(axis=1).sum() > 8 * len(low):
-        size *= 2
-    first, widths = (low // size).astype(np.int64), counts.astype(np.int64)
-    box, rank = _runs(widths.prod(axis=1))
-    cell = np.zeros_like(box)
-    for axis in range(low.shape[1]):
-        rank, offset = np.divmod(rank, widths[box, axis])
-        cell = (cell << 20) + first[box, axis] + offset
-    return box, cell

@@ -108,5 +108,7 @@ def _lattice(low: Array, high: Array) -> tuple[Array, float]:
     spacing = float(size.prod() / budget) ** (1 / len(size))
     while (counts := np.maximum(np.round(size / spacing), 1)).prod() > 1.2 * budget:
         spacing *= 1.05
-    axes = [start + (np.arange(count) + 0.5) * width / count for start, width, count in zip(low, size, counts, strict=True)]
+    axes = [
+        start + (np.arange(count) + 0.5) * width / count for start, width, count in zip(low, size, counts, strict=True)
+    ]
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(size)), spacing

@@ -7,6 +7,7 @@ import numpy as np
 from dcs_ros.compiled import compiling_once, kernel
 from dcs_ros.model.arrays import Array, Indices
 from dcs_ros.model.scenario import Scenario
+from dcs_ros.planning.margins import pair_share
 from dcs_ros.planning.protocol import Track
 from dcs_ros.planning.routes.roadmap import Roadmap
 from dcs_ros.planning.routes.shortest import at_times, paced, progress, travelled
@@ -41,7 +42,7 @@ def timed_route(
     points = graph.points - origin
 
     own = np.interp(times, steps, margin)
-    share = own / np.sqrt(2.0) if scenario.planner.method == "fcc" else own
+    share = own * pair_share(scenario)
     tracks, apart = np.zeros((legs + 1, len(avoid), len(origin))), np.zeros((legs + 1, len(avoid)))
     for column, track in enumerate(avoid):
         bodies = scenario.separation + profile.radius + scenario.agents[track.agent].profile.radius

@@ -1,0 +1,118 @@
+"""How often each method certifies a plan in seeded random rooms, and whether sampling bears the certificates out.
+
+    python -m benchmarks.rooms [--rooms 200] [--first 0] [--methods fcc pcc mc] [--workers N] [--out out/bench]
+
+Room `seed` is `dcs new room N --seed SEED --dimension D`, with N = 4 + seed mod 13 and D = 2 + seed mod 2.
+"""
+
+import argparse
+import json
+import os
+import statistics
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import asdict, dataclass, replace
+from multiprocessing import get_context
+from pathlib import Path
+from time import process_time
+
+from scipy.special import bdtrc
+
+from dcs_ros.errors import NoSafePlanError
+from dcs_ros.files.atomic import write_atomically
+from dcs_ros.files.scenario import build_scenario
+from dcs_ros.generators.room import room
+from dcs_ros.model.scenario import METHODS
+from dcs_ros.planning.local import plan_locally
+from dcs_ros.safety.sampling import simulate
+
+SAMPLES = 1000
+CONFIRMING_SAMPLES = 20_000
+UNLIKELY = 1e-6
+"""A plan has hundreds of constraints at the full risk, so the worst one's count must be this unlikely to condemn it."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One room, planned by one method."""
+
+    seed: int
+    method: str
+    agents: int
+    dimension: int
+    obstacles: int
+    seconds: float
+    """Of one core, for planning."""
+    failure: str = ""
+    rounds: int = 0
+    guesses: int = 0
+    cost: float | None = None
+    sampled_risk: float = 0.0
+    """The share of flights that broke the one constraint broken most often."""
+    unsafe: bool = False
+
+
+def run_trial(seed: int, method: str) -> Trial:
+    scenario = build_scenario(room(4 + seed % 13, seed, 2 + seed % 2))
+    scenario, began = replace(scenario, planner=replace(scenario.planner, method=method)), process_time()
+    setting = seed, method, len(scenario.agents), scenario.dimension, len(scenario.obstacles)
+    try:
+        plan = plan_locally(scenario, workers=1)
+    except NoSafePlanError as error:
+        return Trial(*setting, process_time() - began, str(error))
+    seconds = process_time() - began
+    for samples, doubt in ((SAMPLES, 1e-4), (CONFIRMING_SAMPLES, UNLIKELY)):
+        flown = simulate(scenario, plan.policies, samples, seed + samples, keep=0)
+        risk = flown.worst.probability if flown.worst else 0.0
+        if not (unsafe := bool(bdtrc(round(risk * samples) - 1, samples, scenario.risk) < doubt)):
+            break
+    return Trial(*setting, seconds, "", len(plan.rounds), plan.effort.guesses, flown.cost, risk, unsafe)
+
+
+def table(trials: list[Trial]) -> str:
+    """One Markdown row for each method."""
+    lines = [
+        "| Method | Certified | Needed another guess | Called safe, but unsafe when sampled | Median rounds "
+        "| Median time | Longest time |",
+        "|---|---|---|---|---|---|---|",
+    ]
+    for method in dict.fromkeys(trial.method for trial in trials):
+        tried = [trial for trial in trials if trial.method == method]
+        planned, seconds = [trial for trial in tried if not trial.failure], [trial.seconds for trial in tried]
+        lines.append(
+            f"| {method.upper()} | {len(planned)} of {len(tried)} ({len(planned) / len(tried):.1%}) "
+            f"| {sum(trial.guesses > 0 for trial in planned)} | {sum(trial.unsafe for trial in planned)} "
+            f"| {statistics.median([trial.rounds for trial in planned] or [0]):.0f} "
+            f"| {statistics.median(seconds):.2f} s | {max(seconds):.1f} s |"
+        )
+    return "\n".join(lines) + "\n"
+
+
+def main() -> int:
+    """Exit status 1 means that sampling contradicted a certificate."""
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--rooms", type=int, default=200, help="how many rooms")
+    parser.add_argument("--first", type=int, default=0, help="the first room's seed")
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
+    parser.add_argument("--workers", type=int, default=os.cpu_count(), help="rooms planned at once")
+    parser.add_argument("--out", type=Path, default=Path("out/bench"), help="the folder for rooms.json and rooms.md")
+    args = parser.parse_args()
+    if min(args.rooms, args.workers) < 1 or args.first < 0:
+        parser.error("--rooms and --workers must be at least 1, and --first at least 0")
+
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    jobs = [(seed, method) for seed in range(args.first, args.first + args.rooms) for method in args.methods]
+    trials = []
+    with ProcessPoolExecutor(args.workers, get_context("spawn")) as pool:
+        for trial in pool.map(run_trial, *zip(*jobs, strict=True)):
+            verdict = trial.failure or f"{'UNSAFE' if trial.unsafe else 'certified'} in {trial.rounds} rounds"
+            print(f"room {trial.seed} {trial.method}: {verdict}, {trial.seconds:.1f} s", flush=True)
+            trials.append(trial)
+    args.out.mkdir(parents=True, exist_ok=True)
+    write_atomically(args.out / "rooms.json", json.dumps(list(map(asdict, trials)), indent=1).encode())
+    write_atomically(args.out / "rooms.md", table(trials).encode())
+    print(table(trials))
+    return int(any(trial.unsafe for trial in trials))
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
