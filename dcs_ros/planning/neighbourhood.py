@@ -1,0 +1,171 @@
+"""An agent's local problem for one set of neighbours and obstacles, and its solution from round to round."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from dcs_ros.model.arrays import Array
+from dcs_ros.model.scenario import Scenario
+from dcs_ros.planning.condensed import pack_bodies
+from dcs_ros.planning.constraints import ball_rows, goal_row, limit_rows, make_rows
+from dcs_ros.planning.half_planes import Hazards, linearise
+from dcs_ros.planning.margins import half_plane_quantile, pair_share
+from dcs_ros.planning.solo import Solo
+from dcs_ros.planning.solvers.kernels.layout import CONSTRAINT, DEVIATION, FIXED, FROBENIUS, RADII
+from dcs_ros.planning.solvers.kernels.moments import paths_of
+from dcs_ros.planning.solvers.kernels.working_set import assess
+from dcs_ros.planning.solvers.problem import LocalProblem, WarmStart
+
+# Extra distance, as a share of the agents' sizes. Neighbours agree only in the limit, so pairs need more.
+PAIR_PAD = 3e-3
+OBSTACLE_PAD = 1e-3
+
+
+@lru_cache(maxsize=4)
+def _obstacle_table(scenario: Scenario) -> tuple[Array, Array, Array]:
+    """Centres [obstacles, 3], half sizes [obstacles, 3] and radii."""
+    centers, half_sizes = np.zeros((2, len(scenario.obstacles), 3))
+    for i, obstacle in enumerate(scenario.obstacles):
+        centers[i, : scenario.dimension], half_sizes[i, : scenario.dimension] = obstacle.center, obstacle.half_size
+    return centers, half_sizes, np.array([obstacle.radius for obstacle in scenario.obstacles], float)
+
+
+@lru_cache(maxsize=4)
+def _obstacle_index(scenario: Scenario) -> tuple[int, Array, Array, Array, Array]:
+    """The axis along which obstacles spread most, their order on it, running top on it, and bounding corners."""
+    centers, half_sizes, radii = _obstacle_table(scenario)
+    reach = (half_sizes + radii[:, None])[:, : scenario.dimension]
+    low, high = centers[:, : scenario.dimension] - reach, centers[:, : scenario.dimension] + reach
+    axis = int(np.ptp(centers, axis=0).argmax())
+    order = np.argsort(low[:, axis], kind="stable")
+    return axis, order, np.maximum.accumulate(high[order, axis]), low[order].T.copy(), high[order].T.copy()
+
+
+def obstacles_near(scenario: Scenario, points: Array, reach: float) -> tuple[int, ...]:
+    """The obstacles whose bounding boxes come within `reach` of that of `points` [..., q]."""
+    if not scenario.obstacles:
+        return ()
+    axis, order, top, low, high = _obstacle_index(scenario)
+    least, most = points.min(axis=0) - reach, points.max(axis=0) + reach
+    span = slice(top.searchsorted(least[axis]), low[axis].searchsorted(most[axis]))
+    overlap = (low[:, span] <= most[:, None]) & (high[:, span] >= least[:, None])
+    return tuple(sorted(order[span][overlap.all(axis=0)].tolist()))
+
+
+@lru_cache(maxsize=64)
+def _plane_rows(steps: int, between_steps: bool, method: str, risk: float, pairs: int, obstacles: int) -> Array:
+    """The rows that `linearise` fills in. No policy can change step 0, so it has none."""
+    at = np.repeat(np.arange(steps + 1), 2)[2:-1] if between_steps else np.arange(1, steps + 1)
+    return make_rows(
+        {"fcc": DEVIATION, "pcc": RADII, "mc": FIXED}[method],
+        np.tile(at, pairs + obstacles),
+        other=np.repeat([*range(1, pairs + 1), *[0] * obstacles], len(at)),
+        quantile=half_plane_quantile(risk) if method == "fcc" else 0.0,
+    )
+
+
+def own_rows(scenario: Scenario, solo: Solo) -> Array:
+    """The constraints that an agent has whatever is near it."""
+    method = scenario.planner.method
+    parts = [limit_rows(scenario, solo.agent.profile, solo.length, solo.feedback.variances if method == "mc" else None)]
+    if method == "pcc":
+        parts.insert(0, ball_rows(scenario, solo.length))
+    if method != "mc":
+        parts.insert(0, goal_row(scenario))
+    return np.concatenate(parts, dtype=CONSTRAINT)
+
+
+class Neighbourhood:
+    """The constraints of an agent among given neighbours and obstacles, and the multipliers that last solved them."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        solo: Solo,
+        neighbours: tuple[int, ...],
+        obstacles: tuple[int, ...],
+        previous: "Neighbourhood | None" = None,
+    ) -> None:
+        self.neighbours, self.obstacles = neighbours, obstacles
+        self._solo, self._share, settings = solo, pair_share(scenario), scenario.planner
+        self.agents = [solo.agent, *(scenario.agents[j] for j in neighbours)]
+        self.bodies = pack_bodies(self.agents, settings.history, settings.method)
+
+        pairs, chosen, radius = len(neighbours), list(obstacles), solo.agent.profile.radius
+        centers, half_sizes, radii = _obstacle_table(scenario)
+        boxes = np.zeros((2, pairs + len(chosen), 3))
+        boxes[0, pairs:], boxes[1, pairs:] = centers[chosen], half_sizes[chosen]
+        self._distances = np.empty(pairs + len(chosen))
+        self._distances[:pairs] = [scenario.separation + radius + other.profile.radius for other in self.agents[1:]]
+        self._distances[pairs:] = radii[chosen] + (scenario.clearance + radius + OBSTACLE_PAD * solo.length)
+        self._hazards = Hazards(*boxes, self._distances.copy(), scenario.between_steps, settings.method == "mc")
+
+        own = own_rows(scenario, solo) if previous is None else previous.rows[: previous.first_plane]
+        planes = _plane_rows(scenario.horizon, scenario.between_steps, settings.method, scenario.risk, pairs, len(chosen))
+        self.first_plane, self._per_hazard = len(own), len(planes) // max(len(self._distances), 1)
+        self.rows = np.empty(len(own) + len(planes), CONSTRAINT)
+        np.concatenate([own.view(np.uint8), planes.view(np.uint8)], out=self.rows.view(np.uint8))  # records copy slowly
+        self._planes = self.rows[len(own) :]
+        self._planes["scale"] = solo.length
+        self._pads = np.zeros(pairs)
+        self.margins = np.tile(solo.feedback.margins, (pairs + 1, 1))
+        """[bodies, T+1]: each body's margin to an obstacle"""
+
+        self.warm = WarmStart.cold(self.bodies, len(self.rows))
+        if previous is not None:
+            self._inherit(previous)
+        elif self.bodies.shaped:
+            self.warm.multipliers[0] = solo.feedback.goal_multiplier
+
+    def _slices(self) -> dict[int | None, slice]:
+        """The rows of the agent itself (None), of each neighbour, and of each obstacle (by its complement)."""
+        keys, first, size = (*self.neighbours, *(~o for o in self.obstacles)), self.first_plane, self._per_hazard
+        return {None: slice(first), **{key: slice(first + h * size, first + (h + 1) * size) for h, key in enumerate(keys)}}
+
+    def _inherit(self, previous: "Neighbourhood") -> None:
+        before = previous._slices()
+        for key, rows in self._slices().items():
+            if key in before:
+                for new, old in zip(self.warm, previous.warm, strict=True):
+                    new[rows] = old[before[key]]
+
+    def announce(self, own: Array, neighbours: Sequence[Array], pad: float = PAIR_PAD) -> None:
+        """Take each body's `Track.margins`."""
+        self.margins[:] = (own, *neighbours)
+        pairs = len(neighbours)
+        sizes = self.margins.mean(axis=1)
+        self._pads = pad * np.maximum(self._distances[:pairs] + sizes[0] + sizes[1:], 1e-3)
+        self._hazards.distances[:pairs] = self._distances[:pairs] + self._pads
+        self.margins /= self._share
+
+    def set_prices(self, pairs: float, others: float) -> None:
+        """Price slack against neighbours, and against obstacles and limits, in detours for one size of slack."""
+        energy, own = self._solo.energy, self.rows[: self.first_plane]
+        if len(own):
+            own["price"] = np.where(own["kind"] < FROBENIUS, others * energy / own["scale"], np.inf)
+        prices, split = self._planes["price"], len(self.neighbours) * self._per_hazard
+        prices[:split], prices[split:] = pairs * energy / self._solo.length, others * energy / self._solo.length
+
+    def linearise(self, values: Array, depth: float, own_path: Array | None = None) -> None:
+        """Put the half-planes about the bodies' `values`, or about `own_path` for the agent itself."""
+        paths = paths_of(self.bodies, values)
+        if own_path is not None:
+            paths[0] = own_path
+        linearise(self._hazards, paths, self.margins, self._share, depth, self._planes)
+
+    def problem(self, targets: Array, penalties: Array) -> LocalProblem:
+        return LocalProblem(self.agents, self.bodies, self.rows, self._solo.cheapest, targets, penalties)
+
+    def assess(self, values: Array) -> tuple[float, Array]:
+        """The most by which `values` miss a margin, with part of each pad as leeway, and the position covariances."""
+        breaches, covariances = assess(self.bodies, self.rows, values)
+        pairs = breaches[self.first_plane : self.first_plane + len(self._pads) * self._per_hazard]
+        pairs -= np.repeat(self._pads / 2, self._per_hazard) if len(pairs) else 0.0
+        breaches -= 1e-4 * self.rows["scale"]
+        return float(breaches.max(initial=0.0)), covariances
+
+    def pressed(self) -> tuple[int, ...]:
+        """The neighbours whose half-planes bound in the last solution."""
+        binding = self.warm.estimates[self.first_plane :].nonzero()[0] // max(self._per_hazard, 1)
+        return tuple(self.neighbours[h] for h in sorted(set(binding.tolist())) if h < len(self.neighbours))

@@ -1,0 +1,120 @@
+"""How the kernels see a local problem: plain arrays, for agents of any mix of sizes.
+
+A body is the agent itself (body 0) or its copy of a neighbour. A body's variables are one flat row: feed-forward
+controls [T m], then radii [T+1] (PCC only), then whitened gains [history m, n, T]. Disturbance c enters the state at
+step c, and the whitened gain [j m + i, :, c] is row i of K[c + j, j] times the square root of its covariance.
+Work on the gains runs over all disturbances at once, as the lanes of an array's last axis.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dcs_ros.compiled import kernel
+from dcs_ros.model.arrays import Array, Indices
+
+# What a constraint keeps in hand for uncertainty, or which other constraint it is.
+FIXED, DEVIATION, RADII, FROBENIUS, SPECTRAL, GOAL = range(6)
+POSITION = -1
+
+CONSTRAINT = np.dtype(
+    [
+        ("kind", np.int32),
+        ("step", np.int32),
+        ("other", np.int32),  # the body whose position is subtracted, or 0
+        ("axis", np.int32),  # POSITION, or one entry of (state, control), whose sign is normal[0]
+        ("normal", np.float64, (3,)),
+        ("offset", np.float64),
+        ("quantile", np.float64),  # standard deviations to keep
+        ("scale", np.float64),  # a typical size, for tolerances
+        ("price", np.float64),  # the cost of a unit of slack; infinite for a hard constraint
+    ],
+    align=True,
+)
+
+
+class Bodies(NamedTuple):
+    """The models of an agent and its neighbours."""
+
+    sizes: Indices
+    """[bodies, 3]: states, controls, and the row of `tables`"""
+    position: Indices
+    """[bodies, q]"""
+    starts: Array
+    """[bodies, most states]"""
+    tables: Array
+    """Each distinct `Model`, flattened."""
+    steps: int
+    history: int
+    radii: int
+    """T+1 where radii are variables, else 0."""
+    shaped: int
+    """How many of the first bodies have gains as variables."""
+
+
+class Model(NamedTuple):
+    """One profile's matrices."""
+
+    a: Array
+    """[T, n, n]"""
+    b: Array
+    """[T, n, m]"""
+    hessian: Array
+    """[T m, T m]: the mean's cost is a quadratic form with this matrix, about the cheapest controls."""
+    compliance: Array
+    """[T m, T m]: its inverse, among the controls that reach the goal."""
+    roots: Array
+    """[n, n, lanes]: the square root of each disturbance's covariance"""
+    factor: Array
+    """[history m, history m, lanes]: the Cholesky factor of each disturbance's cost, as `lanes.factorise` gives it"""
+    goal: Array
+    """[n, n]: whitens the terminal covariance by the goal's"""
+
+
+def lane_count(steps: int) -> int:
+    """Room for the T+1 disturbances, rounded up to whole vector registers."""
+    return (steps + 8) // 8 * 8
+
+
+_lane_count = kernel(lane_count)
+
+
+@kernel
+def model_of(bodies: Bodies, body: int) -> Model:
+    n, m, table = bodies.sizes[body, 0], bodies.sizes[body, 1], bodies.tables[bodies.sizes[body, 2]]
+    steps, rows, lanes = bodies.steps, bodies.history * m, _lane_count(bodies.steps)
+    b = steps * n * n
+    hessian = b + steps * n * m
+    compliance = hessian + (steps * m) ** 2
+    roots = compliance + (steps * m) ** 2
+    factor = roots + n * n * lanes
+    goal = factor + rows * rows * lanes
+    return Model(
+        table[:b].reshape((steps, n, n)),
+        table[b:hessian].reshape((steps, n, m)),
+        table[hessian:compliance].reshape((steps * m, steps * m)),
+        table[compliance:roots].reshape((steps * m, steps * m)),
+        table[roots:factor].reshape((n, n, lanes)),
+        table[factor:goal].reshape((rows, rows, lanes)),
+        table[goal : goal + n * n].reshape((n, n)),
+    )
+
+
+@kernel
+def radii_at(bodies: Bodies, body: int) -> int:
+    """Where the radii begin in a body's row."""
+    return bodies.steps * bodies.sizes[body, 1]
+
+
+@kernel
+def gains_of(bodies: Bodies, body: int, values: Array) -> Array:
+    """A copy [history m, n, lanes] of a body's whitened gains."""
+    n, m, steps = bodies.sizes[body, 0], bodies.sizes[body, 1], bodies.steps
+    gains = np.zeros((bodies.history * m, n, _lane_count(steps)))
+    flat = values[body, radii_at(bodies, body) + bodies.radii :]
+    for i in range(gains.shape[0]):
+        for j in range(n):
+            row = flat[(i * n + j) * steps :]
+            for c in range(steps):
+                gains[i, j, c] = row[c]
+    return gains
