@@ -1,0 +1,206 @@
+"""The bridge node: real vehicles in place of the simulator, armed and landed at the operator's call."""
+
+import re
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from nav_msgs.msg import Odometry
+from rclpy.time import Time
+from std_srvs.srv import Trigger
+
+from dcs_ros import msg
+from dcs_ros.errors import InputError, SwarmError
+from dcs_ros.nodes import bridge_watch, topics
+from dcs_ros.nodes.conversions import scenario_from_msg
+from dcs_ros.nodes.hosting import HostNode, LeanNode, run_node
+from dcs_ros.vehicles.links import LINKS, check_setup
+from dcs_ros.vehicles.links.config import Url, read_crazyswarm_vehicles, read_mavlink_vehicles
+from dcs_ros.vehicles.links.guide import Order
+from dcs_ros.vehicles.links.sequence import Fleet, Phase
+from dcs_ros.vehicles.links.vehicle import Reading, Vehicle
+
+_STATUS_PERIOD = 0.2  # s
+_LAST_WORDS = 2.5  # s for the commands to land after Ctrl-C; the launcher allows 4
+_MOST_SHOWN = 5  # objections in the status
+_DOING = {
+    Phase.GROUNDED: f"the vehicles are on the ground and fit to arm; call {bridge_watch.ARM} to take off",
+    Phase.ARMING: "the vehicles are arming",
+    Phase.CLIMBING: "the vehicles are climbing to their starts",
+}
+
+
+class Bridge(HostNode):
+    """Serves every vehicle of the scenario. Its timer and its time-outs run on the ROS clock."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__("bridge", **options)
+        self._link = self.parameter("vehicle", LINKS[0], "The link to the vehicles", choices=LINKS)
+        self._path = self.parameter("vehicles", "", "The vehicles file, or Crazyswarm2's crazyflies.yaml")
+        check_setup(self._link, self._path)
+        if self._link == "mavlink":
+            self._addresses, self._settings = read_mavlink_vehicles(self._path)
+        else:
+            self._settings = read_crazyswarm_vehicles(self._path)[1]
+        self._lean = LeanNode(self, "bridge_vehicles")
+        self._ports: dict[Url, Any] = {}
+        self._vehicles: dict[str, Vehicle] = {}  # kept across scenarios, and with them the memory of a takeover
+        self._odometry: dict[str, Any] = {}
+        self._published: dict[str, Reading | None] = {}
+        self._indices: dict[str, int] = {}
+        self._fleet: Fleet | None = None
+        self._said, self._logged = (-np.inf, Phase.GROUNDED), ""
+        self._status = self.create_publisher(msg.BridgeStatus, bridge_watch.STATUS, topics.latched())
+        self.create_subscription(msg.Scenario, topics.SCENARIO, self._on_scenario, topics.latched())
+        self._serve(bridge_watch.ARM, self._arm)
+        self._serve(bridge_watch.HOLD, lambda fleet, now: fleet.hold(now, "the operator called hold"))
+        self._serve(bridge_watch.LAND, lambda fleet, now: fleet.land(now, "the vehicles were told to land"))
+        self._serve(bridge_watch.LAND_NOW, lambda fleet, now: fleet.land_now(now, "the operator called land_now"))
+        self.create_timer(1 / self._settings.rate, self._tick)
+
+    def close(self) -> None:
+        """Never leave a vehicle in the air without a last command."""
+        if self._fleet is not None and self._fleet.phase is not Phase.GROUNDED:
+            self._fleet.land_now(self._now(), "the bridge was shut down")
+            self._tick()
+            deadline = time.monotonic() + _LAST_WORDS
+            while (deaf := [n for n in self._indices if self._vehicles[n].commanding]) and time.monotonic() < deadline:
+                self.executor.spin_once(timeout_sec=0.05)
+            if deaf:
+                self.get_logger().error(f"{', '.join(deaf)} did not confirm the command to land: take over")
+        for port in self._ports.values():
+            port.close()
+
+    def _now(self) -> float:
+        return self.get_clock().now().nanoseconds / 1e9
+
+    def _serve(self, name: str, act: Callable[[Fleet, float], None]) -> None:
+        def on_call(_: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+            try:
+                if self._fleet is None:
+                    raise SwarmError("the bridge has no scenario yet, and has armed nothing")
+                act(self._fleet, self._now())
+                response.success, response.message = True, self._fleet.waiting_for() or self._fleet.phase.value
+                self._report(self._now())
+            except SwarmError as error:
+                response.message = str(error)
+                self.get_logger().warning(f"{name} refused: {error}")
+            return response
+
+        self.create_service(Trigger, name, on_call)
+
+    def _arm(self, fleet: Fleet, now: float) -> None:
+        if rivals := self._rivals():
+            raise SwarmError("; ".join(rivals))
+        fleet.arm(now)
+
+    def _rivals(self) -> list[str]:
+        names = [publisher.topic_name for name, publisher in self._odometry.items() if name in self._indices]
+        hint = "a simulator, a second bridge, or Crazyswarm2 with its odom logging on"
+        return [f"another node publishes {name}: {hint}" for name in names if self.count_publishers(name) > 1]
+
+    def _on_scenario(self, message: msg.Scenario) -> None:
+        """In the air, each mission's scenario only moves the starts and goals, which no longer matter here."""
+        if self._fleet is not None and self._fleet.phase is not Phase.GROUNDED:
+            return
+        try:
+            scenario = scenario_from_msg(message)
+        except InputError as error:
+            self.get_logger().warning(f"ignored a scenario: {error}")
+            return
+        check_setup(self._link, self._path, scenario)
+        self._indices = {agent.name: index for index, agent in enumerate(scenario.agents)}
+        for name in self._indices.keys() - self._vehicles.keys():
+            self._vehicles[name] = self._connect(name)
+            self._odometry[name] = self._lean.create_publisher(
+                Odometry, topics.of_agent(name, "odom"), topics.reliable(1)
+            )
+            on_command = partial(self._on_command, name)
+            self._lean.create_subscription(
+                msg.Command, topics.of_agent(name, "command"), on_command, topics.best_effort()
+            )
+        self._fleet = Fleet(scenario, [self._vehicles[name] for name in self._indices], self._settings)
+
+    def _connect(self, name: str) -> Vehicle:
+        """Each link's library is optional, and so is imported here."""
+        if self._link == "crazyswarm":
+            from dcs_ros.nodes.crazyswarm import Crazyflie
+
+            return Crazyflie(name, self, self._lean, self._settings)
+        from dcs_ros.vehicles.links.mavlink import MavlinkVehicle
+        from dcs_ros.vehicles.links.ports import Port
+
+        address = self._addresses[name]
+        if address.url not in self._ports:
+            self._ports[address.url] = Port(address.url)
+        return MavlinkVehicle(address, self._ports[address.url], self._settings)
+
+    def _on_command(self, name: str, command: msg.Command) -> None:
+        if self._fleet is None or name not in self._indices:
+            return
+        control, position, velocity, feedforward = (
+            np.array([vector.x, vector.y, vector.z])
+            for vector in (command.acceleration, command.position, command.velocity, command.feedforward)
+        )
+        order = Order(
+            time=command.stamp.sec + command.stamp.nanosec / 1e9,
+            duration=command.duration,
+            moving=command.mode in (msg.Command.FLYING, msg.Command.STOPPING),
+            control=None if command.blind else control,
+            position=position,
+            velocity=velocity,
+            acceleration=feedforward,
+        )
+        self._fleet.order(self._indices[name], order, self._now())
+
+    def _tick(self) -> None:
+        now = self._now()
+        if self._fleet is not None:
+            self._fleet.tick(now)
+        for name in self._indices:
+            if (reading := self._vehicles[name].reading) is not None and reading is not self._published.get(name):
+                self._published[name] = reading
+                self._odometry[name].publish(_odometry(reading))
+        self._report(now)
+
+    def _report(self, now: float) -> None:
+        phase = self._fleet.phase if self._fleet else Phase.GROUNDED
+        if phase is self._said[1] and abs(now - self._said[0]) < _STATUS_PERIOD:
+            return
+        self._said, reason = (now, phase), self._reason(now)
+        stamp = self.get_clock().now().to_msg()
+        self._status.publish(
+            msg.BridgeStatus(stamp=stamp, phase=phase.value, ready=phase is Phase.READY, reason=reason)
+        )
+        line = f"{phase.value}: {reason}" if reason else phase.value
+        if (gist := re.sub(r"-?\d+\.\d+", "", line)) != self._logged:  # measured numbers change all the time
+            self._logged = gist
+            self.get_logger().info(line)
+
+    def _reason(self, now: float) -> str:
+        if (fleet := self._fleet) is None:
+            return "the bridge waits for the mission node's scenario"
+        if fleet.phase is Phase.GROUNDED and (objections := self._rivals() + fleet.objections(now)):
+            more = f"; and {len(objections) - _MOST_SHOWN} more" if len(objections) > _MOST_SHOWN else ""
+            return f"cannot arm: {'; '.join(objections[:_MOST_SHOWN])}{more}"
+        return _DOING.get(fleet.phase) or "; ".join(filter(None, [fleet.cause, fleet.waiting_for()]))
+
+
+def _odometry(reading: Reading) -> Odometry:
+    message = Odometry(child_frame_id="map")
+    message.header.stamp, message.header.frame_id = Time(nanoseconds=round(reading.time * 1e9)).to_msg(), "map"
+    point, speed = message.pose.pose.position, message.twist.twist.linear
+    point.x, point.y, point.z = reading.position.tolist()
+    speed.x, speed.y, speed.z = reading.velocity.tolist()
+    return message
+
+
+def main() -> int:
+    return run_node(Bridge)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,142 @@
+"""The vehicles file: how to reach each real vehicle, and the bridge's settings."""
+
+import re
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dcs_ros.errors import InputError
+from dcs_ros.files.crazyflies import read_crazyflies
+from dcs_ros.files.document import read_document
+from dcs_ros.files.text import FilePath, naming
+from dcs_ros.files.values import Section, choice, format_one, listed, positive, ros_name, shown, vector, whole, words
+from dcs_ros.model.arrays import Array
+
+OWN_SYSTEM = 245
+"""The bridge's MAVLink system id. Ground stations use 255."""
+_RATES = (5.0, 200.0)  # Hz; PX4 and the Crazyflie both need more than 2
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The file's `settings`. docs/flying.md says how to choose them."""
+
+    feedback: str = "policy"
+    """`policy` sends its acceleration alone. `autopilot` sends the reference, for the vehicle's own loop."""
+    rate: float = 50.0
+    """Hz, of setpoints and of the telemetry asked for"""
+    timeout: float = 0.5
+    """s by which telemetry or a controller's command may be overdue"""
+    start_tolerance: float = 0.5
+    """m that a vehicle may stand beside its start"""
+    settle_tolerance: float = 0.1
+    """m, and m/s, within which a vehicle has settled"""
+    climb_speed: float = 0.5
+    """m/s"""
+    max_jump: float = 0.2
+    """m; a larger step between two readings is an estimator reset"""
+    max_error: float = 1.0
+    """m that a vehicle may be from its setpoint"""
+    workspace_margin: float = 0.1
+    """m that a vehicle may be outside the workspace"""
+    land_after: float = 30.0
+    """s of holding after a fault"""
+
+
+@dataclass(frozen=True)
+class Url:
+    scheme: str
+    """`udpin`, `udpout` or `serial`."""
+    place: str
+    """A host or a device."""
+    number: int
+    """A port or a baud rate."""
+
+    def __str__(self) -> str:
+        return f"{self.scheme}:{self.place}:{self.number}"
+
+
+@dataclass(frozen=True, eq=False)
+class Address:
+    """One MAVLink vehicle."""
+
+    name: str
+    url: Url
+    system: int
+    origin: Array
+    """[3], m: the zero of its local frame, in the scenario's frame"""
+
+
+def read_mavlink_vehicles(path: FilePath) -> tuple[dict[str, Address], Settings]:
+    with naming(path):
+        top = _top(read_document(path), "vehicles")
+        return top.need("vehicles", _addresses), top.get("settings", Settings(), _settings, "policy")
+
+
+def read_crazyswarm_vehicles(path: FilePath) -> tuple[list[str], Settings]:
+    """From a crazyflies.yaml, or from a vehicles file that names one to add settings."""
+    settings = Settings(feedback="autopilot")
+    with naming(path):
+        document = read_document(path)
+        if "format" in Section(document).entries:
+            top = _top(document, "crazyflies")
+            settings = top.get("settings", settings, _settings, "autopilot")
+            if settings.feedback == "policy":
+                raise InputError("settings: feedback: Crazyswarm2 cannot take an acceleration alone; use autopilot")
+            path = Path(path).parent / Path(top.need("crazyflies", words)).expanduser()
+    return list(read_crazyflies(path)), settings
+
+
+def _top(document: Any, key: str) -> Section:
+    entries = Section(document).entries
+    if key == "vehicles" and ("robots" in entries or "crazyflies" in entries):
+        raise InputError("describes Crazyflies; use vehicle:=crazyswarm")
+    if key == "crazyflies" and "vehicles" in entries:
+        raise InputError("describes MAVLink vehicles; use vehicle:=mavlink")
+    top = Section(document, ("format", key, "settings"))
+    top.need("format", format_one)
+    return top
+
+
+def _settings(value: Any, feedback: str) -> Settings:
+    section = Section(value, [field.name for field in fields(Settings)])
+    numbers = {key: section.need(key, positive) for key in section.entries if key != "feedback"}
+    settings = Settings(section.get("feedback", feedback, choice, ("policy", "autopilot")), **numbers)
+    if not _RATES[0] <= settings.rate <= _RATES[1]:
+        raise InputError(f"rate: must be from {_RATES[0]:g} to {_RATES[1]:g} Hz, not {settings.rate:g}")
+    if settings.timeout < 2 / settings.rate:
+        raise InputError(f"timeout: must span two readings, {2 / settings.rate:g} s at this rate")
+    return settings
+
+
+def _addresses(value: Any) -> dict[str, Address]:
+    addresses: dict[str, Address] = {}
+    owners: dict[tuple[Url, int], str] = {}
+    for number, entry in enumerate(listed(value), 1):
+        with naming(f"entry {number}"):
+            section = Section(entry, ("name", "url", "system", "origin"))
+            name = section.need("name", ros_name)
+        if name in addresses:
+            raise InputError(f"the name {name} is repeated")
+        with naming(name):
+            url, system = section.need("url", _url), section.need("system", whole, 1, 254)
+            if system == OWN_SYSTEM:
+                raise InputError(f"system: {OWN_SYSTEM} is the bridge's own id")
+            addresses[name] = Address(name, url, system, section.get("origin", np.zeros(3), vector, 3))
+        if (other := owners.setdefault((url, system), name)) != name:
+            raise InputError(f"{other} and {name} are both system {system} on {url}; give each its own id or port")
+    if not addresses:
+        raise InputError("is empty")
+    return addresses
+
+
+def _url(value: Any) -> Url:
+    match = re.fullmatch(r"(udpin|udpout|serial):(?!//)(\S+):([0-9]{1,8})", words(value).strip(), re.IGNORECASE)
+    if not match:
+        raise InputError(f"must be udpin:HOST:PORT, udpout:HOST:PORT or serial:DEVICE:BAUD, not {shown(value)}")
+    url = Url(match[1].lower(), match[2], int(match[3]))
+    if url.scheme != "serial" and not 0 < url.number < 65536:
+        raise InputError(f"the port must be from 1 to 65535, not {url.number}")
+    return url

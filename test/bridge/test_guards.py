@@ -1,0 +1,247 @@
+"""In the air: the clamps, each fault's stop, pilots who take over, and the way down."""
+
+import numpy as np
+import pytest
+
+from dcs_ros.errors import SwarmError
+from dcs_ros.vehicles.links.sequence import Phase
+from test.bridge.autopilots import ArduPilot, Px4
+from test.bridge.field import STARTS, holding, order
+
+BOTH = pytest.mark.parametrize("kind", [Px4, ArduPilot])
+NORTH = np.array([0.0, 1.0, 0.0])
+
+
+def cruise(field, speed=0.4):
+    """Controllers that fly north side by side, and come to rest over a second once the fleet is not ready."""
+    began, stop = field.now, []
+
+    def controller(start):
+        def command(now):
+            if field.fleet.phase is not Phase.READY and not stop:
+                stop.append(now)
+            cruised, braked = (stop[0] - began, now - stop[0]) if stop else (now - began, 0.0)
+            if braked > 1.5:
+                return holding(now)
+            braked = min(braked, 1.0)
+            position = start + NORTH * speed * (cruised + braked - braked**2 / 2)
+            return order(now, position, NORTH * speed * (1 - braked), -NORTH * speed * (0 < braked < 1))
+
+        return command
+
+    field.orders = [controller(start) for start in field.positions]
+    field.run(1.5)
+
+
+def flying(field, kind=Px4, **options):
+    field = field([kind, ArduPilot], **options)
+    field.take_off()
+    cruise(field)
+    return field
+
+
+def assert_stops_in_line_then_lands(field, cause):
+    field.reach(Phase.HOLDING, 4.0)
+    assert field.fleet.cause.startswith(cause)
+    assert field.phases[-3:] == [Phase.READY, Phase.STOPPING, Phase.HOLDING]
+    field.run(3.0)
+    held = field.positions
+    np.testing.assert_allclose(held[:, [0, 2]], STARTS[:2, [0, 2]], atol=0.05)
+    assert held[0, 1] == pytest.approx(held[1, 1], abs=0.25)
+    field.run(25.0)
+    np.testing.assert_allclose(field.positions, held, atol=0.01)
+    field.reach(Phase.GROUNDED, 10.0)
+    assert all(autopilot.body.landed and not autopilot.armed for autopilot in field.autopilots)
+
+
+def test_the_stream_goes_on_while_nothing_flies(field):
+    field = field()
+    field.take_off()
+    before = len(field.autopilots[0].setpoints)
+    field.run(20.0)
+    assert len(field.autopilots[0].setpoints) - before == 20 * 25
+    np.testing.assert_allclose(field.positions, STARTS[:2], atol=0.01)
+
+
+def test_it_holds_where_a_flight_ends_and_stays_ready(field):
+    field = field()
+    field.take_off()
+    field.orders[0] = lambda now: order(now, STARTS[0] + 0.5 * NORTH)
+    field.run(1.0)
+    field.orders[0] = holding
+    field.run(4.0)
+    assert field.fleet.phase is Phase.READY
+    np.testing.assert_allclose(field.positions[0], STARTS[0] + 0.5 * NORTH, atol=0.01)
+
+
+def test_commands_are_clamped_to_the_limits_and_the_workspace(field):
+    field = field([Px4])
+    field.take_off()
+    autopilot = field.autopilots[0]
+
+    def sent(*vectors):
+        field.fleet.order(0, order(field.now, *vectors), field.now)
+        autopilot.receive()
+        return autopilot.reference()
+
+    assert sent(STARTS[0], [0, 0, 0], [0, 0, 0], [40.0, -40.0, 1.0])[2] == pytest.approx([2.5, -2.5, 1.0])
+    position, velocity, acceleration = sent([-9.0, 0.0, 1.0], [-9.0, 9.0, -9.0], [-9.0, -9.0, 9.0])
+    assert position + autopilot.origin == pytest.approx([-2.0, 0.0, 1.0], abs=1e-6)
+    assert (velocity, acceleration) == (pytest.approx([0.0, 1.5, -1.5]), pytest.approx([0.0, -2.5, 2.5]))
+
+
+def test_an_acceleration_alone_never_outlives_its_command_or_its_reading(field):
+    field = field([Px4, Px4])
+    field.take_off()
+    field.orders = [lambda now, start=start: order(now, start, control=[0, 0, 0]) for start in STARTS[:2]]
+    field.run(1.0)
+    assert [autopilot.setpoints[-1].type_mask for autopilot in field.autopilots] == [3135, 3135]
+    field.orders[0] = lambda now: None
+    field.autopilots[1].loses = lambda message: message.get_type() == "LOCAL_POSITION_NED"
+    field.run(0.4)
+    assert [autopilot.setpoints[-1].type_mask for autopilot in field.autopilots] == [3072, 3072]
+    assert field.fleet.phase is Phase.READY
+
+
+@BOTH
+def test_lost_telemetry_stops_the_swarm(field, kind):
+    field = flying(field, kind)
+    field.autopilots[0].loses = lambda message: message.get_type() == "LOCAL_POSITION_NED"
+    assert_stops_in_line_then_lands(field, "a0: its telemetry is lost")
+
+
+@BOTH
+def test_an_estimator_jump_stops_the_swarm_and_does_not_move_the_vehicle(field, kind):
+    field = flying(field, kind)
+    field.autopilots[0].jump(np.array([0.6, 0.0, -0.3]))
+    assert_stops_in_line_then_lands(field, "a0: its position estimate jumped by 0.67 m")
+
+
+def test_a_reset_too_small_to_see_is_told_by_px4s_counter(field):
+    field = flying(field)
+    field.autopilots[0].jump(np.array([0.01, 0.0, 0.0]))
+    assert_stops_in_line_then_lands(field, "a0: its estimator was reset")
+
+
+def test_a_restarted_autopilot_stops_the_swarm(field):
+    field = flying(field)
+    field.autopilots[0].boot = field.now
+    assert_stops_in_line_then_lands(field, "a0: its autopilot restarted")
+
+
+@pytest.mark.parametrize("command", [lambda now: None, lambda now: order(now, [np.nan, 0, 1])], ids=["silent", "nan"])
+def test_a_vehicle_without_its_controller_brakes_and_the_swarm_stops(field, command):
+    field = flying(field)
+    field.orders[0] = command
+    assert_stops_in_line_then_lands(field, "a0: its controller is lost")
+
+
+def test_a_controller_that_comes_back_is_not_obeyed(field):
+    field = flying(field)
+    field.orders[0] = lambda now: None
+    field.reach(Phase.STOPPING, 1.0)
+    field.orders[0] = lambda now: order(now, [0.0, 1.5, 1.5])
+    field.run(5.0)
+    assert field.fleet.phase is Phase.HOLDING
+    assert field.positions[0, 0] == pytest.approx(STARTS[0, 0], abs=0.05)
+
+
+def test_controllers_that_ignore_the_stop_are_overruled(field):
+    field = field()
+    field.take_off()
+    field.orders[0] = lambda now: order(now, STARTS[0])
+    field.run(0.5)
+    field.fleet.land(field.now, "done")
+    field.reach(Phase.GROUNDED)
+    assert Phase.STOPPING in field.phases
+
+
+@pytest.mark.parametrize(
+    ("push", "cause"), [(-0.3, "a0: it has left the workspace, by 0.1"), (0.3, "a0: it is 1.0")], ids=["out", "astray"]
+)
+def test_a_vehicle_that_is_carried_off_stops_the_swarm_and_is_brought_back(field, push, cause):
+    field = field(workspace={"min": [-1.3, -2.0, 0.3], "max": [2.0, 2.0, 2.0]})
+    field.take_off()
+    field.orders[0] = lambda now: order(now, STARTS[0], control=[push, 0, 0])
+    field.reach(Phase.STOPPING, 5.0)
+    assert field.fleet.cause.startswith(cause)
+    field.run(4.0)
+    np.testing.assert_allclose(field.positions[0], STARTS[0], atol=0.05)
+
+
+@BOTH
+@pytest.mark.parametrize("moment", [Phase.CLIMBING, Phase.READY, Phase.LANDING])
+def test_after_a_pilot_takes_over_the_vehicle_is_never_commanded_or_armed(field, kind, moment):
+    field = field([kind, Px4])
+    field.arm()
+    field.reach(Phase.CLIMBING if moment is Phase.CLIMBING else Phase.READY)
+    if moment is Phase.LANDING:
+        field.fleet.land(field.now, "done")
+    field.run(0.2)
+    autopilot = field.autopilots[0]
+    autopilot.switch(autopilot.PILOT)
+    field.run(1.1)
+    sent = len(autopilot.commands), len(autopilot.setpoints)
+    assert field.fleet.phase is not Phase.READY
+    field.fleet.land(field.now, "done")
+    field.fleet.land_now(field.now, "done")
+    field.reach(Phase.GROUNDED)
+    assert autopilot.mode == autopilot.PILOT
+    autopilot.switch(autopilot.LAND)
+    field.run(12.0)
+    with pytest.raises(SwarmError, match=r"a0: a pilot or a failsafe took it out of .* will not arm it again"):
+        field.fleet.arm(field.now)
+    assert (len(autopilot.commands), len(autopilot.setpoints)) == sent
+
+
+@BOTH
+def test_a_kill_switch_stops_the_others(field, kind):
+    field = field([kind, Px4])
+    field.take_off()
+    field.autopilots[0].armed = False
+    field.reach(Phase.HOLDING, 1.5)
+    field.fleet.land(field.now, "done")
+    field.reach(Phase.GROUNDED)
+    assert "a0: a pilot or a failsafe disarmed it" in field.objections()
+
+
+def test_land_in_flight_waits_for_the_shared_stop(field):
+    field = flying(field)
+    for _ in range(2):
+        field.fleet.land(field.now, "done")
+    field.run(1.0)
+    assert field.fleet.phase is Phase.STOPPING
+    assert all(autopilot.mode == autopilot.STEERED for autopilot in field.autopilots)
+    field.reach(Phase.GROUNDED, 8.0)
+
+
+@BOTH
+def test_land_is_repeated_for_as_long_as_it_is_lost(field, kind):
+    field = field([kind])
+    field.take_off()
+    field.autopilots[0].loses = lambda message: message.get_type() == "COMMAND_LONG"
+    field.fleet.land(field.now, "done")
+    field.run(12.0)
+    assert field.fleet.waiting_for() == "waiting for a0 to touch down and disarm"
+    field.autopilots[0].loses = lambda message: False
+    field.reach(Phase.GROUNDED)
+
+
+@pytest.mark.parametrize(
+    ("spot", "hazard"),
+    [([0.0, 0.0, 1.0], "the box at (0.00, 0.00, 0.20) is in the way"), ([1.0, -0.8, 1.6], "a1 is below it")],
+)
+def test_a_vehicle_with_no_clear_way_down_holds_until_land_now(field, spot, hazard):
+    table = {"type": "box", "center": [0.0, 0.0, 0.2], "size": [0.4, 0.4, 0.4]}
+    field = field(obstacles=[table], settings={"max_error": 5})
+    field.take_off()
+    field.orders[0] = lambda now: order(now, spot)
+    field.run(4.0)
+    field.orders[0] = holding
+    field.fleet.land(field.now, "done")
+    field.run(10.0)
+    assert [autopilot.armed for autopilot in field.autopilots] == [True, False]
+    assert field.fleet.waiting_for() == f"a0 holds, because {hazard}; land_now comes down regardless"
+    np.testing.assert_allclose(field.positions[0], spot, atol=0.02)
+    field.fleet.land_now(field.now, "done")
+    field.reach(Phase.GROUNDED)
