@@ -33,7 +33,7 @@ if(NOT DCS_CHECKOUT)
 endif()
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 install(PROGRAMS scripts/dcs DESTINATION bin)
-foreach(node planner controller simulator mission visualizer bridge)
+foreach(node planner controller simulator mission visualizer bridge follower)
   install(PROGRAMS scripts/node DESTINATION lib/${PROJECT_NAME} RENAME ${node})
 endforeach()
 

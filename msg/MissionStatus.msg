@@ -3,6 +3,7 @@ string WAITING=waiting    # for nodes or vehicles to come up
 string PLANNING=planning
 string FLYING=flying
 string IDLE=idle          # holding, and ready for a goal
+string ENDED=ended        # the mission node is about to exit
 
 uint64 mission
 string phase          # one of the above

@@ -1,5 +1,7 @@
 # A plan that the mission node has certified.
 uint64 mission
 Policy[] policies  # [N], in the scenario's order
+float64[] starts   # the mean first states that it was planned from, as in Scenario; empty for the scenario file's
+float64[] goals    # the mean last states that it was planned for; likewise
 float64 cost       # the expected cost
 float64 risk       # the largest bound on the probability of any unwanted event

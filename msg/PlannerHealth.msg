@@ -7,4 +7,4 @@ uint64 steps             # planning steps done so far; it stands still when the 
 uint32 busy_agent        # the agent that is computing
 float64 busy_seconds     # for how long, s; 0 if none is
 uint32[] waiting_for     # some of the agents whose messages are awaited
-uint64 dropped           # malformed, stale or unexpected messages so far
+uint64 dropped           # malformed messages so far

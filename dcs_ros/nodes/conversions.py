@@ -60,6 +60,12 @@ def _split(values: Any, sizes: Iterable[int]) -> list[Any]:
     return [values[start:end] for start, end in pairwise(ends)]
 
 
+def unpack_states(values: Any, profiles: Iterable[Profile]) -> list[Array]:
+    """One state for each profile, from a field that holds them one after another."""
+    sizes = [profile.dynamics.states for profile in profiles]
+    return _split(unpack(values, sum(sizes)), sizes)
+
+
 def _profile_to_msg(profile: Profile) -> msg.Profile:
     model = profile.dynamics
     return msg.Profile(
@@ -167,8 +173,7 @@ def scenario_from_msg(message: msg.Scenario) -> Scenario:
     settings = _settings_from_msg(message)
     distinct = [_profile_from_msg(profile, message.horizon, q) for profile in message.profiles]
     profiles = [distinct[index] for index in check_indices(message.profile_of, len(distinct))]
-    sizes = [profile.dynamics.states for profile in profiles]
-    starts, goals = (_split(unpack(states, sum(sizes)), sizes) for states in (message.starts, message.goals))
+    starts, goals = unpack_states(message.starts, profiles), unpack_states(message.goals, profiles)
     if any(len(o.half_size) != q or not all(half >= 0 for half in (*o.half_size, o.radius)) for o in message.obstacles):
         raise InputError("a scenario message has an obstacle with no valid size")
     corners = (message.workspace_min, message.workspace_max)
@@ -201,8 +206,12 @@ def policy_from_msg(message: msg.Policy | msg.Outcome, scenario: Scenario) -> Po
     )
 
 
-def plan_to_msg(plan: Plan, mission: int) -> msg.Plan:
+def plan_to_msg(plan: Plan, mission: int, scenario: Scenario | None = None) -> msg.Plan:
+    """With `scenario`, the message also says from where to where the plan leads."""
     message = msg.Plan(mission=mission)
+    if scenario is not None:
+        message.starts = pack(*(agent.start for agent in scenario.agents))
+        message.goals = pack(*(agent.goal for agent in scenario.agents))
     message.policies = [policy_to_msg(policy, mission, agent) for agent, policy in enumerate(plan.policies.values())]
     if plan.certificate is not None:
         message.cost = float(plan.certificate.cost)

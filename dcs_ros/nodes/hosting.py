@@ -1,6 +1,7 @@
 """Running a process of one host node and any number of lean nodes, until it finishes or is interrupted."""
 
 import os
+import secrets
 import signal
 import sys
 from collections.abc import Callable, Sequence
@@ -17,6 +18,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.waitable import NumberOfEntities, Waitable
 
 from dcs_ros.errors import DcsError, InputError
+from dcs_ros.nodes.arguments import ARGUMENTS
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
@@ -70,8 +72,9 @@ class _Subscriptions(Waitable):
 class HostNode(Node):
     """The one node of a process that has parameters, logging, timers and services."""
 
-    def __init__(self, name: str, **options: Any) -> None:
-        super().__init__(name, **options)
+    def __init__(self, name: str, unique: bool = False, **options: Any) -> None:
+        """With `unique`, the name gets a random ending, for a node of which several run."""
+        super().__init__(f"{name}_{secrets.token_hex(3)}" if unique else name, **options)
         self.exit_status: int | None = None
         self.lean_nodes: list[LeanNode] = []
         self.lean_subscriptions = _Subscriptions(self)
@@ -94,6 +97,13 @@ class HostNode(Node):
         if (choices and value not in choices) or (minimum is not None and not float(value) >= minimum):
             raise InputError(f"parameter {name} must be {limits}, not {value!r}")
         return value
+
+    def argument(self, name: str, default: Value) -> Value:
+        """A `parameter` that the launch argument of this name describes. An empty default is a choice too."""
+        argument = ARGUMENTS[name]
+        choices = argument.choices and (*argument.choices, *([""] if default == "" else []))
+        minimum = argument.minimum if argument.kind in (int, float) else None
+        return self.parameter(name, default, argument.description, choices, minimum)
 
     def every(self, seconds: float, callback: Callable[[], None]) -> Any:
         """A timer on the steady clock, which runs whatever `use_sim_time` says."""
@@ -125,8 +135,8 @@ class LeanNode(Node):
             start_parameter_services=False,
             parameter_overrides=[Parameter("start_type_description_service", value=False)],
         )
-        self._served = host.lean_subscriptions.by_pointer
-        host.lean_nodes.append(self)
+        self._served, self._siblings = host.lean_subscriptions.by_pointer, host.lean_nodes
+        self._siblings.append(self)
 
     def create_publisher(self, msg_type: Any, topic: str, qos_profile: Any, **options: Any) -> Any:
         if topic == "/parameter_events":  # rclpy has no switch for it, and this node has no parameters to announce
@@ -144,6 +154,10 @@ class LeanNode(Node):
         del self._served[subscription.handle.pointer]
         return super().destroy_subscription(subscription)
 
+    def destroy_node(self) -> None:
+        self._siblings.remove(self)
+        super().destroy_node()
+
 
 def run_node(create: Callable[[], HostNode]) -> int:
     """The body of a node's `main`. Ctrl-C and SIGTERM end it quietly, and a `DcsError` with its message and status."""
@@ -160,7 +174,7 @@ def run_node(create: Callable[[], HostNode]) -> int:
         node.close()
         status = node.exit_status or 0
     except DcsError as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"dcs: {error}", file=sys.stderr)
         status = error.exit_status
     if node is not None:
         if len(node.lean_nodes) > _MOST_TO_DESTROY:

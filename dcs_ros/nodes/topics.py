@@ -1,6 +1,8 @@
 """The names of the swarm's topics, and their qualities of service."""
 
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile, ReliabilityPolicy
+
+FRAME = "map"
 
 SCENARIO = "/dcs/scenario"
 STATUS = "/dcs/status"
@@ -26,6 +28,11 @@ def of_agent(name: str, topic: str) -> str:
 def latched(depth: int = 1) -> QoSProfile:
     """Reliable, and the last `depth` messages also reach subscribers that come later."""
     return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def gathering() -> QoSProfile:
+    """For the subscriber of many latched publishers, none of whose messages may push out another's."""
+    return QoSProfile(history=HistoryPolicy.KEEP_ALL, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def reliable(depth: int = 10) -> QoSProfile:

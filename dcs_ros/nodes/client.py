@@ -1,0 +1,158 @@
+"""A small blocking client for a running swarm."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any
+
+import rclpy
+from geometry_msgs.msg import Point
+from rclpy.action import ActionClient
+from rclpy.context import Context
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+
+from dcs_ros import msg
+from dcs_ros.action import Move
+from dcs_ros.errors import InputError, SwarmError
+from dcs_ros.files.report import Report
+from dcs_ros.model.plan import Plan
+from dcs_ros.model.scenario import Scenario
+from dcs_ros.nodes import topics
+from dcs_ros.nodes.conversions import plan_to_msg, scenario_from_msg
+from dcs_ros.nodes.hosting import HostNode
+from dcs_ros.nodes.reports import report_from_msg
+
+__all__ = ["MoveResult", "Outcome", "SwarmClient"]
+
+_POLL = 0.1  # s
+Feedback = Callable[[msg.MissionStatus], None]
+
+
+class Outcome(str, Enum):
+    COMPLETED = msg.Report.COMPLETED
+    PLANNED = msg.Report.PLANNED
+    NO_SAFE_PLAN = msg.Report.NO_SAFE_PLAN
+    STOPPED = msg.Report.STOPPED
+    REFUSED = msg.Report.REFUSED
+
+
+@dataclass(frozen=True, eq=False)
+class MoveResult:
+    outcome: Outcome
+    report: Report
+    """With the `reason` of a failure, and the flown `paths`."""
+    plan: msg.Plan | None
+    """The certified plan, which `SwarmClient.fly` takes."""
+
+
+class SwarmClient:
+    """Use it in a `with` block. It has a ROS context of its own, so it also works beside a program's other nodes.
+
+    Calls raise `SwarmError` if the mission node is silent for `timeout` seconds. Ctrl-C cancels the goal.
+    """
+
+    def __init__(self, timeout: float = 30.0) -> None:
+        self._timeout, self._heard = timeout, 0.0
+        self._context = Context()
+        rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
+        self._node = HostNode("swarm_client", unique=True, context=self._context, start_parameter_services=False)
+        self._executor = SingleThreadedExecutor(context=self._context)
+        self._executor.add_node(self._node)
+        self._status: msg.MissionStatus | None = None
+        self._scenario: msg.Scenario | None = None
+        self._cancelled = False
+        self._node.create_subscription(msg.MissionStatus, topics.STATUS, self._on_status, topics.latched())
+        self._node.create_subscription(msg.Scenario, topics.SCENARIO, self._on_scenario, topics.latched())
+        self._action = ActionClient(self._node, Move, topics.MOVE)
+
+    def __enter__(self) -> "SwarmClient":
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._action.destroy()
+        self._node.destroy_node()
+        self._executor.shutdown()
+        rclpy.shutdown(context=self._context)
+
+    def scenario(self) -> Scenario:
+        """The scenario of the present or last mission, with the agents' names."""
+        self._next_status()
+        return scenario_from_msg(self._until(lambda: self._scenario))
+
+    def wait_until_idle(self) -> None:
+        """Wait for the end of any mission under way, such as the one that the swarm starts by itself."""
+        while self._next_status().phase != msg.MissionStatus.IDLE:
+            pass
+
+    def move(
+        self,
+        goals: Mapping[str, Sequence[float]] | None = None,
+        *,
+        horizon: int = 0,
+        plan_only: bool = False,
+        on_feedback: Feedback | None = None,
+    ) -> MoveResult:
+        """Plan and fly to these positions (m) by agent name, or else to the scenario's own goals.
+
+        Agents that are left out keep their place. `horizon` replaces the scenario's number of steps.
+        """
+        if goals is not None and not goals:
+            raise InputError("goals is empty; leave it out to fly to the scenario's own goals")
+        points, dimension = [], self.scenario().dimension if goals else 0
+        for name, position in (goals or {}).items():
+            if len(position) != dimension:
+                raise InputError(f"the goal of agent {name} must have {dimension} coordinates, not {len(position)}")
+            points.append(Point(**dict(zip("xyz", map(float, position), strict=False))))
+        if not 0 <= horizon < 2**32:
+            raise InputError(f"horizon must be a number of steps, not {horizon}")
+        goal = Move.Goal(names=list(goals or ()), goals=points, horizon=horizon, plan_only=plan_only)
+        return self._send(goal, on_feedback)
+
+    def fly(self, plan: msg.Plan | Plan, *, on_feedback: Feedback | None = None) -> MoveResult:
+        """Certify again and fly an earlier result's plan, or the library's plan for the swarm's own scenario."""
+        message = plan_to_msg(plan, 0) if isinstance(plan, Plan) else plan
+        if message is None or not message.policies:
+            raise InputError("there is no plan to fly")
+        return self._send(Move.Goal(plan=message), on_feedback)
+
+    def cancel(self) -> None:
+        """From a feedback callback or another thread: end the goal under way. Its call returns once the swarm holds."""
+        self._cancelled = True
+
+    def _send(self, goal: Move.Goal, on_feedback: Feedback | None) -> MoveResult:
+        self._cancelled = False
+        self._until(self._action.server_is_ready)
+        sent = self._action.send_goal_async(goal, on_feedback and (lambda update: on_feedback(update.feedback.status)))
+        handle = self._until(sent.result, time.monotonic() + self._timeout)
+        answer = handle.get_result_async()
+        try:
+            self._until(lambda: answer.done() or self._cancelled)
+        finally:
+            if not answer.done():
+                self._executor.spin_until_future_complete(handle.cancel_goal_async(), timeout_sec=1.0)
+        result = self._until(answer.result).result
+        plan = result.plan if result.plan.policies else None
+        return MoveResult(Outcome(result.report.outcome), report_from_msg(result.report), plan)
+
+    def _next_status(self) -> msg.MissionStatus:
+        self._status = None
+        return self._until(lambda: self._status)
+
+    def _until(self, condition: Callable[[], Any], deadline: float = float("inf")) -> Any:
+        self._heard = time.monotonic()
+        while not (value := condition()):
+            if time.monotonic() > min(deadline, self._heard + self._timeout):
+                raise SwarmError(f"no answer from the mission node for {self._timeout:g} s; is the swarm running?")
+            self._executor.spin_once(timeout_sec=_POLL)
+        return value
+
+    def _on_status(self, status: msg.MissionStatus) -> None:
+        self._status, self._heard = status, time.monotonic()
+
+    def _on_scenario(self, scenario: msg.Scenario) -> None:
+        self._scenario = scenario

@@ -1,0 +1,34 @@
+"""The `follower` executable: with once:=true, it ends a host that has no mission node when the mission node ends."""
+
+import sys
+from typing import Any
+
+from dcs_ros import msg
+from dcs_ros.errors import InputError, NoSafePlanError, SwarmError
+from dcs_ros.nodes import topics
+from dcs_ros.nodes.hosting import HostNode, run_node
+
+
+def exit_status(outcome: str) -> int:
+    """Of a swarm whose last mission had this outcome, or none."""
+    errors = {msg.Report.REFUSED: InputError, msg.Report.NO_SAFE_PLAN: NoSafePlanError, msg.Report.STOPPED: SwarmError}
+    return errors[outcome].exit_status if outcome in errors else 0
+
+
+class Follower(HostNode):
+    def __init__(self, **options: Any) -> None:
+        super().__init__("follower", unique=True, **options)
+        self.create_subscription(msg.MissionStatus, topics.STATUS, self._on_status, topics.latched())
+
+    def _on_status(self, status: msg.MissionStatus) -> None:
+        if status.phase == msg.MissionStatus.ENDED:
+            print(f"The mission has ended: {status.reason or status.outcome or 'nothing flew'}", file=sys.stderr)
+            self.finish(exit_status(status.outcome))
+
+
+def main() -> int:
+    return run_node(Follower)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
