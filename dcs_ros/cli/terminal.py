@@ -34,6 +34,8 @@ class ProgressLine:
             print(end=_ERASE, file=sys.stderr, flush=True)
 
     def __call__(self, progress: "Progress") -> None:
+        if progress.round == 0:  # first guesses have no residuals yet
+            return
         parts = [f"round {progress.round}", f"residual {progress.primal:.2g} m"]
         if math.isfinite(progress.worst_margin):
             parts.append(f"worst margin {progress.worst_margin:+.3f} m")

@@ -10,6 +10,7 @@ from dcs_ros.cli import arguments, terminal
 from dcs_ros.errors import NoSafePlanError
 
 _FAULTS_SHOWN = 10
+_AGENT_FLIGHTS = 200_000  # a few seconds of sampling
 
 
 def register(subparsers: Any) -> None:
@@ -22,7 +23,10 @@ def register(subparsers: Any) -> None:
     arguments.add_scenario(parser)
     parser.add_argument("plan", metavar="PLAN.json", help="a plan for that scenario")
     parser.add_argument(
-        "--samples", type=arguments.at_least(1), default=1000, metavar="N", help="flights to sample (default: 1000)"
+        "--samples",
+        type=arguments.at_least(1),
+        metavar="N",
+        help="flights to sample (default: 1000, and down to 100 for over 200 agents)",
     )
     parser.add_argument("--seed", type=arguments.at_least(0), default=0, help="of the sampled noise (default: 0)")
     parser.add_argument(
@@ -38,10 +42,11 @@ def run(args: argparse.Namespace) -> int:
     scenario = dcs_ros.load_scenario(args.scenario)
     plan = dcs_ros.load_plan(args.plan, scenario, other_scenario=args.other_scenario)
     certificate, simulation = dcs_ros.certify(scenario, plan), None
+    samples = args.samples or min(max(_AGENT_FLIGHTS // len(scenario.agents), 100), 1000)
     if math.isfinite(certificate.cost):  # else its flights would overflow
         with terminal.ProgressLine(args.quiet) as progress:
-            progress.show(f"sampling {terminal.counted(args.samples, 'flight')}")
-            simulation = dcs_ros.simulate(scenario, plan, samples=args.samples, seed=args.seed, keep=0)
+            progress.show(f"sampling {terminal.counted(samples, 'flight')}")
+            simulation = dcs_ros.simulate(scenario, plan, samples=samples, seed=args.seed, keep=0)
     if args.json:
         sampled = simulation and {key: value for key, value in asdict(simulation).items() if key != "flights"}
         terminal.print_json({**terminal.certificate_result(scenario, certificate), "monte_carlo": sampled})

@@ -27,7 +27,8 @@ _LOOK_ALIKES = {
     **dict.fromkeys("\u2018\u2019", "'"),
 }
 _TAB_INDENT = re.compile(r"^ *\t[ \t]*[^\s#]", re.MULTILINE)
-_DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+(?:[eE][-+]?[0-9]+)?")
+_DECIMAL_COMMA = re.compile(r"[-+]?(?<![0-9])[0-9]+,[0-9]+(?:[eE][-+]?[0-9]+)?")
+_CHARACTERS_PER_VALUE = 32  # long text counts as many values
 _TAGS = {None, "!", *(f"tag:yaml.org,2002:{tag}" for tag in ("str", "int", "float", "bool", "null", "seq", "map"))}
 
 
@@ -91,8 +92,9 @@ class _Builder:
     def __init__(self, text: str) -> None:
         self._text = text
         self._next: Callable[[], Any] = _Parser(text).get_event
-        self._anchors: dict[str, tuple[Any, int]] = {}  # each with its count of values
+        self._anchors: dict[str, tuple[Any, int, int]] = {}  # each with its count of values and of levels
         self._values = 0
+        self._deepest = 0  # level within the value being read
         self._open: list[tuple[dict[str, Any], str]] = []  # the mappings being read, each with its present key
 
     def document(self) -> Any:
@@ -113,30 +115,35 @@ class _Builder:
         return _refuse(event, "".join(names[-1:] + keys[-1:]) + problem)
 
     def _value(self, event: Any, depth: int) -> Any:
-        kind, before = type(event), self._values
+        kind = type(event)
         if kind is yaml.AliasEvent:
             if event.anchor not in self._anchors:
                 raise self._refuse(event, f"the alias *{event.anchor} has no finished anchor before it")
-            value, size = self._anchors[event.anchor]
-            self._count(event, size)
+            value, size, levels = self._anchors[event.anchor]
+            self._count(event, size, depth + levels)
             return value
-        self._count(event, 1)
         if event.tag not in _TAGS:
             raise self._refuse(event, f"the tag {event.tag} is not supported; write plain numbers and lists")
+        values_before, deepest_before, self._deepest = self._values, self._deepest, depth
         if kind is yaml.ScalarEvent:
+            self._count(event, 1 + len(event.value) // _CHARACTERS_PER_VALUE, depth)
             value = _scalar(event)
-        elif depth >= limits.NESTING:
-            raise self._refuse(event, f"nesting is over the limit of {limits.NESTING} levels")
         else:
+            self._count(event, 1, depth + 1)
             value = self._list(event, depth + 1) if kind is yaml.SequenceStartEvent else self._mapping(depth + 1)
         if event.anchor:
-            self._anchors[event.anchor] = value, self._values - before
+            self._anchors[event.anchor] = value, self._values - values_before, self._deepest - depth
+        self._deepest = max(self._deepest, deepest_before)
         return value
 
-    def _count(self, event: Any, values: int) -> None:
+    def _count(self, event: Any, values: int, depth: int) -> None:
         self._values += values
         if self._values > limits.VALUES:
             raise self._refuse(event, f"the file, with aliases expanded, is over the limit of {limits.VALUES:,} values")
+        if depth > self._deepest:
+            self._deepest = depth
+            if depth > limits.NESTING:
+                raise self._refuse(event, f"nesting is over the limit of {limits.NESTING} levels")
 
     def _list(self, start: Any, depth: int) -> list[Any]:
         entries: list[Any] = []
@@ -154,7 +161,7 @@ class _Builder:
         if not (suspect := _DECIMAL_COMMA.search(inside)):
             return
         inside = re.sub("#.*", "", inside).strip()
-        groups = re.split(r"\s*;\s*|,?\s+", inside)
+        groups = re.split(r",?[;\s]+", inside)
         tight = [group for group in groups if "," in group.strip(",")]
         paired = len(groups) > 1 and tight and all(_DECIMAL_COMMA.fullmatch(group) for group in tight)
         if paired or re.search(r"[0-9],0[0-9]", inside):
@@ -167,8 +174,8 @@ class _Builder:
     def _mapping(self, depth: int) -> dict[str, Any]:
         entries: dict[str, Any] = {}
         while type(event := self._next()) is not yaml.MappingEndEvent:
-            if type(event) is not yaml.ScalarEvent:
-                raise self._refuse(event, "a key must be a word")
+            if type(event) is not yaml.ScalarEvent or len(event.value) > 2 * limits.NAME_LENGTH:
+                raise self._refuse(event, "a key must be one word")
             key = event.value
             self._open.append((entries, key))
             if key in entries:

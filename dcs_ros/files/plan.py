@@ -82,7 +82,7 @@ def _with_arrays(entry: dict[str, Any]) -> dict[str, Any]:
     """Lists of floats take several times the memory of arrays, so each agent's are converted as soon as parsed."""
     for key in entry.keys() & {"feedforward", "gains"}:
         with suppress(InputError):  # reported later, with the agent's name
-            entry[key] = array(entry[key])
+            entry[key] = array(listed(entry[key]))
     return entry
 
 

@@ -52,7 +52,7 @@ def _locate(name: str) -> FilePath:
     if os.path.exists(path) and not os.path.isdir(path):
         return path
     bundled = bundled_scenarios()
-    if file := bundled.get(name.lower().removesuffix(".yaml")):
+    if file := bundled.get(name.lower()):
         return file
     problem = "is a folder" if os.path.isdir(path) else "no such file"
     raise InputError(f"{problem}; the bundled scenarios are {', '.join(bundled)}")

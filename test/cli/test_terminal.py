@@ -1,0 +1,76 @@
+"""Help, progress, messages and signals."""
+
+import logging
+import os
+import pty
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import dcs_ros
+from dcs_ros.cli import terminal
+from dcs_ros.cli.main import COMMANDS
+
+ROOT = Path(__file__).parents[2]
+DCS = [sys.executable, "-m", "dcs_ros"]
+
+
+@pytest.mark.parametrize("command", ["", *COMMANDS, "new field", "new circle", "new room", "new crazyflies"])
+def test_help_has_an_example(dcs, command):
+    status, out, _ = dcs(f"{command} --help")
+    assert status == 0 and f"dcs {command}" in out.partition("example")[2]
+
+
+def test_help_loads_nothing_heavy():
+    code = "import sys; from dcs_ros.cli.main import build_parser; build_parser(); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split()
+    assert not {"numpy", "yaml", "rclpy", "matplotlib"} & set(loaded)
+
+
+def test_progress_rewrites_one_line_on_a_terminal(monkeypatch):
+    screen, device = pty.openpty()
+    with open(device, "w") as stream, monkeypatch.context() as patch:
+        patch.setattr(sys, "stderr", stream)
+        patch.setenv("TERM", "xterm")
+        with terminal.ProgressLine(quiet=False) as show:
+            show(dcs_ros.Progress(5, 200.0, 0.5, 0.1, -0.25, 2))
+            show.show("x" * 500)
+        print("end", file=stream, flush=True)
+        shown = b""
+        while b"end" not in shown:
+            shown += os.read(screen, 4096)
+    os.close(screen)
+    first = "round 5, residual 0.5 m, worst margin -0.250 m, cost 200.0"
+    assert shown.decode().strip("\n").split("\r\x1b[K")[:3] == ["", first, "x" * 79]
+
+
+def test_the_planners_notices_reach_standard_error(dcs, monkeypatch):
+    def load_with_notice(name):
+        logging.getLogger("dcs_ros").info("compiling")
+        raise dcs_ros.InputError("no more")
+
+    monkeypatch.setattr(dcs_ros, "load_scenario", load_with_notice)
+    assert dcs("plan two_agents") == (2, "", "compiling\ndcs: no more\n")
+
+
+def test_ctrl_c_leaves_no_traceback_plan_or_process(dcs, tmp_path):
+    dcs("new field 300 --out big.yaml")
+    command = [*DCS, "plan", tmp_path / "big.yaml", "--workers", "2", "--out", tmp_path / "plan.json"]
+    with subprocess.Popen(command, cwd=ROOT, stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
+        try:
+            assert any(line.startswith("round") for line in process.stderr)
+            os.killpg(process.pid, signal.SIGINT)
+            rest = process.communicate(timeout=60)[1]  # returns only when every worker has closed the pipe
+        finally:
+            process.kill()
+    assert process.returncode == 130 and "Traceback" not in rest and rest.endswith("dcs: interrupted\n")
+    assert os.listdir(tmp_path) == ["big.yaml"]
+
+
+def test_a_closed_pipe_leaves_no_traceback():
+    with subprocess.Popen([*DCS, "new", "circle"], cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert process.stderr.read() == b""
