@@ -63,8 +63,7 @@ class _Subscriptions(Waitable):
         for pointer in taken_data:
             for _ in range(_BURST):
                 subscription = self.by_pointer.get(pointer)  # a callback may have destroyed it
-                taken = subscription and subscription.handle.take_message(subscription.msg_type, subscription.raw)
-                if not taken:
+                if not subscription or not (taken := subscription.handle.take_message(subscription.msg_type, False)):
                     break
                 subscription.callback(taken[0])
 
@@ -100,10 +99,10 @@ class HostNode(Node):
 
     def argument(self, name: str, default: Value) -> Value:
         """A `parameter` that the launch argument of this name describes. An empty default is a choice too."""
-        argument = ARGUMENTS[name]
-        choices = argument.choices and (*argument.choices, *([""] if default == "" else []))
-        minimum = argument.minimum if argument.kind in (int, float) else None
-        return self.parameter(name, default, argument.description, choices, minimum)
+        known = ARGUMENTS[name]
+        choices = (*known.choices, "") if known.choices and default == "" else known.choices
+        minimum = known.minimum if known.kind in (int, float) else None
+        return self.parameter(name, default, known.description, choices, minimum)
 
     def every(self, seconds: float, callback: Callable[[], None]) -> Any:
         """A timer on the steady clock, which runs whatever `use_sim_time` says."""
@@ -114,6 +113,11 @@ class HostNode(Node):
         self.exit_status = exit_status
         if self.executor is not None:
             self.executor.wake()
+
+    def destroy_node(self) -> None:
+        for node in list(self.lean_nodes):
+            node.destroy_node()
+        super().destroy_node()
 
     def close(self) -> None:
         """Runs last, also after Ctrl-C, while the node can still publish and `self.executor` can still spin."""
@@ -180,8 +184,7 @@ def run_node(create: Callable[[], HostNode]) -> int:
         if len(node.lean_nodes) > _MOST_TO_DESTROY:
             sys.stdout.flush()
             os._exit(status)
-        for each in (*node.lean_nodes, node):
-            each.destroy_node()
+        node.destroy_node()
     executor.shutdown()
     rclpy.shutdown()
     return status

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import rclpy
 import yaml
@@ -17,7 +18,7 @@ PATIENCE = 90.0  # s; generous, because it only bounds tests that fail
 
 
 class Process(subprocess.Popen):
-    """A child in a process group of its own, with its output in files."""
+    """A child in a session of its own, with its output in files."""
 
     def __init__(self, command, stem, **options):
         self._out, self._err = stem.with_suffix(".out"), stem.with_suffix(".err")
@@ -39,9 +40,23 @@ class Process(subprocess.Popen):
     def errors(self):
         return self._err.read_text()
 
+    @errors.setter
+    def errors(self, _):
+        """Popen assigns an encoding option of this name."""
+
+    def family(self):
+        """The command line of each live process that it has started, and its own, by process id."""
+        found = {}
+        for entry in Path("/proc").glob("[0-9]*"):
+            with contextlib.suppress(OSError):
+                if os.getsid(int(entry.name)) == self.pid and (command := (entry / "cmdline").read_text()):
+                    found[int(entry.name)] = command.replace("\0", " ")
+        return found
+
     def signal_group(self, number):
-        with contextlib.suppress(ProcessLookupError):
-            os.killpg(self.pid, number)
+        for pid in self.family():
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(pid, number)
 
 
 class Harness:
@@ -76,8 +91,7 @@ class Harness:
     def swarm(self, prefix=(), **arguments):
         """Start `dcs swarm`."""
         words = [f"{key}:={value}" for key, value in {"rviz": "false", **arguments}.items()]
-        main = "import sys; from dcs_ros.cli.main import main; sys.exit(main())"
-        return self.run(*prefix, sys.executable, "-c", main, "swarm", *words, cwd=self.folder)
+        return self.run(*prefix, sys.executable, "-m", "dcs_ros", "swarm", *words, cwd=self.folder)
 
     def record(self, message_type, topic, qos):
         """A list that receives the topic's messages."""
@@ -116,7 +130,6 @@ class Harness:
             process.wait()
             print(f"--- {' '.join(process.args[1:])}\n{process.output}{process.errors}")  # pytest shows it on failure
         for node in self.executor.get_nodes():
-            for each in (*getattr(node, "lean_nodes", ()), node):
-                each.destroy_node()
+            node.destroy_node()
         self.executor.shutdown()
         rclpy.shutdown(context=self.context)
