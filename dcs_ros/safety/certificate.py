@@ -1,6 +1,7 @@
 """The certificate: every promise of a scenario, checked against the policies alone."""
 
 from collections.abc import Mapping
+from itertools import compress
 from statistics import NormalDist
 
 import numpy as np
@@ -63,7 +64,7 @@ def _diverging(batch: Batch) -> list[str]:
         spread = batch.spread
         fine = np.logical_and(tame(spread.state, _LARGEST**2), tame(spread.control, _LARGEST**2))[spread.row]
         fine &= np.logical_and(tame(batch.means, _LARGEST), tame(batch.controls, _LARGEST))
-    return [f"{batch.agents[i].name}'s state or control grows beyond {_LARGEST:g}" for i in np.flatnonzero(~fine)]
+    return [f"{agent.name}'s state or control grows beyond {_LARGEST:g}" for agent in compress(batch.agents, ~fine)]
 
 
 def _cost(batch: Batch) -> float:

@@ -12,8 +12,8 @@ def gaps(hazard: Hazard, paths: Array) -> tuple[Array, Indices]:
     """For finite positions [N, K, q]: each one's least distance beyond the required one [N, K], and from what."""
     count, instants, _ = paths.shape
     other = np.stack([hazard.nearby(points) for points in paths.swapaxes(0, 1)], axis=1)
-    agent, step = np.indices((count, instants)).reshape(2, -1)
-    gap = gaps_of(hazard, paths, Overlaps(step, agent, other.ravel())).reshape(count, instants)
+    agents, steps = np.indices((count, instants)).reshape(2, -1)
+    gap = gaps_of(hazard, paths, Overlaps(steps, agents, other.ravel())).reshape(count, instants)
     stride = max(1, BOXES // count)
     for begin in range(0, instants, stride):  # whatever is closer than the nearest centre lies within that gap
         points = paths[:, begin : begin + stride].swapaxes(0, 1)

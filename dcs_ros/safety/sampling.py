@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dcs_ros.errors import InputError
 from dcs_ros.model.arrays import Array
@@ -134,7 +135,7 @@ class _Tally:
             bad_flights |= bad.any(axis=(0, 1))
         self.bad_flights += int(bad_flights.sum())
 
-    def _check(self, hazard: Hazard, points: Array, cases: Overlaps, begin: int, bad: Array) -> None:
+    def _check(self, hazard: Hazard, points: Array, cases: Overlaps, begin: int, bad: NDArray[np.bool_]) -> None:
         hits = gaps_of(hazard, points, cases) < -TOLERANCE
         for row in np.flatnonzero(hits.any(axis=1)):
             instant, first, second = (int(column[row]) for column in cases)

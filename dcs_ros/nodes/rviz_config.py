@@ -1,0 +1,52 @@
+"""The RViz configuration, with its camera and grid fitted to a scenario. It needs no ROS."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import yaml
+
+from dcs_ros.files.atomic import write_atomically
+from dcs_ros.files.bundled import bundled_scenarios
+from dcs_ros.model.scenario import Scenario
+from dcs_ros.plots.appearance import bounds, box_edges, is_tall
+
+_SLOPES = math.tan(math.pi / 8) * np.array([1.25, 1.0])  # of the view's sides: RViz sees 45 degrees from top to bottom
+_SPARE = 1.12  # room for the labels
+_MOST_CELLS = 60
+
+
+def write_rviz_config(scenario: Scenario, path: Path) -> None:
+    """Write config/swarm.rviz to `path`, looking at the whole scenario with its long side across the window."""
+    template = next(iter(bundled_scenarios().values())).with_name("swarm.rviz")
+    config = yaml.safe_load(template.read_text(encoding="utf-8"))
+    low, high = (np.pad(corner, (0, 3 - len(corner))) for corner in bounds(scenario))
+    middle, flat = (low + high) / 2, scenario.dimension == 2
+    yaw, pitch = (0.0 if is_tall(low, high) else -math.pi / 2) + (0.0 if flat else 0.42), 1.35 if flat else 0.55
+
+    toward = np.array([math.cos(yaw) * math.cos(pitch), math.sin(yaw) * math.cos(pitch), math.sin(pitch)])
+    right = np.array([-math.sin(yaw), math.cos(yaw), 0.0])
+    corners = box_edges(low, high).reshape(-1, 3) - middle
+    aside = _SPARE * np.abs(corners @ np.array([right, np.cross(toward, right)]).T) / _SLOPES
+    distance = float(np.max(corners @ toward + aside.max(axis=1)))
+    manager = config["Visualization Manager"]
+    manager["Views"]["Current"].update(
+        {
+            "Focal Point": _xyz(middle),
+            "Distance": distance,
+            "Yaw": yaw,
+            "Pitch": pitch,
+            "Near Clip Distance": distance / 2000,
+        }
+    )
+
+    side = float((high - low)[:2].max())
+    cell = 10.0 ** math.ceil(math.log10(side / _MOST_CELLS))
+    grid = next(display for display in manager["Displays"] if display["Name"] == "Grid")
+    offset = np.append(np.round(middle[:2] / cell) * cell, low[2] - side / 1000)
+    grid.update({"Cell Size": cell, "Plane Cell Count": 2 * math.ceil(side / cell / 2 + 1), "Offset": _xyz(offset)})
+    write_atomically(path, yaml.safe_dump(config).encode())
+
+
+def _xyz(point: np.ndarray) -> dict[str, float]:
+    return dict(zip("XYZ", point.tolist(), strict=True))

@@ -1,0 +1,171 @@
+"""The visualizer node: the swarm as RViz markers. It only listens, and draws nothing while nobody watches."""
+
+import math
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from visualization_msgs.msg import Marker, MarkerArray
+
+from dcs_ros import msg
+from dcs_ros.errors import InputError
+from dcs_ros.model.arrays import Array
+from dcs_ros.nodes import conversions, topics
+from dcs_ros.nodes.flight_messages import SWARM_STATE
+from dcs_ros.nodes.hosting import HostNode, run_node
+from dcs_ros.nodes.layers import Layers
+from dcs_ros.nodes.markers import deletion
+from dcs_ros.safety.moments import Tubes, tubes
+
+SCENE_MARKERS, PATH_MARKERS, LIVE_MARKERS = (f"/dcs/markers/{name}" for name in ("scene", "paths", "live"))
+_PERIOD = 0.05  # s
+_REST = 6  # times as long as drawing took, so that the three topics together use under half a core
+_REPEAT = 3.0  # s; RViz shows a namespace that was switched back on only when it is sent again
+_LONGEST_TRAIL = 10_000  # steps
+
+
+class _Channel:
+    """One marker topic. Each message is the whole picture, so a late or slow subscriber misses nothing."""
+
+    def __init__(self, node: HostNode, topic: str, draw: Callable[[Layers], list[Marker]]) -> None:
+        self.publisher = node.create_publisher(MarkerArray, topic, topics.latched())
+        self.stale = True
+        self._draw, self._message = draw, MarkerArray()
+        self._ever: set[tuple[str, int]] = set()
+        self._rested = self._repeat = 0.0
+
+    def update(self, layers: Layers) -> None:
+        now, work = time.monotonic(), time.thread_time()
+        if now < (self._rested if self.stale else self._repeat) or not self.publisher.get_subscription_count():
+            return
+        if self.stale:
+            self.stale, markers = False, self._draw(layers)
+            present = {(marker.ns, marker.id) for marker in markers}
+            self._ever |= present
+            self._message = MarkerArray(markers=[*(deletion(*key) for key in sorted(self._ever - present)), *markers])
+        self.publisher.publish(self._message)
+        self._rested = now + _REST * (time.thread_time() - work)
+        self._repeat = self._rested + _REPEAT
+
+
+class Visualizer(HostNode):
+    """Keeps the latest message of each topic, and reads it only when there is something to draw."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__("visualizer", **options)
+        scene, paths, live = self._channels = [
+            _Channel(self, SCENE_MARKERS, Layers.scene),
+            _Channel(self, PATH_MARKERS, self._draw_paths),
+            _Channel(self, LIVE_MARKERS, self._draw_live),
+        ]
+        self._unread: dict[str, Any] = {}
+        self._mission, self._words = 0, ""
+        self._layers: Layers | None = None
+        self._tracks: Array | None = None
+        self._tubes: Tubes | None = None
+        self._state = msg.SwarmState()
+        self._trail: dict[int, Array] = {}  # flat positions by step
+        for kind, topic, changes in [
+            (msg.Scenario, topics.SCENARIO, [scene, paths, live]),
+            (msg.Tracks, topics.TRACKS, [paths]),
+            (msg.Plan, topics.PLAN, [paths, live]),
+            (msg.MissionStatus, topics.STATUS, [live]),
+        ]:
+            self.create_subscription(kind, topic, partial(self._keep, topic, changes), topics.latched())
+        self.create_subscription(msg.SwarmState, SWARM_STATE, self._on_state, topics.latched(100))
+        self.every(_PERIOD, self._update)
+
+    def _keep(self, topic: str, changes: list[_Channel], message: Any) -> None:
+        self._unread[topic] = message
+        for channel in changes:
+            channel.stale = True
+
+    def _on_state(self, state: msg.SwarmState) -> None:
+        if not 0 <= state.progress <= _LONGEST_TRAIL:
+            return
+        _, paths, live = self._channels
+        if state.flight != self._state.flight:
+            self._trail, paths.stale = {}, True
+        if state.mode != state.HOLDING or (self._trail and self._state.mode != state.HOLDING):
+            step = math.ceil(state.progress) if state.mode != state.HOLDING else max(self._trail) + 1
+            self._trail[step], paths.stale = np.array(state.positions), True
+        self._state, live.stale = state, True
+
+    def _update(self) -> None:
+        if not any(channel.publisher.get_subscription_count() for channel in self._channels):
+            return
+        for topic in (topics.SCENARIO, topics.TRACKS, topics.PLAN, topics.STATUS):
+            message = self._unread.get(topic)  # it may have come before its mission's scenario
+            if message and (topic == topics.SCENARIO or (self._layers and message.mission == self._mission)):
+                try:
+                    self._read(self._unread.pop(topic))
+                except InputError as error:
+                    self.get_logger().warning(f"ignored a message on {topic}: {error}", throttle_duration_sec=5.0)
+        for channel in self._channels:
+            if self._layers:
+                channel.update(self._layers)
+
+    def _read(self, message: Any) -> None:
+        if isinstance(message, msg.Scenario):
+            self._layers, self._mission = Layers(conversions.scenario_from_msg(message)), message.mission
+            self._tracks, self._tubes, self._words = None, None, ""
+            return
+        assert self._layers
+        scenario = self._layers.scenario
+        if isinstance(message, msg.Tracks):
+            tracks = conversions.tracks_from_msg(message, scenario)
+            self._tracks = np.full((len(scenario.agents), scenario.horizon + 1, scenario.dimension), np.nan)
+            for track in tracks:
+                self._tracks[track.agent] = track.path
+        elif isinstance(message, msg.Plan):
+            planned = tubes(scenario, conversions.policies_from_msg(message, scenario))
+            if not (np.isfinite(planned.mean).all() and np.isfinite(planned.cov).all()):
+                raise InputError("the plan's moments overflow")
+            self._tubes = planned
+        else:
+            self._words = _describe(message)
+
+    def _draw_paths(self, layers: Layers) -> list[Marker]:
+        planned = self._tubes.mean if self._tubes else self._tracks
+        markers = [] if planned is None else layers.mean_paths(planned, certified=self._tubes is not None)
+        if len(self._trail) > 1:
+            trail = [_positions(layers, self._trail[step]) for step in sorted(self._trail)]
+            markers += layers.flown_paths(np.stack(trail, axis=1))
+        return markers
+
+    def _draw_live(self, layers: Layers) -> list[Marker]:
+        state, spread = self._state, layers.start
+        positions = _positions(layers, np.array(state.positions)) if state.positions else layers.start[0]
+        if self._tubes:
+            spread = self._tubes.at(min(state.progress, layers.scenario.horizon))
+            off_start, off_plan = (np.nansum(np.abs(positions - means)) for means in (layers.start[0], spread[0]))
+            if state.mode == state.HOLDING and off_start < off_plan:  # the progress is still that of an earlier plan
+                spread = layers.start
+        return [*layers.ellipsoids(*spread), *layers.agents(positions), *layers.status(self._words)]
+
+
+def _positions(layers: Layers, flat: Array) -> Array:
+    """[N, q], with NaN for what is unknown or does not fit the scenario."""
+    shape = layers.start[0].shape
+    return (
+        np.where(np.abs(flat) < 1e12, flat, np.nan).reshape(shape)
+        if flat.size == math.prod(shape)
+        else np.full(shape, np.nan)
+    )
+
+
+def _describe(status: msg.MissionStatus) -> str:
+    if status.phase == status.PLANNING:
+        return f"planning: round {status.round}, residual {status.primal:.2g} m, cost {status.cost:,.1f}"
+    return ": ".join(filter(None, [status.outcome.replace("_", " ") or status.phase, status.reason[:80]]))
+
+
+def main() -> int:
+    return run_node(Visualizer)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,106 @@
+"""What the figures and the RViz markers have in common, so that a swarm looks the same in both."""
+
+from functools import cache
+
+import numpy as np
+
+from dcs_ros.model.arrays import Array
+from dcs_ros.model.obstacles import Obstacle
+from dcs_ros.model.scenario import Scenario
+
+CONFIDENCE = 0.997
+INK, MUTED, FAINT, ALARM = "#1f2933", "#66727f", "#e3e8ee", "#d6202a"
+STYLE = {
+    "font.size": 9,
+    "text.color": INK,
+    "figure.facecolor": "white",
+    "savefig.facecolor": "white",
+    "savefig.bbox": "standard",
+    "axes.facecolor": "white",
+    "axes.edgecolor": "#b8c1cb",
+    "axes.labelcolor": MUTED,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.axisbelow": True,
+    "axes.grid": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 9),
+    "grid.color": FAINT,
+    "grid.linewidth": 0.6,
+    "xtick.color": MUTED,
+    "ytick.color": MUTED,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "svg.hashsalt": "dcs_ros",  # the same plan gives the same file
+}
+"""Matplotlib settings."""
+_GOLDEN_ANGLE = np.pi * (3 - 5**0.5)  # hues this far apart never repeat, and neighbours differ the most
+# Oklab, in which equal steps look equal: to the cube roots of cone responses, and from those to linear sRGB
+_TO_CONES = np.array([[1, 0.39634, 0.21580], [1, -0.10556, -0.06385], [1, -0.08948, -1.29149]])
+_TO_RGB = np.array([[4.07674, -3.30771, 0.23097], [-1.26844, 2.60976, -0.34132], [-0.00420, -0.70342, 1.70761]])
+
+
+def agent_colours(count: int) -> Array:
+    """RGB [count, 3], legible on white and on black. An agent's colour depends on its place in the scenario alone."""
+    hue = np.radians(258) + _GOLDEN_ANGLE * np.arange(count)
+    lightness = np.resize([0.58, 0.66, 0.63, 0.57, 0.7], count) + 0.04 * np.sin(hue)
+    oklab = np.stack([lightness, 0.16 * np.cos(hue), 0.16 * np.sin(hue)], axis=1)
+    return ((oklab @ _TO_CONES.T) ** 3 @ _TO_RGB.T).clip(0.0, 1.0) ** (1 / 2.2)
+
+
+@cache
+def confidence_scale(dimension: int) -> float:
+    """The radius, in standard deviations, of the ellipsoid that holds `CONFIDENCE` of a Gaussian."""
+    from scipy.special import chdtri
+
+    return float(np.sqrt(chdtri(dimension, 1 - CONFIDENCE)))
+
+
+def ends(scenario: Scenario, which: str) -> tuple[Array, Array]:
+    """The means [N, q] and covariances [N, q, q] of the positions at the `start` or the `goal`."""
+    means = [agent.start_position if which == "start" else agent.goal_position for agent in scenario.agents]
+    covs = {
+        p: (p.start_cov if which == "start" else p.goal_cov)[np.ix_(p.dynamics.position, p.dynamics.position)]
+        for p in {agent.profile for agent in scenario.agents}
+    }
+    return np.array(means), np.array([covs[agent.profile] for agent in scenario.agents])
+
+
+def bounds(scenario: Scenario, *clouds: tuple[Array, Array]) -> tuple[Array, Array]:
+    """The corners [q] of what is worth showing: starts, goals, further (means, covariances), and what is near them."""
+    q, corners = scenario.dimension, []
+    for means, covs in (ends(scenario, "start"), ends(scenario, "goal"), *clouds):
+        width = confidence_scale(q) * np.sqrt(np.einsum("...ii->...i", covs).clip(0.0))
+        corners += [(means - width).reshape(-1, q).min(axis=0), (means + width).reshape(-1, q).max(axis=0)]
+    body = max(agent.profile.radius for agent in scenario.agents) + max(scenario.separation / 2, 0.01)
+    low, high = np.min(corners, axis=0) - body, np.max(corners, axis=0) + body
+    size = (high - low).max()
+    if workspace := scenario.workspace:
+        corners = [np.where(np.abs(wall - low) < 2 * size, wall, low) for wall in (workspace.low, workspace.high)]
+    else:
+        reach = [(o.center - o.half_size - o.radius, o.center + o.half_size + o.radius) for o in scenario.obstacles]
+        near = [box for box in reach if (box[0] < high + size / 4).all() and (box[1] > low - size / 4).all()]
+        corners = [np.where(np.abs(side - (low + high) / 2) < size, side, low) for box in near for side in box]
+    return np.min([low, *corners], axis=0), np.max([high, *corners], axis=0)
+
+
+def is_tall(low: Array, high: Array) -> bool:
+    """Whether a scene is so much longer in y than in x that it is best shown on its side."""
+    return bool(high[1] - low[1] > 1.6 * (high[0] - low[0]))
+
+
+def cut_to(obstacle: Obstacle, low: Array, high: Array) -> tuple[Array, Array]:
+    """An obstacle's centre and half size [q], with a cylinder or a box that crosses the floor or ceiling cut there."""
+    centre, half = obstacle.center.astype(float), obstacle.half_size.astype(float)
+    if len(centre) == 3 and (bottom := max(centre[2] - half[2], low[2])) < (top := min(centre[2] + half[2], high[2])):
+        centre[2], half[2] = (bottom + top) / 2, (top - bottom) / 2
+    return centre, half
+
+
+def box_edges(low: Array, high: Array) -> Array:
+    """The edges [4 or 12, 2, q] of a box."""
+    bits = np.indices((2,) * len(low)).reshape(len(low), -1).T
+    pairs = np.argwhere(np.triu(np.abs(bits[:, None] - bits).sum(axis=2) == 1))
+    return np.where(bits, high, low)[pairs]

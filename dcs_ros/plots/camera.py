@@ -1,0 +1,82 @@
+"""Parallel projections. An ellipsoid's outline in one is an exact ellipse, so 2D and 3D share their drawing code."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcs_ros.model.arrays import Array, square_root
+from dcs_ros.model.obstacles import Obstacle
+from dcs_ros.plots.appearance import box_edges, confidence_scale, cut_to, is_tall
+
+CIRCLE = np.exp(1j * np.linspace(0, 2 * np.pi, 49))[:, None].view(float)
+"""[49, 2] points round the unit circle, with the first repeated last"""
+_ELEVATION, _TURN = np.radians(27), np.radians(24)
+_MOST_RAYS = 20_000_000  # points times obstacles, past which nothing is shown as hidden
+
+
+@dataclass(frozen=True, eq=False)
+class Camera:
+    """A way of looking at the box from `low` to `high`."""
+
+    basis: Array
+    """[2, q] the picture's horizontal and vertical directions"""
+    axes: tuple[int, int] | None
+    """The scenario's axes that those are; None for an oblique view."""
+    low: Array
+    high: Array
+
+    @classmethod
+    def of(cls, view: str | None, low: Array, high: Array) -> "Camera":
+        q, tall = len(low), is_tall(low, high)
+        if q == 3 and view in (None, "oblique"):
+            turn = np.pi / 2 * tall + _TURN
+            right = np.array([np.cos(turn), np.sin(turn), 0.0])
+            up = np.array([-right[1] * np.sin(_ELEVATION), right[0] * np.sin(_ELEVATION), np.cos(_ELEVATION)])
+            return cls(np.array([right, up]), None, low, high)
+        axes = {"front": (0, 2), "side": (1, 2)}.get(view or "", (1, 0) if tall else (0, 1))
+        return cls(np.eye(q)[list(axes)], axes, low, high)
+
+    @property
+    def turned(self) -> bool:
+        """Whether this is the top view on its side, where x runs down the picture so that it is no mirror image."""
+        return self.axes == (1, 0)
+
+    @property
+    def toward(self) -> Array:
+        """[3] from the scene to the viewer; for a 3D scenario."""
+        return np.cross(*self.basis) * (-1 if self.turned else 1)
+
+    @property
+    def window(self) -> Array:
+        """[2, 2] the lower and upper corners of the whole scene in the picture"""
+        corners = self.project(box_edges(self.low, self.high)).reshape(-1, 2)
+        pad = np.ptp(corners, axis=0).min() * (0.03 if self.axes else 0.07)
+        return np.array([corners.min(axis=0) - pad, corners.max(axis=0) + pad])
+
+    def project(self, points: Array) -> Array:
+        """[..., q] to [..., 2]"""
+        return points @ self.basis.T
+
+    def outlines(self, means: Array, covs: Array, coarse: bool = False) -> Array:
+        """The outlines [..., points, 2] of confidence ellipsoids."""
+        roots = square_root(self.basis @ covs @ self.basis.T) * confidence_scale(len(self.low))
+        return self.project(means)[..., None, :] + CIRCLE[:: 3 if coarse else 1] @ roots
+
+    def hidden(self, points: Array, obstacles: Sequence[Obstacle]) -> Array:
+        """1 for each point [..., q] that an obstacle covers, else 0."""
+        covered = np.zeros(points.shape[:-1])
+        if len(self.low) == 2 or covered.size * len(obstacles) > _MOST_RAYS:
+            return covered
+        ray = np.where(self.toward == 0, 1e-12, self.toward)
+        for obstacle in obstacles:
+            centre, half = cut_to(obstacle, self.low, self.high)
+            offset, flat = points - centre, half > 0
+            # The stretch of each ray that lies between the flat faces, and its closest approach to the round core
+            crossings = (np.multiply.outer([-1, 1], half[flat]) - offset[..., None, flat]) / ray[flat]
+            enter = crossings.min(axis=-2).max(axis=-1, initial=0.0)
+            leave = crossings.max(axis=-2).min(axis=-1, initial=np.inf)
+            along = (-(offset[..., ~flat] @ ray[~flat]) / (ray[~flat] @ ray[~flat] + 1e-30)).clip(enter, leave)
+            miss = np.linalg.norm(offset[..., ~flat] + along[..., None] * ray[~flat], axis=-1)
+            covered[(enter <= leave) & (miss <= obstacle.radius)] = 1.0
+        return covered

@@ -1,0 +1,106 @@
+"""The numbers behind every picture of one plan."""
+
+from functools import cached_property
+
+import numpy as np
+
+from dcs_ros.errors import InputError
+from dcs_ros.files.report import Report
+from dcs_ros.model.arrays import Array
+from dcs_ros.model.plan import Plan
+from dcs_ros.model.scenario import Scenario
+from dcs_ros.plots.appearance import agent_colours, bounds, confidence_scale, ends
+from dcs_ros.safety.certificate import certify
+from dcs_ros.safety.moments import tubes
+from dcs_ros.safety.sampling import simulate
+
+_SAMPLED_PATHS = 200  # by default, over all agents
+_MOST_SAMPLED_PATHS = 100_000
+
+
+class Subject:
+    """A plan with its certificate, its moments, and sampled or real flights."""
+
+    def __init__(self, scenario: Scenario, plan: Plan, samples: int | None, seed: int, flown: Report | None) -> None:
+        self.scenario, self.plan, self.flown = scenario, plan, flown
+        self.certificate = certify(scenario, plan.policies)
+        if not np.isfinite(self.certificate.cost):
+            raise InputError(f"the plan cannot be drawn: {self.certificate.faults[0]}")
+        self.count = len(scenario.agents)
+        self.tubes = tubes(scenario, plan.policies)
+        self.colours = agent_colours(self.count)
+        self.radii = np.array([agent.profile.radius for agent in scenario.agents])
+        self.start, self.goal = ends(scenario, "start"), ends(scenario, "goal")
+        self.flights = _flown_paths(scenario, flown)[None] if flown else self._sample(samples, seed)
+        """[S, N, T+1, q]"""
+        strays = [(self.flights, np.zeros_like(self.tubes.cov[0, 0]))] if flown else []
+        self.low, self.high = bounds(scenario, (self.tubes.mean, self.tubes.cov), *strays)
+
+    def _sample(self, samples: int | None, seed: int) -> Array:
+        samples = min(100, max(1, _SAMPLED_PATHS // self.count)) if samples is None else samples
+        if samples > 1 and samples * self.count > _MOST_SAMPLED_PATHS:
+            most = max(1, _MOST_SAMPLED_PATHS // self.count)
+            raise InputError(f"samples must be at most {most} to draw {self.count} agents, not {samples}")
+        if not samples:
+            return np.zeros((0, *self.tubes.mean.shape))
+        return simulate(self.scenario, self.plan.policies, samples, seed, keep=samples).flights
+
+    @cached_property
+    def footprint(self) -> float:
+        """The radius that a typical agent takes up, m."""
+        variance = np.median(np.einsum("nkii->nki", self.tubes.cov).max(axis=2).clip(0.0))
+        body = np.median(self.radii) + self.scenario.separation / 2
+        least = (self.high - self.low).max() * 1e-5
+        return float(max(confidence_scale(self.scenario.dimension) * np.sqrt(variance), body, least))
+
+    @cached_property
+    def tightest(self) -> tuple[Array, float] | None:
+        """The place [q] and step of the largest collision risk, if there is any to speak of."""
+        for risk in self.certificate.risks:
+            if risk.kind in ("pair", "obstacle") and risk.probability > 1e-15:
+                names = risk.agent, risk.other
+                rows = [row for row, agent in enumerate(self.scenario.agents) if agent.name in names]
+                return self.tubes.at(risk.step)[0][rows].mean(axis=0), risk.step
+        return None
+
+    def flights_at(self, steps: Array) -> Array:
+        """The flights' positions [S, N, len(steps), q] at fractional steps."""
+        whole = steps.astype(int).clip(0, self.scenario.horizon - 1)
+        share = (steps - whole)[:, None]
+        return (1 - share) * self.flights[:, :, whole] + share * self.flights[:, :, whole + 1]
+
+    @property
+    def title(self) -> str:
+        method = f", {self.plan.method.upper()}-DCS" if self.plan.method else ""
+        return f"{self.count:,} agent{'s' * (self.count != 1)}{method}"
+
+    @property
+    def verdict(self) -> str:
+        certificate = self.certificate
+        if not certificate.certified:
+            return f"NOT CERTIFIED: {certificate.faults[0]}"
+        cost = f"{certificate.cost:,.1f}" if 100 <= certificate.cost < 1e12 else f"{certificate.cost:.4g}"
+        risk = f"; worst risk {certificate.worst}, {self.scenario.risk:g} allowed" if certificate.worst else ""
+        return f"Certified. Cost {cost}{risk}"
+
+    @property
+    def flights_label(self) -> str:
+        return "flown" if self.flown else f"{len(self.flights)} sampled flight{'s' * (len(self.flights) != 1)}"
+
+
+def _flown_paths(scenario: Scenario, report: Report) -> Array:
+    """[N, T+1, q]. An agent that stopped early stays where it was last."""
+    if not any(len(path) for path in report.paths.values()):
+        raise InputError(f"the report has no flown paths: its outcome is {report.outcome}")
+    if strangers := sorted(set(report.paths) ^ {agent.name for agent in scenario.agents}):
+        raise InputError(f"the report is for another scenario: only one of them has the agent {strangers[0]}")
+    instants, paths = scenario.horizon + 1, []
+    for agent in scenario.agents:
+        path = np.asarray(report.paths[agent.name], float)
+        if path.shape[1:] != (scenario.dimension,) or not 0 < len(path) <= instants or not np.isfinite(path).all():
+            raise InputError(
+                f"the report is for another scenario: {agent.name}'s path must be at most {instants} finite "
+                f"positions in {scenario.dimension}D, and has shape {list(path.shape)}"
+            )
+        paths.append(path[np.arange(instants).clip(0, len(path) - 1)])
+    return np.array(paths)
