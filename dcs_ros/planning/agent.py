@@ -63,7 +63,7 @@ class AgentPlanner:
         self._round += 1
         if setting != self._setting:
             self._apply(setting)
-        self._local.linearise(self._common, setting.depth)
+        self._local.linearise(self._values if T.get('loc') and self._round > 1 else self._common, setting.depth)
         self._values = self._solve(self._common - self._duals, self._penalties)
         self._offers = offers = offer(self._values, self._common, self._duals, setting.relaxation)
         self._record[0, self._round] = self._cost()

@@ -6,7 +6,7 @@ from dcs_ros.errors import NoSafePlanError
 from dcs_ros.model.plan import Certificate, Plan
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Scenario
-diagnose = lambda s: None  # TEMP
+from dcs_ros.planning.diagnosis import diagnose
 from dcs_ros.planning.graph import Graph
 from dcs_ros.planning.ledger import Ledger
 from dcs_ros.planning.protocol import Directive, Outcome, Progress, Track

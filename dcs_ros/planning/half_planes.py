@@ -44,11 +44,11 @@ def _unit(a: Vector) -> Vector:
 
 
 @kernel
-def _round_normal(start: Vector, move: Vector, heading: Vector, need: float, growth: float, depth: float) -> Vector:
+def _round_normal(start: Vector, move: Vector, heading: Vector, need: float, growth: float, deep: float) -> Vector:
     """The normal that leaves most room at both ends of a move past the origin, as `need` rises by `growth`.
 
     Where a path runs through the circle, such normals would oppose each other on consecutive steps. So a point
-    nearer than `depth` × `need` is first pushed sideways onto the circle, to the right if it is dead centre.
+    nearer than `deep` is first pushed sideways onto the circle, to the right if it is dead centre.
     """
     length, closest = np.sqrt(_dot(move, move)), start
     if length > abs(growth) + 1e-12:
@@ -58,7 +58,7 @@ def _round_normal(start: Vector, move: Vector, heading: Vector, need: float, gro
         closest, need = _add(start, share, move), need + share * growth
     elif growth > 0.0:
         closest, need = _add(start, 1.0, move), need + growth
-    if _dot(closest, closest) >= (depth * need) ** 2 or _dot(heading, heading) < (1e-3 * need) ** 2:
+    if _dot(closest, closest) >= min(deep, need) ** 2 or _dot(heading, heading) < (1e-3 * need) ** 2:
         return _unit(closest)
     ahead = _unit(heading)
     along = _dot(closest, ahead)
@@ -136,7 +136,7 @@ def linearise(hazards: Hazards, paths: Array, margins: Array, share: float, dept
             move, growth = _add(end, -1.0, start), kept[k] - kept[first]
             if _dot(half, half) == 0.0:
                 heading = _add(end, -1.0, (relative[k - 1, 0], relative[k - 1, 1], relative[k - 1, 2]))
-                normal = _round_normal(start, move, heading, distance + kept[first], growth, depth)
+                normal = _round_normal(start, move, heading, distance + kept[first], growth, depth * distance)
             else:
                 normal = _box_normal(start, move, growth, half, dimension)
             offset = _dot(normal, center) + _support(normal, half) + distance

@@ -11,7 +11,7 @@ from dcs_ros.model.arrays import Array
 from dcs_ros.model.scenario import PlannerSettings
 from dcs_ros.planning.condensed import Condensed
 
-T = dict(rho=0.5, grow=1.03, grow_from=30, relax=1.6, rk=1.0, rr=2.0, price=1.0, pgrow=1.3, push=6, depth=0.6, stagger=0.1, inflate=1.1, top=30)
+T = dict(rho=0.3, grow=1.1, grow_from=0, relax=1.5, rk=4.0, rr=2.0, price=1.0, pgrow=1.3, push=6, depth=0.6, stagger=0.1, inflate=1.1, top=100)
 T.update({k: float(v) for k, v in (kv.split("=") for kv in os.environ.get("DCS_T", "").split())})
 
 
@@ -29,7 +29,7 @@ class Setting(NamedTuple):
 def setting_at(age: int) -> Setting:
     """The setting after `age` rounds."""
     penalty = T["rho"] * min(T["grow"] ** min(max(age - T["grow_from"], 0), 1000), T["top"])
-    return Setting(penalty, T["relax"], min(T["price"] * T["pgrow"] ** min(age, 100), 1e4), 1.0 if age < T["push"] else T["depth"])
+    return Setting(penalty, T["relax"], min(T["price"] * T["pgrow"] ** min(age, 100), 1e4), 1e9 if age < T["push"] else T["depth"])
 
 
 def penalty_scales(settings: PlannerSettings, models: Sequence[Condensed]) -> tuple[Array, Array]:
