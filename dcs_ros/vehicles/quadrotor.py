@@ -50,6 +50,16 @@ class Conditions:
             raise InputError("state_rate must be above 0")
 
 
+def parse_wind(value: object) -> tuple[float, ...]:
+    """A wind [3] from three numbers, as a sequence or as "x,y,z", or from one number along x."""
+    try:
+        words = value.strip("[] ").split(",") if isinstance(value, str) else np.ravel(np.array(value))
+        numbers = tuple(float(word) for word in words)
+    except (TypeError, ValueError):
+        raise InputError(f"wind must be three numbers in m/s, such as 1,0,0, not {value!r}") from None
+    return (*numbers, 0.0, 0.0) if len(numbers) == 1 else numbers
+
+
 def check_setup(scenario: Scenario) -> None:
     """Raises InputError unless quadrotors can be simulated for this scenario."""
     _require_rotorpy()

@@ -1,0 +1,94 @@
+"""Controllers and the simulator, each in processes of their own."""
+
+import signal
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from rosgraph_msgs.msg import Clock
+
+from dcs_ros import msg
+from dcs_ros.errors import NoSafePlanError
+from dcs_ros.nodes import flight_messages as flight
+from dcs_ros.nodes import topics
+from dcs_ros.safety.moments import tubes
+from dcs_ros.vehicles.record import load_recording
+from dcs_ros.vehicles.rehearsal import rehearse
+from dcs_ros.vehicles.world import World
+from test.ros.flying import Tower
+from test.vehicles.flights import KINEMATIC, LAGGING, crossing, scenario_of, steer
+
+
+def launch(ros, selections=("",), **simulator):
+    return [
+        ros.start("simulator", **{"speed": 0, **simulator}),
+        *(ros.start("controller", agents=s) for s in selections),
+    ]
+
+
+def test_a_mixed_fleet_flies_its_seeds_flight_however_it_is_delayed_and_then_flies_on(ros, tmp_path):
+    scenario = crossing(own={1: LAGGING, 2: {}})
+    scenario = replace(
+        scenario,
+        agents=(*scenario.agents, replace(scenario_of([([5.0, 5.0], [6.0, 5.0])], **KINEMATIC).agents[0], name="a3")),
+    )
+    plan, tower = steer(scenario), Tower(ros, scenario, record=str(tmp_path / "flight.json"))
+    clock, states = (
+        ros.record(Clock, "/clock", topics.latched(100)),
+        ros.record(msg.SwarmState, flight.SWARM_STATE, 100),
+    )
+    *_, last = launch(ros, ["a0,a3", "1-2"], seed=5)
+    ros.until(lambda: clock and not tower.supervisor.missing())
+    ros.spin(0.5)
+    assert [flight.from_stamp(tick.clock) for tick in clock] == [0]
+    with pytest.raises(NoSafePlanError):
+        tower.begin(replace(plan, certificate=None))
+
+    tower.begin(plan)
+    ros.until(lambda: tower.supervisor.progress > 5)
+    last.send_signal(signal.SIGSTOP)
+    ros.spin(0.5)
+    last.send_signal(signal.SIGCONT)
+    result, expected = tower.result(), rehearse(World(scenario, 5), plan.policies)
+    assert result.completed
+    assert np.array(list(result.paths.values())) == pytest.approx(expected.positions[:, :31], abs=1e-12)
+    assert result.min_separation > scenario.separation and 0.0 < result.max_tracking_error < 0.15
+    assert load_recording(tmp_path / "flight.json").controls["a1"] == pytest.approx(expected.recording.controls["a1"])
+    assert max(state.progress for state in states) == 30
+
+    refused = tower.fly(plan)
+    assert "must be at the plan's start" in refused.reason and not refused.paths
+    starts = tower.supervisor.starts()
+    for agent in scenario.agents:
+        assert starts[agent.name] == pytest.approx(agent.goal, abs=0.15)
+    back = replace(scenario, agents=tuple(replace(a, start=starts[a.name], goal=a.start) for a in scenario.agents))
+    result = tower.fly(steer(back), back)
+    assert result.completed
+    for agent in back.agents:
+        assert result.paths[agent.name][0] == pytest.approx(agent.start_position)
+        assert result.paths[agent.name][-1] == pytest.approx(agent.goal_position, abs=0.15)
+
+
+def test_flown_covariances_match_the_planned_ones(ros):
+    scenario = scenario_of([([0.0, 2.0 * i], [1.0, 2.0 * i]) for i in range(130)], 12)
+    plan, tower = steer(scenario), Tower(ros, scenario, stray_margin=1e-6)
+    launch(ros)
+    result, planned = tower.fly(plan), tubes(scenario, plan.policies)
+    assert result.completed
+    offsets = np.array(list(result.paths.values())) - planned.mean
+    assert (offsets**2).mean(axis=(0, 2)) == pytest.approx(planned.cov[0, :, 0, 0], rel=0.3)
+
+
+@pytest.mark.parametrize(
+    ("victim", "reason"), [(0, "the simulator made no step"), (2, "the controller of a1 fell silent")]
+)
+def test_a_process_that_dies_in_flight_is_named(ros, victim, reason):
+    scenario = crossing()
+    tower = Tower(ros, scenario, link_timeout=2.0)
+    processes = launch(ros, ["a0,a2", "a1"], link_timeout=1.0, speed=2.0)
+    tower.begin(steer(scenario))
+    ros.until(lambda: tower.supervisor.progress > 2)
+    processes[victim].kill()
+    result = tower.result()
+    assert reason in result.reason
+    assert result.paths["a0"].shape == (31, 2) and result.paths["a0"][-1, 0] < 2.4

@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+
+from dcs_ros.safety.distances import min_separation
+from dcs_ros.safety.moments import tubes
+from dcs_ros.vehicles.envelope import Envelope
+from dcs_ros.vehicles.estimator import NS, Estimator
+from dcs_ros.vehicles.pilot import Pilot, Sample
+from dcs_ros.vehicles.rehearsal import rehearse
+from dcs_ros.vehicles.schedule import Schedule, along_path
+from dcs_ros.vehicles.world import World
+from test.vehicles.flights import KINEMATIC, LAGGING, crossing, scenario_of, steer
+
+QUIET = {"noise_std": 0.0, "start_std": 0.0}
+
+
+def test_simulated_moments_match_the_planned_ones_for_every_kind_of_model():
+    kinds = [{}, LAGGING, KINEMATIC]
+    routes = [([0.0, 3.0 * i], [1.0, 3.0 * i]) for i in range(600)]
+    scenario = scenario_of(routes, 10, {i: kinds[i % 3] for i in range(600)})
+    policies = steer(scenario).policies
+    planned, flown = tubes(scenario, policies), rehearse(World(scenario, 0), policies).positions[:, :11]
+    roots = np.linalg.cholesky(planned.cov)
+    white = np.linalg.solve(roots, (flown - planned.mean)[..., None])[..., 0]
+    for kind in range(3):
+        for step in (0, 5, 10):
+            assert np.cov(white[kind::3, step].T) == pytest.approx(np.eye(2), abs=0.33)
+            assert white[kind::3, step].mean(axis=0) == pytest.approx(0.0, abs=0.25)
+    envelope = Envelope(planned, 1e-6)
+    assert not any(envelope.strays(np.arange(600), flown[:, step], step) for step in range(11))
+    assert envelope.strays(np.array([7]), flown[7:8, 5] + [0.2, 0.0], 5)
+
+
+@pytest.mark.parametrize("kind", [{"max_control": 2.5}, LAGGING, KINEMATIC], ids=["limited", "lagging", "kinematic"])
+def test_a_stop_at_any_step_keeps_to_the_planned_paths_and_ends_at_rest(kind):
+    scenario = crossing(**{**kind, **QUIET})
+    policies = steer(scenario).policies
+    means = tubes(scenario, policies).mean
+    for step in range(0, 30, 2):
+        schedule, positions, _ = rehearse(World(scenario, 0), policies, step)
+        along = schedule.progress(np.arange(positions.shape[1], dtype=float))[0]
+        assert positions == pytest.approx(along_path(means, np.gradient(means, axis=1), along)[0], abs=0.015)
+        assert along[-1] == pytest.approx(round(along[-1]))
+        assert positions[:, -1] == pytest.approx(positions[:, -2], abs=1e-3)
+        assert min_separation(scenario, positions) > scenario.separation
+
+
+def test_it_holds_a_model_that_needs_a_steady_control_a_long_way_from_the_origin():
+    leaking = {**KINEMATIC, "model": {**KINEMATIC["model"], "A": 0.999 * np.eye(2)}}
+    scenario = scenario_of([([1e6, 0.0], [1e6, 1.0])], **leaking)
+    positions = rehearse(World(scenario, 0), steer(scenario).policies).positions
+    assert positions[0, -1] == pytest.approx([1e6, 1.0], abs=0.03)
+
+
+def test_missed_steps_do_not_throw_the_policy_off():
+    scenario = crossing()
+    agent, policy = scenario.agents[0], steer(scenario).policies["a0"]
+    mean, pilot = agent.profile.dynamics.roll_out(agent.start, policy.feedforward), Pilot(agent, 0.1, True)
+    pilot.assign(agent, 0.1, policy)
+    for step in (0, 1, 5, 6):
+        pilot.measure(Sample(step, mean[step, :2], mean[step, 2:]))
+        pilot.locate(step)
+        assert pilot.command(step, Schedule(30, 0, 4, 4, 30), step).control == pytest.approx(policy.feedforward[step])
+
+
+def test_the_estimator_bridges_latency_and_learns_a_steady_push():
+    push, asked, late = np.array([0.4, -0.2]), np.array([0.1, 0.3]), 0.07
+    estimator = Estimator(0, np.zeros(2), np.zeros(2))
+    for step in range(60):
+        time = max(0.1 * step - late, 0.0)
+        estimator.measure(round(time * NS), (push + asked) * time**2 / 2, (push + asked) * time)
+        estimator.ask(step * NS // 10, asked)
+    assert estimator.push == pytest.approx(push, abs=1e-3)
+    assert estimator.predict(59 * NS // 10)[0] == pytest.approx((push + asked) * 5.9**2 / 2, abs=1e-4)
+    for step in range(60, 400):
+        estimator.ask(step * NS // 10, asked)
+    assert estimator.predict(40 * NS)[1] == pytest.approx((push + asked) * 40, abs=0.05)
