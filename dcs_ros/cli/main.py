@@ -17,6 +17,7 @@ COMMANDS = [
     "verify",
     "plot",
     "compare",
+    "calibrate",
     "swarm",
     "fly",
 ]

@@ -93,7 +93,7 @@ class FlightSupervisor:
         with self._lock:
             roster = self._roster
             return roster.named(
-                (roster.controllers(roster.live(self._now())) == 0) | np.isnan(roster.positions()).any(axis=1)
+                (roster.controllers(roster.live(self.now())) == 0) | np.isnan(roster.positions()).any(axis=1)
             )
 
     def starts(self) -> dict[str, Array]:
@@ -126,12 +126,12 @@ class FlightSupervisor:
         """Calls off a start, or slows the swarm to rest. Between flights it does nothing."""
         with self._lock:
             if self._sortie is not None:
-                self._sortie.stop(reason, self._now())
+                self._sortie.stop(reason, self.now())
                 self._send_order(self._sortie)
 
     def health(self) -> list[DiagnosticStatus]:
         with self._lock:
-            sortie, missing, crews = self._sortie, self.missing(), self._roster.live(self._now())
+            sortie, missing, crews = self._sortie, self.missing(), self._roster.live(self.now())
             reason = sortie.reason if sortie else self._reason
             level, words = DiagnosticStatus.OK, "flying" if sortie else "holding"
             if missing:
@@ -145,7 +145,8 @@ class FlightSupervisor:
         entries = [KeyValue(key=key, value=str(value)) for key, value in values.items()]
         return [DiagnosticStatus(level=level, name="dcs: flight", message=words, hardware_id="swarm", values=entries)]
 
-    def _now(self) -> int:
+    def now(self) -> int:
+        """ns, on the clock of the time-outs, which with a real vehicle is that of the flight too."""
         return time.monotonic_ns() if self._lock_step else int(self._node.get_clock().now().nanoseconds)
 
     def _on_stop_call(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
@@ -158,7 +159,7 @@ class FlightSupervisor:
 
     def _on_status(self, message: msg.ControllerStatus) -> None:
         with self._lock:
-            now, sortie = self._now(), self._sortie
+            now, sortie = self.now(), self._sortie
             try:
                 contact = self._roster.update(flight.status_from_msg(message), now)
             except InputError as error:
@@ -184,7 +185,7 @@ class FlightSupervisor:
                     self._show(Mode.HOLDING)
                 return
             if sortie.kind == Kind.PREPARE:
-                for contact in self._roster.live(self._now()):
+                for contact in self._roster.live(self.now()):
                     self._assign(sortie, contact)
             if not starved:
                 self._advance(sortie)
@@ -198,7 +199,7 @@ class FlightSupervisor:
 
     def _advance(self, sortie: Sortie) -> None:
         step = sortie.step
-        sortie.advance(self._now())
+        sortie.advance(self.now())
         if sortie.step != step:
             self.has_flown = True
             self._show(sortie.schedule.mode(sortie.step))
@@ -216,7 +217,7 @@ class FlightSupervisor:
             self._assignments[key].publish(flight.assignment_to_msg(sortie.terms, sortie.scenario, policies))
 
     def _send_order(self, sortie: Sortie) -> None:
-        self._orders.publish(flight.order_to_msg(sortie.order(self._now())))
+        self._orders.publish(flight.order_to_msg(sortie.order(self.now())))
 
     def _conclude(self, sortie: Sortie) -> FlightResult:
         result = sortie.result()
