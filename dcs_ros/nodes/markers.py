@@ -36,8 +36,7 @@ def deletion(ns: str, index: int) -> Marker:
 
 
 def text(ns: str, index: int, words: str, place: Array, height: float, colour: Colour) -> Marker:
-    # RViz takes the width of a space from scale.x
-    marker = shape(ns, index, Marker.TEXT_VIEW_FACING, place, (0.3 * height * (" " in words), 0, height), colour)
+    marker = shape(ns, index, Marker.TEXT_VIEW_FACING, place, (0, 0, height), colour)
     marker.text = words
     return marker
 

@@ -8,12 +8,13 @@ import yaml
 
 from dcs_ros.files.atomic import write_atomically
 from dcs_ros.files.bundled import bundled_scenarios
+from dcs_ros.model.arrays import Array
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.plots.appearance import bounds, box_edges, is_tall
 
 _SLOPES = math.tan(math.pi / 8) * np.array([1.25, 1.0])  # of the view's sides: RViz sees 45 degrees from top to bottom
 _SPARE = 1.12  # room for the labels
-_MOST_CELLS = 60
+_MOST_CELLS = 100  # within a factor of ten
 
 
 def write_rviz_config(scenario: Scenario, path: Path) -> None:
@@ -41,12 +42,12 @@ def write_rviz_config(scenario: Scenario, path: Path) -> None:
     )
 
     side = float((high - low)[:2].max())
-    cell = 10.0 ** math.ceil(math.log10(side / _MOST_CELLS))
+    cell = 10.0 ** math.floor(math.log10(max(math.sqrt((high - low)[:2].prod()) / 4, side / _MOST_CELLS)))
     grid = next(display for display in manager["Displays"] if display["Name"] == "Grid")
     offset = np.append(np.round(middle[:2] / cell) * cell, low[2] - side / 1000)
     grid.update({"Cell Size": cell, "Plane Cell Count": 2 * math.ceil(side / cell / 2 + 1), "Offset": _xyz(offset)})
     write_atomically(path, yaml.safe_dump(config).encode())
 
 
-def _xyz(point: np.ndarray) -> dict[str, float]:
+def _xyz(point: Array) -> dict[str, float]:
     return dict(zip("XYZ", point.tolist(), strict=True))

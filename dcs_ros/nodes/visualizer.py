@@ -2,6 +2,7 @@
 
 import math
 import sys
+import textwrap
 import time
 from collections.abc import Callable
 from functools import partial
@@ -20,20 +21,22 @@ from dcs_ros.nodes.layers import Layers
 from dcs_ros.nodes.markers import deletion
 from dcs_ros.safety.moments import Tubes, tubes
 
-SCENE_MARKERS, PATH_MARKERS, LIVE_MARKERS = (f"/dcs/markers/{name}" for name in ("scene", "paths", "live"))
+SCENE_MARKERS, FLOWN_MARKERS, LIVE_MARKERS = (f"/dcs/markers/{name}" for name in ("scene", "flown", "live"))
 _PERIOD = 0.05  # s
-_REST = 6  # times as long as drawing took, so that the three topics together use under half a core
 _REPEAT = 3.0  # s; RViz shows a namespace that was switched back on only when it is sent again
 _LONGEST_TRAIL = 10_000  # steps
 
 
 class _Channel:
-    """One marker topic. Each message is the whole picture, so a late or slow subscriber misses nothing."""
+    """One marker topic. Each message is the whole picture, so a late or slow subscriber misses nothing.
 
-    def __init__(self, node: HostNode, topic: str, draw: Callable[[Layers], list[Marker]]) -> None:
+    It uses at most the share `load` of a core, so a large swarm is drawn less often.
+    """
+
+    def __init__(self, node: HostNode, topic: str, draw: Callable[[Layers], list[Marker]], load: float) -> None:
         self.publisher = node.create_publisher(MarkerArray, topic, topics.latched())
         self.stale = True
-        self._draw, self._message = draw, MarkerArray()
+        self._draw, self._load, self._message = draw, load, MarkerArray()
         self._ever: set[tuple[str, int]] = set()
         self._rested = self._repeat = 0.0
 
@@ -47,7 +50,7 @@ class _Channel:
             self._ever |= present
             self._message = MarkerArray(markers=[*(deletion(*key) for key in sorted(self._ever - present)), *markers])
         self.publisher.publish(self._message)
-        self._rested = now + _REST * (time.thread_time() - work)
+        self._rested = now + (time.thread_time() - work) / self._load
         self._repeat = self._rested + _REPEAT
 
 
@@ -56,10 +59,10 @@ class Visualizer(HostNode):
 
     def __init__(self, **options: Any) -> None:
         super().__init__("visualizer", **options)
-        scene, paths, live = self._channels = [
-            _Channel(self, SCENE_MARKERS, Layers.scene),
-            _Channel(self, PATH_MARKERS, self._draw_paths),
-            _Channel(self, LIVE_MARKERS, self._draw_live),
+        scene, flown, live = self._channels = [
+            _Channel(self, SCENE_MARKERS, self._draw_scene, load=0.1),
+            _Channel(self, FLOWN_MARKERS, self._draw_flown, load=0.1),
+            _Channel(self, LIVE_MARKERS, self._draw_live, load=0.3),
         ]
         self._unread: dict[str, Any] = {}
         self._mission, self._words = 0, ""
@@ -69,9 +72,9 @@ class Visualizer(HostNode):
         self._state = msg.SwarmState()
         self._trail: dict[int, Array] = {}  # flat positions by step
         for kind, topic, changes in [
-            (msg.Scenario, topics.SCENARIO, [scene, paths, live]),
-            (msg.Tracks, topics.TRACKS, [paths]),
-            (msg.Plan, topics.PLAN, [paths, live]),
+            (msg.Scenario, topics.SCENARIO, [scene, flown, live]),
+            (msg.Tracks, topics.TRACKS, [scene]),
+            (msg.Plan, topics.PLAN, [scene, live]),
             (msg.MissionStatus, topics.STATUS, [live]),
         ]:
             self.create_subscription(kind, topic, partial(self._keep, topic, changes), topics.latched())
@@ -86,12 +89,12 @@ class Visualizer(HostNode):
     def _on_state(self, state: msg.SwarmState) -> None:
         if not 0 <= state.progress <= _LONGEST_TRAIL:
             return
-        _, paths, live = self._channels
+        _, flown, live = self._channels
         if state.flight != self._state.flight:
-            self._trail, paths.stale = {}, True
+            self._trail, flown.stale = {}, True
         if state.mode != state.HOLDING or (self._trail and self._state.mode != state.HOLDING):
             step = math.ceil(state.progress) if state.mode != state.HOLDING else max(self._trail) + 1
-            self._trail[step], paths.stale = np.array(state.positions), True
+            self._trail[step], flown.stale = np.array(state.positions), True
         self._state, live.stale = state, True
 
     def _update(self) -> None:
@@ -128,13 +131,13 @@ class Visualizer(HostNode):
         else:
             self._words = _describe(message)
 
-    def _draw_paths(self, layers: Layers) -> list[Marker]:
+    def _draw_scene(self, layers: Layers) -> list[Marker]:
         planned = self._tubes.mean if self._tubes else self._tracks
-        markers = [] if planned is None else layers.mean_paths(planned, certified=self._tubes is not None)
-        if len(self._trail) > 1:
-            trail = [_positions(layers, self._trail[step]) for step in sorted(self._trail)]
-            markers += layers.flown_paths(np.stack(trail, axis=1))
-        return markers
+        return layers.scene + ([] if planned is None else layers.mean_paths(planned, certified=bool(self._tubes)))
+
+    def _draw_flown(self, layers: Layers) -> list[Marker]:
+        trail = [_positions(layers, self._trail[step]) for step in sorted(self._trail)]
+        return layers.flown_paths(np.stack(trail, axis=1)) if trail else []
 
     def _draw_live(self, layers: Layers) -> list[Marker]:
         state, spread = self._state, layers.start
@@ -159,8 +162,8 @@ def _positions(layers: Layers, flat: Array) -> Array:
 
 def _describe(status: msg.MissionStatus) -> str:
     if status.phase == status.PLANNING:
-        return f"planning: round {status.round}, residual {status.primal:.2g} m, cost {status.cost:,.1f}"
-    return ": ".join(filter(None, [status.outcome.replace("_", " ") or status.phase, status.reason[:80]]))
+        return f"planning\nround {status.round}\nresidual {status.primal:.2g}m"  # RViz draws spaces very wide
+    return "\n".join([status.outcome or status.phase, *textwrap.wrap(status.reason, 50, max_lines=3)])
 
 
 def main() -> int:

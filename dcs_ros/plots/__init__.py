@@ -43,7 +43,11 @@ def plot(
     The figure belongs to no pyplot window.
     """
     from dcs_ros.files.atomic import check_writable, write_atomically
+    from dcs_ros.model.plan import Plan
+    from dcs_ros.model.scenario import Scenario
 
+    if not (isinstance(scenario, Scenario) and isinstance(plan, Plan)):
+        raise InputError(f"expected a Scenario and a Plan, not a {type(scenario).__name__} and a {type(plan).__name__}")
     suffix = None if path is None else os.path.splitext(path)[1][1:].lower()
     kind = kind or ("animation" if suffix == "gif" else "overview" if steps is None else "snapshots")
     _check_output(path, suffix, kind, width)

@@ -16,6 +16,7 @@ from dcs_ros.plots.subject import Subject
 _FRAME_MS = 70
 _SECONDS = 3.5, 7.0  # a flight is slowed or sped up to last between these
 _PAUSES_MS = 500, 1300  # on the first and the last frame
+_COLOURS = 127  # beside white
 _INCHES, _PIXELS = 8.0, 880
 
 
@@ -58,8 +59,8 @@ def animate(subject: Subject, view: str | None, width: int | None, out: BinaryIO
 def _palette(samples: list[Image.Image]) -> Image.Image:
     """One palette for all frames, so that what stands still does not flicker and is stored once."""
     pixels = np.concatenate([np.asarray(sample).reshape(-1, 3) for sample in samples])
-    inked = pixels[(pixels < 250).any(axis=1)]
-    colours = Image.fromarray(inked[None]).quantize(250).getpalette() or []
+    inked = pixels[(pixels < 246).any(axis=1)]  # Pillow matches colours coarsely, and would tint the white
+    colours = Image.fromarray(inked[None]).quantize(_COLOURS).getpalette() or []
     palette = Image.new("P", (1, 1))
-    palette.putpalette([255, 255, 255, *colours[: 3 * 250]])
+    palette.putpalette([255, 255, 255, *colours[: 3 * _COLOURS]])
     return palette

@@ -9,6 +9,8 @@ from dcs_ros.model.obstacles import Obstacle
 from dcs_ros.model.scenario import Scenario
 
 CONFIDENCE = 0.997
+CIRCLE = np.exp(1j * np.linspace(0, 2 * np.pi, 49))[:, None].view(float)
+"""[49, 2] points round the unit circle, with the first repeated last"""
 INK, MUTED, FAINT, ALARM = "#1f2933", "#66727f", "#e3e8ee", "#d6202a"
 STYLE = {
     "font.size": 9,

@@ -7,10 +7,8 @@ import numpy as np
 
 from dcs_ros.model.arrays import Array, square_root
 from dcs_ros.model.obstacles import Obstacle
-from dcs_ros.plots.appearance import box_edges, confidence_scale, cut_to, is_tall
+from dcs_ros.plots.appearance import CIRCLE, box_edges, confidence_scale, cut_to, is_tall
 
-CIRCLE = np.exp(1j * np.linspace(0, 2 * np.pi, 49))[:, None].view(float)
-"""[49, 2] points round the unit circle, with the first repeated last"""
 _ELEVATION, _TURN = np.radians(27), np.radians(24)
 _MOST_RAYS = 20_000_000  # points times obstacles, past which nothing is shown as hidden
 

@@ -9,8 +9,8 @@ from matplotlib.collections import Collection, LineCollection, PolyCollection
 from matplotlib.patheffects import withStroke
 
 from dcs_ros.model.arrays import Array
-from dcs_ros.plots.appearance import INK
-from dcs_ros.plots.camera import CIRCLE, Camera
+from dcs_ros.plots.appearance import CIRCLE, INK
+from dcs_ros.plots.camera import Camera
 from dcs_ros.plots.scenery import draw_scenery
 from dcs_ros.plots.subject import Subject
 from dcs_ros.safety.distances import subdivide
@@ -116,7 +116,7 @@ class Panel:
     def _names(self, means: Array, covs: Array) -> list[Artist]:
         places = self._camera.project(means)
         shown = np.flatnonzero(((places > self._window[0]) & (places < self._window[1])).all(axis=1))
-        if len(shown) > _MOST_NAMES or (len(shown) > 8 and self._subject.footprint * self._scale < 6):
+        if len(shown) > _MOST_NAMES or (len(shown) > 8 and self._subject.footprint * self._scale < 7):
             return []
         heights = np.ptp(self._camera.outlines(means, covs, coarse=True)[..., 1], axis=1) / 2
         style: dict[str, Any] = {"ha": "center", "va": "bottom", "color": INK, "fontsize": 7, "zorder": 7}

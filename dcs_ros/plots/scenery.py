@@ -9,8 +9,8 @@ from matplotlib.ticker import MaxNLocator
 from dcs_ros.model.arrays import Array
 from dcs_ros.model.obstacles import Obstacle
 from dcs_ros.model.scenario import Scenario
-from dcs_ros.plots.appearance import FAINT, MUTED, box_edges, cut_to
-from dcs_ros.plots.camera import CIRCLE, Camera
+from dcs_ros.plots.appearance import CIRCLE, FAINT, MUTED, box_edges, cut_to
+from dcs_ros.plots.camera import Camera
 
 _STONE = np.array(to_rgb("#4b5663"))
 _LIGHT = np.array([-0.35, -0.45, 0.82])  # toward the lamp
