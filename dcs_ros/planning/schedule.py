@@ -11,7 +11,7 @@ from dcs_ros.model.arrays import Array
 from dcs_ros.model.scenario import PlannerSettings
 from dcs_ros.planning.condensed import Condensed
 
-T = dict(rho=0.3, grow=1.1, grow_from=0, relax=1.5, rk=4.0, rr=2.0, price=1.0, pgrow=1.3, push=6, depth=0.6, stagger=0.1, inflate=1.1, top=100)
+T = dict(rho=0.3, grow=1.1, grow_from=0, relax=1.5, rk=4.0, rr=2.0, price=0.3, pgrow=1.2, push=2, depth=0.6, stagger=0.003, inflate=1.1, top=100)
 T.update({k: float(v) for k, v in (kv.split("=") for kv in os.environ.get("DCS_T", "").split())})
 
 
