@@ -25,6 +25,7 @@ from dcs_ros.vehicles.schedule import SIMULATED, VEHICLES
 
 _POLL = 0.005  # s; the most that a step's command is late on an idle machine
 _WATCH = 0.1  # s
+_QUIET = 0.5  # s between statuses while nothing happens; longer for a large crew
 _MOST_AHEAD = 0.1  # s that a state's stamp may lie in the future
 _SAMPLES_KEPT = 4  # for each agent, until the simulator's tick names one
 
@@ -83,7 +84,7 @@ class ControllerHost(HostNode):
             self._listen(self, msg.SimulatorTick, flight.TICK, self._on_tick, topics.latched())
         else:
             self.every(_POLL, self._poll)
-        self._watched = time.monotonic()
+        self._watched, self._quiet = time.monotonic(), _QUIET * (1 + len(indices) / 500)
         self.every(_WATCH, self._watch)
 
     def _reset(self) -> None:
@@ -145,9 +146,11 @@ class ControllerHost(HostNode):
         self._crew.assign(terms, scenario, policies_from_msg(message, scenario))
 
     def _on_order(self, message: msg.FlightOrder) -> None:
-        if self._crew.obey(flight.order_from_msg(message), self.now()):
-            if self._lock_step:
-                self._send_commands()
+        phase = self._crew.phase
+        if not self._crew.obey(flight.order_from_msg(message), self.now()):
+            return
+        # In lock-step, the status of each step confirms the lease.
+        if not self._lock_step or self._send_commands() or phase != self._crew.phase or message.kind == message.PREPARE:
             self._report()
 
     def _on_notice(self, message: msg.StopNotice) -> None:
@@ -158,7 +161,7 @@ class ControllerHost(HostNode):
         starved, self._watched = time.monotonic() - self._watched > 3 * _WATCH, time.monotonic()
         if not starved and (step := self._crew.watch(self.now())) is not None:  # else orders may be waiting
             self._notices.publish(msg.StopNotice(flight=self._crew.terms.flight, step=step))
-        if (self._lock_step and self._send_commands()) or self._watched - self._reported > 0.5:
+        if (self._lock_step and self._send_commands()) or self._watched - self._reported > self._quiet:
             self._report()
 
     def _send_commands(self) -> bool:

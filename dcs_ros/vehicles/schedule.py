@@ -16,6 +16,7 @@ VEHICLES = ("sim", "quadrotor", "mavlink", "crazyswarm")
 SIMULATED = ("sim", "quadrotor")
 _LEAD_IN = 2.0  # s
 _SETTLING = 1.0  # s
+_SETTLING_STEPS = 10  # in `sim`, where steps cost more than seconds
 _BRAKING_SHARE = 0.7  # of an agent's greatest acceleration
 _LEAST_BRAKING = 1.0  # m/s^2, assumed of an agent without limits
 _LONGEST_STOP = 30.0  # s
@@ -45,7 +46,8 @@ class Schedule:
         """A flight that may not yet leave its start."""
         first = 0 if vehicle == "sim" else -math.ceil(_LEAD_IN / scenario.dt)
         until = first if vehicle in SIMULATED else 0
-        return cls(scenario.horizon, first, stop_steps, math.ceil(_SETTLING / scenario.dt), until)
+        settling = _SETTLING_STEPS if vehicle == "sim" else math.ceil(_SETTLING / scenario.dt)
+        return cls(scenario.horizon, first, stop_steps, settling, until)
 
     @property
     def cut_short(self) -> bool:

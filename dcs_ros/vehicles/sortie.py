@@ -76,6 +76,9 @@ class Sortie:
         status = contact.status
         if contact not in self._steps or status.flight != self.terms.flight or status.phase < Phase.ACTIVE:
             return
+        if status.phase == Phase.DONE and status.step < max(self._steps[contact], self.schedule.first):
+            self.stop(f"the controller of {listed(status.agents)} missed the start or was restarted", now)
+            return
         self._leases[contact] = status.until
         if status.final and status.until < self.schedule.horizon:
             self._halt(f"the controller of {listed(status.agents)} lost the mission node", status.until, now)
@@ -185,8 +188,6 @@ class Sortie:
                     self._halt(f"the controller of {listed(status.agents)} fell silent", at, now)
             elif status.phase != Phase.DONE:
                 flying.append(crew)
-            elif self._steps[crew] < schedule.first:
-                self.stop(f"the controller of {listed(status.agents)} missed the start", now)
         self.step = min((self._steps[crew] for crew in flying), default=self.step)
         if not flying and (self._lock_step or self._step_at(now) >= schedule.end):
             self.kind = Kind.END

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
-from functools import lru_cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from dcs_ros.vehicles.regulator import model_at, regulator
 
 Input = tuple[Array, Array]
 """A command's control [m] and acceleration [q]."""
-_roots = lru_cache(maxsize=64)(disturbance_roots)
 
 
 def in_space(vector: Array) -> Array:
@@ -32,6 +31,7 @@ class World:
         """May be replaced by a later mission's, which has the same agents."""
         self.time = 0
         """ns"""
+        self._roots: WeakKeyDictionary[Profile, Array] = WeakKeyDictionary()
         self._random = np.random.default_rng(seed)
         self.states: list[Array] = [agent.start + self._noise(agent.profile, -1) for agent in scenario.agents]
         """The true states [n]."""
@@ -61,7 +61,9 @@ class World:
         self.states[index] = a @ self.states[index] + b @ control + noise
 
     def _noise(self, profile: Profile, step: int) -> Array:
-        return _roots(profile)[step + 1] @ self._random.standard_normal(profile.dynamics.states)
+        if profile not in self._roots:
+            self._roots[profile] = disturbance_roots(profile)
+        return self._roots[profile][step + 1] @ self._random.standard_normal(profile.dynamics.states)
 
     def _split(self, index: int) -> tuple[Array, Array]:
         model, state = self.scenario.agents[index].profile.dynamics, self.states[index]

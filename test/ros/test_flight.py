@@ -9,9 +9,12 @@ from rosgraph_msgs.msg import Clock
 
 from dcs_ros import msg
 from dcs_ros.errors import NoSafePlanError
+from dcs_ros.files.scenario import load_scenario
 from dcs_ros.nodes import flight_messages as flight
 from dcs_ros.nodes import topics
+from dcs_ros.planning.local import plan_locally
 from dcs_ros.safety.moments import tubes
+from dcs_ros.vehicles.calibration import calibrate
 from dcs_ros.vehicles.record import load_recording
 from dcs_ros.vehicles.rehearsal import rehearse
 from dcs_ros.vehicles.world import World
@@ -92,3 +95,18 @@ def test_a_process_that_dies_in_flight_is_named(ros, victim, reason):
     result = tower.result()
     assert reason in result.reason
     assert result.paths["a0"].shape == (31, 2) and result.paths["a0"][-1, 0] < 2.4
+
+
+def test_quadrotors_fly_the_room_in_a_wind_and_their_record_calibrates(ros, tmp_path):
+    pytest.importorskip("rotorpy")
+    scenario, record = load_scenario("room_8"), tmp_path / "flight.json"
+    plan = plan_locally(replace(scenario, planner=replace(scenario.planner, method="mc")), workers=1)
+    tower = Tower(ros, scenario, "quadrotor", record=str(record))
+    ros.start("simulator", vehicle="quadrotor", wind="1,0,0", speed=0)
+    ros.start("controller", vehicle="quadrotor")
+    result = tower.fly(plan)
+    assert result.completed and result.max_tracking_error < 0.1
+    assert result.min_separation > scenario.separation and result.min_clearance > scenario.clearance
+    (found,) = calibrate(scenario, [load_recording(record)])
+    assert found.steps == 8 * 80
+    assert all(0.005 < std < 0.05 for std in found.noise_std[3:])

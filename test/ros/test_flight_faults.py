@@ -251,6 +251,17 @@ def test_the_swarm_stops_in_step_with_an_agent_that_is_cut_off(ros):
     rig.check_shared_stop()
 
 
+def test_a_controller_that_is_restarted_in_flight_holds_and_the_others_stop(ros):
+    rig = Rig(ros)
+    assignments = ros.record(msg.Assignment, "/a1/assignment", topics.latched())
+    rig.fly_to(2)
+    rig.hosts[1]._reset()
+    rig.hosts[1]._on_assignment(assignments[-1])
+    assert "the controller of a1 missed the start or was restarted" in rig.result().reason
+    assert rig.commands[0][-1].position.x < GOALS[0, 0] - 0.1
+    assert rig.commands[1][-1].position.y < -1.8
+
+
 def test_commands_keep_coming_while_the_mission_host_computes(ros):
     Tower(ros, SCENARIO, "mavlink")
     ros.start("controller", agents="a0", vehicle="mavlink")

@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 
 from dcs_ros.errors import InputError
-from dcs_ros.vehicles.quadrotor import AIRFRAMES, Conditions, Quadrotor
+from dcs_ros.safety.moments import tubes
+from dcs_ros.vehicles.quadrotor import AIRFRAMES, Conditions, Quadrotor, check_setup, parse_wind
+from dcs_ros.vehicles.rehearsal import rehearse
+from dcs_ros.vehicles.world import QuadrotorWorld
+from test.vehicles.flights import LAGGING, scenario_of, steer
 
 needs_rotorpy = pytest.mark.skipif(importlib.util.find_spec("rotorpy") is None, reason="RotorPy is not installed")
 
@@ -45,3 +49,35 @@ def test_it_takes_off_from_the_ground_and_falls_back():
 def test_bad_conditions_are_named(wrong):
     with pytest.raises(InputError, match=next(iter(wrong))):
         Conditions(**wrong)
+
+
+@needs_rotorpy
+@pytest.mark.parametrize(
+    ("conditions", "tolerance"),
+    [
+        (Conditions("hummingbird", (0.0, 1.0, 0.0)), 0.05),
+        (
+            Conditions(wind=(2.0, 0.0, 0.0), position_noise=0.005, velocity_noise=0.03, latency=0.12, state_rate=7.0),
+            0.1,
+        ),
+    ],
+    ids=["hummingbird", "slow late noisy states"],
+)
+def test_the_pilot_copes_with_wind_and_poor_states(conditions, tolerance):
+    scenario = scenario_of([([0.0, 0.0], [1.0, 0.5])], 40)
+    policies = steer(scenario, history=20).policies
+    positions = rehearse(QuadrotorWorld(scenario, 0, conditions), policies).positions
+    assert np.linalg.norm(positions[:, :41] - tubes(scenario, policies).mean, axis=2).max() < tolerance
+
+
+@needs_rotorpy
+def test_a_model_with_other_states_is_refused():
+    with pytest.raises(InputError, match="agent a0"):
+        check_setup(scenario_of([([0.0, 0.0], [1.0, 0.5])], **LAGGING))
+
+
+def test_wind_is_read_as_people_write_it():
+    assert parse_wind("1, 2,0") == parse_wind([1, 2, 0]) == parse_wind("[1,2,0]") == (1.0, 2.0, 0.0)
+    assert parse_wind(1) == (1.0, 0.0, 0.0)
+    with pytest.raises(InputError, match="wind"):
+        parse_wind("strong")
