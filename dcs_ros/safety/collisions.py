@@ -93,6 +93,8 @@ class _Search:
         reach = min(max(self._lowest, self._needed), self._ceiling)
         steps = slice(begin, begin + stride + self._span)
         mean = self._tubes.mean[:, steps].swapaxes(0, 1)
+        if self._hazard.moving:  # pairs do not feel the swarm's common motion, which would only lengthen the boxes
+            mean = mean - np.median(np.diff(mean, axis=0, prepend=mean[:1]), axis=1, keepdims=True).cumsum(axis=0)
         width = reach * np.sqrt(np.einsum("nkii->kni", self._tubes.cov[:, steps]).clip(0.0))
         low, high = mean - width, mean + width
         return (np.minimum(low[:-1], low[1:]), np.maximum(high[:-1], high[1:])) if self._span else (low, high)

@@ -18,9 +18,13 @@ from dcs_ros.safety.hazards import Hazard, hazards, limits
 from dcs_ros.safety.index import BOXES, Overlaps
 from dcs_ros.safety.moments import Batch, batches, disturbance_roots
 
-_NUMBERS = 1 << 22  # positions held at once, which bounds the memory
+# These bound the memory, in numbers.
+_POSITIONS = 1 << 24  # of the flights that share one spatial index
+_STATES = 1 << 20  # of the flights and agents that are flown together
+_KEPT = 1 << 22  # of the flights returned by default
+
 _PARTS = 4  # instants checked in each step where risks hold between steps
-_AT_ONCE = 256  # flights flown together, at most
+_AT_ONCE = 256  # flights that share one spatial index, at most
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,17 +60,21 @@ def simulate(
         raise InputError(f"{'seed' if seed < 0 else 'keep'} must not be negative")
     groups, tally, random = list(batches(scenario, policies)), _Tally(scenario), np.random.default_rng(seed)
     count, instants, q = len(scenario.agents), scenario.horizon + 1, scenario.dimension
-    at_once = min(max(1, _NUMBERS // (count * instants * q)), _AT_ONCE)
-    flights = np.empty((min(samples, min(at_once, 100) if keep is None else keep), count, instants, q))
-    costs = np.zeros(samples)
+    at_once = min(max(1, _POSITIONS // (count * instants * q)), _AT_ONCE)
+    keep = min(max(1, _KEPT // (count * instants * q)), 100) if keep is None else keep
+    flights = np.empty((min(samples, keep), count, instants, q))
+    costs, room = np.zeros(samples), np.empty((count, instants, min(at_once, samples), q))
     for first in range(0, samples, at_once):
         size = min(at_once, samples - first)
-        positions = np.empty((count, instants, size, q))
+        positions = room[:, :, :size]
         for batch in groups:
-            states, controls, cost = _fly(batch, size, random)
-            costs[first : first + size] += cost
-            positions[batch.members] = states[..., list(batch.profiles[0].dynamics.position)]
-            tally.add_limits(batch, states, controls)
+            axes, stride = list(batch.profiles[0].dynamics.position), max(8, _STATES // batch.means.size)
+            for begin in range(0, size, stride):
+                end = min(begin + stride, size)
+                states, controls, cost = _fly(batch, end - begin, random)
+                costs[first + begin : first + end] += cost
+                positions[batch.members, :, begin:end] = states[..., axes]
+                tally.add_limits(batch, states, controls)
         tally.add_collisions(positions)
         kept = flights[first : first + size]
         kept[:] = np.moveaxis(positions[:, :, : len(kept)], 2, 0)

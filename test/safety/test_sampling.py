@@ -31,6 +31,7 @@ def test_samples_agree_with_the_moments_and_the_certificate(random):
 @pytest.mark.parametrize("between_steps", [False, True])
 def test_rates_are_those_of_the_flights(between_steps, boxes, monkeypatch):
     monkeypatch.setattr(sampling, "BOXES", boxes)
+    monkeypatch.setattr(sampling, "_STATES", boxes)
     paths = [[[-2, 0.7], [-1, 0.7], [1, 0.7], [2, 0.7]], [[0, 0], [-0.5, 0], [0.5, 0], [0, 0]], [[5, 0]] * 4]
     wall = Obstacle.box([6.4, 0], [2, 9])
     scenario, policies = walking(paths, walker(3, 2, 0.2, 0.05), obstacles=(wall,), between_steps=between_steps)
