@@ -20,6 +20,7 @@ from dcs_ros.nodes import flight_messages as flight
 from dcs_ros.nodes import topics
 from dcs_ros.nodes.conversions import pack
 from dcs_ros.nodes.hosting import HostNode
+from dcs_ros.vehicles.envelope import with_measured_starts
 from dcs_ros.vehicles.protocol import Kind
 from dcs_ros.vehicles.record import FlightResult, save_recording
 from dcs_ros.vehicles.roster import Contact, Roster, listed
@@ -71,7 +72,7 @@ class FlightSupervisor:
         self._assignments: dict[tuple[str, int], Any] = {}
         self._assigned: set[tuple[str, ...]] = set()
         self._flight, self._reason, self._ticked = 0, "", 0.0
-        self._shown, self._progress = self._roster.positions(), 0.0
+        self._shown, self._progress, self._stopped = self._roster.positions(), 0.0, False
         self._orders = node.create_publisher(msg.FlightOrder, flight.ORDER, topics.best_effort())
         self._states = node.create_publisher(msg.SwarmState, flight.SWARM_STATE, topics.latched(10))
         node.create_subscription(msg.ControllerStatus, flight.STATUS, self._on_status, flight.status_qos(vehicle))
@@ -106,6 +107,10 @@ class FlightSupervisor:
                 agent.name: roster.states[slots] if self._rules.vehicle == "sim" else agent.profile.dynamics.at_rest(at)
                 for agent, slots, at in zip(self._scenario.agents, roster.state_slots, roster.positions(), strict=True)
             }
+
+    def situate(self, scenario: Scenario) -> Scenario:
+        """The scenario to plan and certify next. A stop can leave agents closer than their `start_cov` allows."""
+        return with_measured_starts(scenario, self._rules.vehicle == "sim") if self._stopped else scenario
 
     def fly(self, scenario: Scenario, plan: Plan, on_done: Callable[[FlightResult], None]) -> None:
         """Begins a flight. `on_done` is called once, on the executor, when the swarm holds again."""
@@ -223,6 +228,8 @@ class FlightSupervisor:
         result = sortie.result()
         self._show(Mode.HOLDING)
         self._sortie, self._reason = None, sortie.reason
+        if result.paths:
+            self._stopped = sortie.schedule.cut_short
         if self._record and result.paths:
             try:
                 save_recording(self._record, sortie.recording())

@@ -1,10 +1,13 @@
-"""How far from its plan an agent may be."""
+"""How far from its plan, or from its start, an agent may be."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from dcs_ros.model.arrays import Array, Indices
-from dcs_ros.model.scenario import Agent
+from dcs_ros.model.scenario import Agent, Profile, Scenario
 from dcs_ros.safety.moments import Tubes
+from dcs_ros.vehicles.regulator import regulator
 
 FALSE_ALARM = 1e-6
 """The most probability that a flight with the scenario's own noise is stopped for straying, whatever its size."""
@@ -15,6 +18,23 @@ def _quantile(dimension: int, tail: float) -> float:
     from scipy.special import chdtri
 
     return float(chdtri(dimension, tail))
+
+
+def with_measured_starts(scenario: Scenario, exact: bool) -> Scenario:
+    """The scenario with each `start_cov` cut down to what is still uncertain of an agent that holds at its start.
+
+    That is nothing if its state is known exactly, and else the spread of holding under the scenario's noise.
+    """
+
+    def narrowed(profile: Profile) -> Profile:
+        if exact:
+            return replace(profile, start_cov=np.zeros_like(profile.start_cov))
+        held = regulator(profile.dynamics, scenario.dt, False).spread(profile.noise_cov[0])
+        smaller = np.diag(held - profile.start_cov)[list(profile.dynamics.position)].sum() < 0.0
+        return replace(profile, start_cov=held) if smaller else profile
+
+    profiles = {profile: narrowed(profile) for profile in {agent.profile for agent in scenario.agents}}
+    return replace(scenario, agents=tuple(replace(agent, profile=profiles[agent.profile]) for agent in scenario.agents))
 
 
 class Envelope:

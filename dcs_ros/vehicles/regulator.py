@@ -44,6 +44,14 @@ class Regulator:
             self._gains[key] = gain
         return self._gains[key]
 
+    def spread(self, noise_cov: Array) -> Array:
+        """The covariance [n, n] that an agent settles to while it holds before a flight, under this noise a step."""
+        a, b = model_at(self._model, 0)
+        closed, cov = a + b @ self.gain(0), noise_cov
+        for _ in range(min(10 * self._response, _MOST_ITERATIONS)):
+            cov = closed @ cov @ closed.T + noise_cov
+        return cov
+
     def rest(self, position: Array, step: int) -> tuple[Array, Array]:
         """The state [n] and the control [m] that come nearest to staying at `position` [q]."""
         a, b = model_at(self._model, step)

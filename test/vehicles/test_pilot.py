@@ -3,7 +3,7 @@ import pytest
 
 from dcs_ros.safety.distances import min_separation
 from dcs_ros.safety.moments import tubes
-from dcs_ros.vehicles.envelope import Envelope
+from dcs_ros.vehicles.envelope import Envelope, with_measured_starts
 from dcs_ros.vehicles.estimator import NS, Estimator
 from dcs_ros.vehicles.pilot import Pilot, Sample
 from dcs_ros.vehicles.rehearsal import rehearse
@@ -43,6 +43,22 @@ def test_a_stop_at_any_step_keeps_to_the_planned_paths_and_ends_at_rest(kind):
         assert along[-1] == pytest.approx(round(along[-1]))
         assert positions[:, -1] == pytest.approx(positions[:, -2], abs=1e-3)
         assert min_separation(scenario, positions) > scenario.separation
+
+
+def test_measured_starts_have_the_spread_of_holding_or_none():
+    scenario = scenario_of([([0.0, 2.0 * i], [0.0, 2.0 * i]) for i in range(200)], start_std=0.05)
+    assert not with_measured_starts(scenario, exact=True).agents[0].profile.start_cov.any()
+    held = with_measured_starts(scenario, exact=False)
+    world, pilots = World(held, 0), [Pilot(agent, 0.1, False) for agent in held.agents]
+    for pilot in pilots:
+        pilot.command(-1)  # having no sample yet, it holds the start
+    for _ in range(15):
+        for pilot, sample in zip(pilots, world.samples(), strict=True):
+            pilot.measure(sample)
+            pilot.locate(world.time)
+        world.advance(0, [pilot.command(world.time)[:2] for pilot in pilots])
+    offsets = np.array(world.states) - [agent.start for agent in held.agents]
+    assert offsets.var(axis=0) == pytest.approx(np.diag(held.agents[0].profile.start_cov), rel=0.3)
 
 
 def test_it_holds_a_model_that_needs_a_steady_control_a_long_way_from_the_origin():
