@@ -1,55 +1,79 @@
 """Numba kernels that are compiled once on a machine, and loaded from a cache after that."""
 
 import hashlib
+import logging
 import os
+import re
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
-from filelock import FileLock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_IMPORT = re.compile(r"^from dcs_ros\.([\w.]+) import", re.MULTILINE)
 
 
 @cache
 def _cache_root() -> Path:
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     root = Path(os.environ.get("NUMBA_CACHE_DIR") or home) / "dcs_ros"
-    try:
+    with suppress(OSError):
         root.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return Path(tempfile.mkdtemp(prefix="dcs_ros"))
-    return root
+    return root if os.access(root, os.W_OK) else Path(tempfile.mkdtemp(prefix="dcs_ros"))
 
 
 @cache
-def _cache_for(folder: Path) -> Path:
-    """Numba misses a change to a callee in another file, so the cache is named after all the folder's kernels."""
-    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
-    return _cache_root() / hashlib.sha256(b"".join(s for s in sources if b"@kernel" in s)).hexdigest()[:16]
+def _fingerprint(source: Path) -> str:
+    """A hash of a module and of the kernel modules that it imports, whose changes Numba's own cache would miss."""
+    text, package = source.read_text("utf-8"), Path(__file__).parent
+    imported = (package.joinpath(*name.split(".")).with_suffix(".py") for name in _IMPORT.findall(text))
+    parts = [text, *(_fingerprint(path) for path in imported if path.parent.name == "kernels")]
+    return hashlib.sha256("".join(parts).encode()).hexdigest()[:16]
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    config: Any = numba.config
+    previous, config.CACHE_DIR = (
+        config.CACHE_DIR,
+        str(_cache_root() / _fingerprint(Path(function.__code__.co_filename))),
+    )
+    try:
+        options.update(cache=True, nogil=True, no_cfunc_wrapper=True)
+        return cast(Function, numba.njit(error_model="numpy", fastmath={"reassoc", "contract"}, **options)(function))
+    finally:
+        config.CACHE_DIR = previous
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function on its first call. It may call only kernels of its own folder."""
-    previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(_cache_for(Path(function.__code__.co_filename).parent))
-    try:
-        return numba.njit(function, cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
-    finally:
-        numba.config.CACHE_DIR = previous
+    """Compile a function on its first call. It may call those of its own module, and of any `kernels` package."""
+    return _compile(function)
+
+
+def subroutine(function: Function) -> Function:
+    """A kernel that only other kernels call, which compiles sooner. Python must not call it."""
+    return _compile(function, no_cpython_wrapper=True)
 
 
 @contextmanager
-def compiling_once(module_file: str) -> Iterator[None]:
-    """Guard the first calls of a folder's kernels, so that one process compiles while the others wait for it."""
-    done = _cache_for(Path(module_file).parent).with_suffix(f".{hashlib.sha256(module_file.encode()).hexdigest()[:8]}")
+def compiling_once(*module_files: str) -> Iterator[None]:
+    """Guard the first calls of some modules' kernels, so that one process compiles them while the others wait for it."""
+    state = (
+        [(path, path.stat().st_mtime, _fingerprint(path)) for path in map(Path, module_files)],
+        numba.__version__,
+        sys.version,
+    )
+    done = _cache_root() / hashlib.sha256(repr(state).encode()).hexdigest()[:16]
     if done.exists():
         yield
         return
+    from filelock import FileLock
+
+    logging.getLogger("dcs_ros").info("Compiling the solver. This can take a minute, once for each installation.")
     with FileLock(f"{done}.lock"):
         yield
         done.touch()

@@ -2,11 +2,36 @@
 
 from functools import cache
 
+import numpy as np
+
 from dcs_ros.compiled import compiling_once
+from dcs_ros.model.dynamics import CUSTOM, Dynamics
+from dcs_ros.model.scenario import Agent, Profile
+from dcs_ros.planning import consensus, half_planes
+from dcs_ros.planning.condensed import pack_bodies
 from dcs_ros.planning.solvers.kernels import working_set
+from dcs_ros.planning.solvers.kernels.layout import CONSTRAINT
+from dcs_ros.planning.solvers.kernels.moments import excess_cost, paths_of
 
 
 @cache
 def warm_up() -> None:
-    with compiling_once(working_set.__file__):
-        pass
+    """Call every kernel once, on an empty problem with the types that planning uses."""
+    step, ends = np.eye(2)[None], np.array([[2, 2]], np.int64)
+    weights, rest = np.concatenate([step, step]), np.zeros(2)
+    profile = Profile(Dynamics(CUSTOM, step, step, (0, 1), ()), step[0], step[0], step, step, weights, weights)
+    bodies, rows = pack_bodies([Agent("", rest, rest, profile)], 1, "mc"), np.zeros(0, CONSTRAINT)
+    values, penalties, none = np.zeros((1, 2)), np.ones((1, 3)), np.zeros((0, 3))
+    with compiling_once(working_set.__file__, half_planes.__file__, consensus.__file__):
+        working_set.solve(bodies, rows, rest, values, penalties, 1.0, none, np.zeros(0))
+        working_set.assess(bodies, rows, values)
+        working_set.second_moments(bodies, values)
+        excess_cost(bodies, values, rest)
+        paths = paths_of(bodies, values)
+        half_planes.linearise(
+            half_planes.Hazards(none, none, np.zeros(0), True, True), paths, paths[0], values, 1.0, 1.0, rows
+        )
+        consensus.update_duals(
+            values, consensus.offer(values, values, values, 1.0), values, values, ends, values, values
+        )
+        consensus.rescale_duals(values, ends, penalties, penalties)

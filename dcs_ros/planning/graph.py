@@ -7,11 +7,10 @@ import numpy as np
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.neighbours import close_pairs
 from dcs_ros.planning.protocol import Outcome
-from dcs_ros.planning.schedule import T
 
 # Distances as multiples of what a pair needs.
-JOIN = T.get("join", 1.15)
-LEAVE = T.get("leave", 1.3)
+JOIN = 1.15
+LEAVE = 1.3
 
 
 class Graph:
@@ -23,8 +22,6 @@ class Graph:
         self.holders: list[tuple[int, ...]] = []
         self.unchecked: dict[int, float] = {}
         """The agents that are too close to one that was not yet their neighbour, and by how much, m."""
-        self.least_gap = np.inf
-        """The least room beyond the margins between two agents that are close, m."""
         fixed = scenario.planner.neighbors or [()] * len(scenario.agents)
         self._link([(i, j) for i, held in enumerate(fixed) for j in set(held) if j != i])
 
@@ -44,7 +41,7 @@ class Graph:
         sizes = np.array([outcome.track.margins for outcome in outcomes]) + self._bodies[:, None]
         pairs, ratios, gaps = close_pairs(paths, sizes, self._scenario.between_steps, LEAVE)
         edges = {(i, j) for i, j in self._edges if j in outcomes[i].pressed or i in outcomes[j].pressed}
-        self.unchecked, self.least_gap = {}, float(gaps.min(initial=np.inf))
+        self.unchecked = {}
         for (i, j), ratio, gap in zip(pairs.tolist(), ratios.tolist(), gaps.tolist(), strict=True):
             if (i, j) in self._edges:
                 edges.add((i, j))
@@ -53,10 +50,7 @@ class Graph:
                 if ratio < 1.01:
                     self.unchecked.update({k: max(-gap, self.unchecked.get(k, 1e-9)) for k in (i, j)})
         self._edges = edges
-        if T.get("one"):
-            self._link([(i, j) if (i + j) % 2 else (j, i) for i, j in edges])
-        else:
-            self._link([*edges, *((j, i) for i, j in edges)])
+        self._link([*edges, *((j, i) for i, j in edges)])
 
     def groups(self) -> list[list[int]]:
         """The connected sets of agents. No group affects another."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcs_ros.compiled import kernel
+from dcs_ros.compiled import kernel, subroutine
 from dcs_ros.model.arrays import Array
 
 Vector = tuple[float, float, float]
@@ -27,23 +27,23 @@ class Hazards(NamedTuple):
     """Whether the margins are constants, and so part of the offsets."""
 
 
-@kernel
+@subroutine
 def _dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@kernel
+@subroutine
 def _add(a: Vector, weight: float, b: Vector) -> Vector:
     return a[0] + weight * b[0], a[1] + weight * b[1], a[2] + weight * b[2]
 
 
-@kernel
+@subroutine
 def _unit(a: Vector) -> Vector:
     length = np.sqrt(_dot(a, a))
     return (a[0] / length, a[1] / length, a[2] / length) if length > 1e-12 else (1.0, 0.0, 0.0)
 
 
-@kernel
+@subroutine
 def _round_normal(start: Vector, move: Vector, heading: Vector, need: float, growth: float, deep: float) -> Vector:
     """The normal that leaves most room at both ends of a move past the origin, as `need` rises by `growth`.
 
@@ -67,7 +67,7 @@ def _round_normal(start: Vector, move: Vector, heading: Vector, need: float, gro
     return _unit(_add((along * ahead[0], along * ahead[1], along * ahead[2]), np.sqrt(need**2 - along**2), side))
 
 
-@kernel
+@subroutine
 def _outside(point: Vector, half: Vector) -> Vector:
     """From the nearest point of a box about the origin to `point`."""
     return (
@@ -77,12 +77,12 @@ def _outside(point: Vector, half: Vector) -> Vector:
     )
 
 
-@kernel
+@subroutine
 def _support(normal: Vector, half: Vector) -> float:
     return abs(normal[0]) * half[0] + abs(normal[1]) * half[1] + abs(normal[2]) * half[2]
 
 
-@kernel
+@subroutine
 def _box_normal(start: Vector, move: Vector, growth: float, half: Vector, dimension: int) -> Vector:
     """As `_round_normal` for a box. A move that touches the box gets the normal of the shortest way out."""
     low, high, share, outside = 0.0, 1.0, 0.0, start
@@ -111,9 +111,13 @@ def _box_normal(start: Vector, move: Vector, growth: float, half: Vector, dimens
 
 
 @kernel
-def linearise(hazards: Hazards, paths: Array, margins: Array, share: float, depth: float, rows: Array) -> None:
-    """Set the normal and offset of every hazard's `rows`, about `paths` [bodies, T+1, q].
+def linearise(
+    hazards: Hazards, paths: Array, own: Array, margins: Array, share: float, depth: float, rows: Array
+) -> None:
+    """Set the normal and offset of every hazard's `rows`. No policy can change step 0, so it has no row.
 
+    Neighbours are linearised about `paths` [bodies, T+1, q], which both sides of a pair know. Obstacles are linearised
+    about the agent's `own` path [T+1, q], because the neighbours' copies of it know nothing of walls.
     `margins` [bodies, T+1] are those to an obstacle, of which each of two agents keeps a `share`.
     """
     bodies, points, dimension = paths.shape
@@ -126,7 +130,7 @@ def linearise(hazards: Hazards, paths: Array, margins: Array, share: float, dept
         for k in range(points):
             kept[k] = share * (margins[0, k] + margins[other, k]) if other else margins[0, k]
             for i in range(dimension):
-                relative[k, i] = paths[0, k, i] - (paths[other, k, i] if other else hazards.centers[h, i])
+                relative[k, i] = paths[0, k, i] - paths[other, k, i] if other else own[k, i] - hazards.centers[h, i]
             if endless:
                 relative[k, 2] = 0.0
         for k in range(1, points):

@@ -1,31 +1,31 @@
 """Plan on this computer, with the agents' values passed in memory."""
 
-from collections.abc import Callable, Mapping
+import os
+from collections.abc import Callable
+
+from threadpoolctl import threadpool_limits
 
 from dcs_ros.model.plan import Plan
 from dcs_ros.model.scenario import Scenario
-from dcs_ros.planning.agent import AgentPlanner
+from dcs_ros.planning.compilation import warm_up
 from dcs_ros.planning.coordinator import Coordinator
-from dcs_ros.planning.protocol import Directive, Outcome, Progress
-
-
-def run_stage(planners: Mapping[int, AgentPlanner], directives: Mapping[int, Directive]) -> dict[int, Outcome]:
-    common = {i: planners[i].start(directive) for i, directive in directives.items()}
-    for _ in range(max(d.rounds for d in directives.values())):
-        working = [(i, d) for i, d in directives.items() if d.rounds]
-        copies = {(c.sender, c.owner): c for i, d in working for c in planners[i].solve([common[j] for j in d.neighbours])}
-        common.update({i: planners[i].average([copies[j, i] for j in d.holders]) for i, d in working})
-    return {i: planners[i].finish([common[j] for j in d.neighbours]) for i, d in directives.items()}
+from dcs_ros.planning.crew import Crew
+from dcs_ros.planning.protocol import Progress
 
 
 def plan_locally(
     scenario: Scenario, on_progress: Callable[[Progress], None] | None = None, workers: int | None = None
 ) -> Plan:
-    coordinator = Coordinator(scenario)
-    directives = coordinator.begin()
-    planners = {i: AgentPlanner(scenario, i) for i in directives}
-    while directives:
-        directives = coordinator.review(run_stage(planners, directives))
-        if on_progress:
-            on_progress(coordinator.progress)
+    """A certified plan, the same for any number of `workers` (default: the cores). Raises `NoSafePlanError`."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    count = len(scenario.agents)
+    with threadpool_limits(1):  # at these sizes BLAS threads only hurt
+        coordinator = Coordinator(scenario)
+        directives = coordinator.begin()
+        warm_up()
+        with Crew(scenario, min(workers, count) if workers else min(cores, max(count // 4, 1))) as crew:
+            while directives:
+                directives = coordinator.review(crew.run(directives))
+                if on_progress is not None:
+                    on_progress(coordinator.progress)
     return coordinator.plan()

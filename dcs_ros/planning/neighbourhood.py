@@ -11,51 +11,20 @@ from dcs_ros.planning.condensed import pack_bodies
 from dcs_ros.planning.constraints import ball_rows, goal_row, limit_rows, make_rows
 from dcs_ros.planning.half_planes import Hazards, linearise
 from dcs_ros.planning.margins import half_plane_quantile, pair_share
+from dcs_ros.planning.obstacle_index import obstacle_table
+from dcs_ros.planning.schedule import LEAST_PAD
 from dcs_ros.planning.solo import Solo
 from dcs_ros.planning.solvers.kernels.layout import CONSTRAINT, DEVIATION, FIXED, FROBENIUS, RADII
 from dcs_ros.planning.solvers.kernels.moments import paths_of
 from dcs_ros.planning.solvers.kernels.working_set import assess
 from dcs_ros.planning.solvers.problem import LocalProblem, WarmStart
 
-# Extra distance, as a share of the agents' sizes. Neighbours agree only in the limit, so pairs need more.
-PAIR_PAD = 3e-3
-OBSTACLE_PAD = 1e-3
-
-
-@lru_cache(maxsize=4)
-def _obstacle_table(scenario: Scenario) -> tuple[Array, Array, Array]:
-    """Centres [obstacles, 3], half sizes [obstacles, 3] and radii."""
-    centers, half_sizes = np.zeros((2, len(scenario.obstacles), 3))
-    for i, obstacle in enumerate(scenario.obstacles):
-        centers[i, : scenario.dimension], half_sizes[i, : scenario.dimension] = obstacle.center, obstacle.half_size
-    return centers, half_sizes, np.array([obstacle.radius for obstacle in scenario.obstacles], float)
-
-
-@lru_cache(maxsize=4)
-def _obstacle_index(scenario: Scenario) -> tuple[int, Array, Array, Array, Array]:
-    """The axis along which obstacles spread most, their order on it, running top on it, and bounding corners."""
-    centers, half_sizes, radii = _obstacle_table(scenario)
-    reach = (half_sizes + radii[:, None])[:, : scenario.dimension]
-    low, high = centers[:, : scenario.dimension] - reach, centers[:, : scenario.dimension] + reach
-    axis = int(np.ptp(centers, axis=0).argmax())
-    order = np.argsort(low[:, axis], kind="stable")
-    return axis, order, np.maximum.accumulate(high[order, axis]), low[order].T.copy(), high[order].T.copy()
-
-
-def obstacles_near(scenario: Scenario, points: Array, reach: float) -> tuple[int, ...]:
-    """The obstacles whose bounding boxes come within `reach` of that of `points` [..., q]."""
-    if not scenario.obstacles:
-        return ()
-    axis, order, top, low, high = _obstacle_index(scenario)
-    least, most = points.min(axis=0) - reach, points.max(axis=0) + reach
-    span = slice(top.searchsorted(least[axis]), low[axis].searchsorted(most[axis]))
-    overlap = (low[:, span] <= most[:, None]) & (high[:, span] >= least[:, None])
-    return tuple(sorted(order[span][overlap.all(axis=0)].tolist()))
+OBSTACLE_PAD = 1e-3  # of the agent's size
 
 
 @lru_cache(maxsize=64)
 def _plane_rows(steps: int, between_steps: bool, method: str, risk: float, pairs: int, obstacles: int) -> Array:
-    """The rows that `linearise` fills in. No policy can change step 0, so it has none."""
+    """The rows that `linearise` fills in."""
     at = np.repeat(np.arange(steps + 1), 2)[2:-1] if between_steps else np.arange(1, steps + 1)
     return make_rows(
         {"fcc": DEVIATION, "pcc": RADII, "mc": FIXED}[method],
@@ -93,7 +62,7 @@ class Neighbourhood:
         self.bodies = pack_bodies(self.agents, settings.history, settings.method)
 
         pairs, chosen, radius = len(neighbours), list(obstacles), solo.agent.profile.radius
-        centers, half_sizes, radii = _obstacle_table(scenario)
+        centers, half_sizes, radii = obstacle_table(scenario)
         boxes = np.zeros((2, pairs + len(chosen), 3))
         boxes[0, pairs:], boxes[1, pairs:] = centers[chosen], half_sizes[chosen]
         self._distances = np.empty(pairs + len(chosen))
@@ -102,16 +71,19 @@ class Neighbourhood:
         self._hazards = Hazards(*boxes, self._distances.copy(), scenario.between_steps, settings.method == "mc")
 
         own = own_rows(scenario, solo) if previous is None else previous.rows[: previous.first_plane]
-        planes = _plane_rows(scenario.horizon, scenario.between_steps, settings.method, scenario.risk, pairs, len(chosen))
+        planes = _plane_rows(
+            scenario.horizon, scenario.between_steps, settings.method, scenario.risk, pairs, len(chosen)
+        )
         self.first_plane, self._per_hazard = len(own), len(planes) // max(len(self._distances), 1)
         self.rows = np.empty(len(own) + len(planes), CONSTRAINT)
         np.concatenate([own.view(np.uint8), planes.view(np.uint8)], out=self.rows.view(np.uint8))  # records copy slowly
         self._planes = self.rows[len(own) :]
         self._planes["scale"] = solo.length
-        self._pads = np.zeros(pairs)
+        self._leeway = np.zeros(pairs)
         self.margins = np.tile(solo.feedback.margins, (pairs + 1, 1))
         """[bodies, T+1]: each body's margin to an obstacle"""
 
+        self._prices = (0.0, 0.0)
         self.warm = WarmStart.cold(self.bodies, len(self.rows))
         if previous is not None:
             self._inherit(previous)
@@ -121,7 +93,10 @@ class Neighbourhood:
     def _slices(self) -> dict[int | None, slice]:
         """The rows of the agent itself (None), of each neighbour, and of each obstacle (by its complement)."""
         keys, first, size = (*self.neighbours, *(~o for o in self.obstacles)), self.first_plane, self._per_hazard
-        return {None: slice(first), **{key: slice(first + h * size, first + (h + 1) * size) for h, key in enumerate(keys)}}
+        return {
+            None: slice(first),
+            **{key: slice(first + h * size, first + (h + 1) * size) for h, key in enumerate(keys)},
+        }
 
     def _inherit(self, previous: "Neighbourhood") -> None:
         before = previous._slices()
@@ -130,29 +105,36 @@ class Neighbourhood:
                 for new, old in zip(self.warm, previous.warm, strict=True):
                     new[rows] = old[before[key]]
 
-    def announce(self, own: Array, neighbours: Sequence[Array], pad: float = PAIR_PAD) -> None:
-        """Take each body's `Track.margins`."""
+    def announce(self, own: Array, neighbours: Sequence[Array], pad: float) -> None:
+        """Take each body's `Track.margins`, and the schedule's `pair_pad`."""
         self.margins[:] = (own, *neighbours)
         pairs = len(neighbours)
         sizes = self.margins.mean(axis=1)
-        self._pads = pad * np.maximum(self._distances[:pairs] + sizes[0] + sizes[1:], 1e-3)
-        self._hazards.distances[:pairs] = self._distances[:pairs] + self._pads
+        needs = np.maximum(self._distances[:pairs] + sizes[0] + sizes[1:], 1e-3)
+        self._hazards.distances[:pairs] = self._distances[:pairs] + pad * needs
+        self._leeway = (pad - max(LEAST_PAD / 2, pad / 4)) * needs
         self.margins /= self._share
 
     def set_prices(self, pairs: float, others: float) -> None:
         """Price slack against neighbours, and against obstacles and limits, in detours for one size of slack."""
+        if self._prices == (pairs, others):
+            return
+        self._prices = pairs, others
         energy, own = self._solo.energy, self.rows[: self.first_plane]
         if len(own):
             own["price"] = np.where(own["kind"] < FROBENIUS, others * energy / own["scale"], np.inf)
         prices, split = self._planes["price"], len(self.neighbours) * self._per_hazard
         prices[:split], prices[split:] = pairs * energy / self._solo.length, others * energy / self._solo.length
 
-    def linearise(self, values: Array, depth: float, own_path: Array | None = None) -> None:
-        """Put the half-planes about the bodies' `values`, or about `own_path` for the agent itself."""
-        paths = paths_of(self.bodies, values)
-        if own_path is not None:
-            paths[0] = own_path
-        linearise(self._hazards, paths, self.margins, self._share, depth, self._planes)
+    def path(self, values: Array) -> Array:
+        """The agent's own mean positions [T+1, q] under `values` [bodies, variables]."""
+        return paths_of(self.bodies, values[:1])[0]
+
+    def linearise(self, values: Array, own_path: Array, depth: float) -> None:
+        """Put the neighbours' half-planes about the bodies' `values`, and the obstacles' about `own_path`."""
+        linearise(
+            self._hazards, paths_of(self.bodies, values), own_path, self.margins, self._share, depth, self._planes
+        )
 
     def problem(self, targets: Array, penalties: Array) -> LocalProblem:
         return LocalProblem(self.agents, self.bodies, self.rows, self._solo.cheapest, targets, penalties)
@@ -160,8 +142,8 @@ class Neighbourhood:
     def assess(self, values: Array) -> tuple[float, Array]:
         """The most by which `values` miss a margin, with part of each pad as leeway, and the position covariances."""
         breaches, covariances = assess(self.bodies, self.rows, values)
-        pairs = breaches[self.first_plane : self.first_plane + len(self._pads) * self._per_hazard]
-        pairs -= np.repeat(self._pads / 2, self._per_hazard) if len(pairs) else 0.0
+        pairs = breaches[self.first_plane : self.first_plane + len(self._leeway) * self._per_hazard]
+        pairs -= np.repeat(self._leeway, self._per_hazard) if len(pairs) else 0.0
         breaches -= 1e-4 * self.rows["scale"]
         return float(breaches.max(initial=0.0)), covariances
 

@@ -106,4 +106,8 @@ def share_sizes(scenario: Scenario, agent: int) -> tuple[int, int, int]:
     """How many feed-forward, gain and radius entries a `Share` of this agent's variables holds."""
     model, steps, settings = scenario.agents[agent].profile.dynamics, scenario.horizon, scenario.planner
     gains = settings.history * model.controls * model.states * steps
-    return steps * model.controls, gains if settings.method == "fcc" else 0, steps + 1 if settings.method == "pcc" else 0
+    return (
+        steps * model.controls,
+        gains if settings.method == "fcc" else 0,
+        steps + 1 if settings.method == "pcc" else 0,
+    )

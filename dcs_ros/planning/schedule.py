@@ -1,49 +1,47 @@
-"""How the penalties, the price of slack and the linearisation change as a group of agents works on one guess."""
+"""How a group of agents works on one guess, by its age in rounds.
 
-import os
+It starts soft. With a low penalty and cheap slack, agents still slip past each other to the cheaper side. Both then
+rise, which damps the relinearisation and closes the last centimetres.
+"""
+
 from functools import cache
-from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from dcs_ros.model.arrays import Array
-from dcs_ros.model.scenario import PlannerSettings
-from dcs_ros.planning.condensed import Condensed
-
-T = dict(rho=0.3, grow=1.1, grow_from=0, relax=1.5, rk=4.0, rr=2.0, price=0.3, pgrow=1.2, push=2, depth=0.6, stagger=0.003, inflate=1.1, top=100)
-T.update({k: float(v) for k, v in (kv.split("=") for kv in os.environ.get("DCS_T", "").split())})
+RETRY_AGE = 32
+"""Where a group takes up a retry, whose order of passing would not survive the soft start."""
+GAIN_PENALTY = 16.0
+"""Relative to the controls'. A half-plane that shapes gains makes them this much stiffer than their own cost."""
+RADIUS_PENALTY = 2.0
+"""Relative to the stiffness of the mean path."""
+OLD_AGE = 96
+"""From here a group rests as soon as it keeps its margins."""
+RELAXATION = 1.5
+LEAST_PAD = 3e-3
+DEAR = 1e3
+"""A price of slack that no detour exceeds."""
 
 
 class Setting(NamedTuple):
     penalty: float
     """ρ, relative to the curvature of an agent's own cost."""
-    relaxation: float
     price: float
-    """Of slack, in typical detours for one agent's size."""
+    """Of one agent's size of slack, in typical detours."""
     depth: float
-    """Points nearer than this share of the safe distance are pushed sideways before linearising."""
+    """A point nearer than this share of the bare distance, and inside the margin, is pushed sideways to linearise."""
 
 
 @cache
 def setting_at(age: int) -> Setting:
-    """The setting after `age` rounds."""
-    penalty = T["rho"] * min(T["grow"] ** min(max(age - T["grow_from"], 0), 1000), T["top"])
-    return Setting(penalty, T["relax"], min(T["price"] * T["pgrow"] ** min(age, 100), 1e4), 1e9 if age < T["push"] else T["depth"])
+    young = min(age, 100)
+    penalty = min(0.3 * 1.1**young, 30.0) * 1.02 ** min(age - young, 150)
+    return Setting(penalty, min(0.3 * 1.2**young, 10 * DEAR), 1e9 if age < 2 else 0.6)
 
 
-def penalty_scales(settings: PlannerSettings, models: Sequence[Condensed]) -> tuple[Array, Array]:
-    """Two arrays [bodies, 3]: a local problem's penalties are the first times `Setting.penalty`, plus the second."""
-    scaled, fixed = np.zeros((2, len(models), 3))
-    for b, model in enumerate(models):
-        parts = [(0, 1.0, settings.rho_v, model.effort)]
-        if settings.method == "pcc":
-            parts.append((1, T["rr"] * model.stiffness, settings.rho_r, 1.0))
-        if settings.method == "fcc":
-            parts.append((2, T["rk"], settings.rho_k, model.effort))
-        for part, automatic, given, unit in parts:
-            if given is None:
-                scaled[b, part] = automatic
-            else:
-                fixed[b, part] = given / (2 * unit)
-    return scaled, fixed
+def pair_pad(age: int) -> float:
+    """Extra distance between two agents, as a share of their need. They agree only in the limit, and it holds the rest."""
+    return min(LEAST_PAD * 1.04 ** min(max(age - 48, 0), 100), 0.025)
+
+
+def stage_rounds(age: int) -> int:
+    """The rounds between two reviews: fewer while paths, and so neighbours, still change fast."""
+    return 4 if age < 8 else 8

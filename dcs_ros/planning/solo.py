@@ -8,17 +8,19 @@ import numpy as np
 
 from dcs_ros.errors import NoSafePlanError
 from dcs_ros.model.arrays import Array
+from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Agent, Profile, Scenario
 from dcs_ros.planning.compilation import warm_up
 from dcs_ros.planning.condensed import condense, pack_bodies
 from dcs_ros.planning.constraints import fixed_ball_rows, goal_row, limit_rows
 from dcs_ros.planning.margins import obstacle_margins
+from dcs_ros.planning.schedule import DEAR
 from dcs_ros.planning.solvers.kernels.layout import CONSTRAINT
 from dcs_ros.planning.solvers.kernels.moments import excess_cost
 from dcs_ros.planning.solvers.kernels.working_set import second_moments
 from dcs_ros.planning.solvers.problem import LocalProblem, UnsolvedError, WarmStart, make_solver
 
-_LIMIT_PRICE = 1e3
+_SPARE_RADIUS = 1.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +46,10 @@ def _solve_feedback(scenario: Scenario, agent: Agent, rows: Array) -> Feedback:
     settings = scenario.planner
     model, bodies = condense(agent.profile, settings.history), pack_bodies([agent], settings.history, "fcc")
     controls = model.cheapest_controls(agent)
-    cheapest, rows = np.concatenate([controls, model.free_gains]), np.concatenate([goal_row(scenario), rows], dtype=CONSTRAINT)
+    cheapest, rows = (
+        np.concatenate([controls, model.free_gains]),
+        np.concatenate([goal_row(scenario), rows], dtype=CONSTRAINT),
+    )
     warm = WarmStart.cold(bodies, len(rows))
     problem = LocalProblem([agent], bodies, rows, cheapest, cheapest[None], np.zeros((1, 3)))
     values = make_solver(settings.solver).solve(problem, warm)
@@ -79,7 +84,9 @@ def cheapest_feedback(scenario: Scenario, agent: Agent) -> Feedback:
             ) from None
         if settings.method == "mc" and settings.fixed_radius:
             with suppress(UnsolvedError):  # no gains fit the radius: keep the cheapest, and let the certificate judge
-                known[agent.profile] = _solve_feedback(scenario, still, fixed_ball_rows(scenario, settings.fixed_radius))
+                known[agent.profile] = _solve_feedback(
+                    scenario, still, fixed_ball_rows(scenario, settings.fixed_radius)
+                )
     return known[agent.profile]
 
 
@@ -108,23 +115,29 @@ class Solo:
         limited = scenario.workspace is not None or profile.max_speed is not None or profile.max_control is not None
         if settings.method == "mc" and settings.fixed_radius is None and limited:
             rows = limit_rows(scenario, profile, self.length, None)
-            rows["price"] = _LIMIT_PRICE * self.energy / rows["scale"]
+            rows["price"] = DEAR * self.energy / rows["scale"]
             with suppress(UnsolvedError):
                 self.feedback = _solve_feedback(scenario, agent, rows)
 
-        parts = [self.controls]
-        if settings.method == "pcc":
-            parts.append(self.feedback.margins)
-        if settings.method != "mc":
-            parts.append(self.model.free_gains)
-        self.cheapest = np.concatenate(parts)
+        self._scenario = scenario
+        self._radii = self.feedback.margins[: scenario.horizon + 1 if settings.method == "pcc" else 0]
+        gains = self.model.free_gains[: 0 if settings.method == "mc" else None]
+        self.cheapest = np.concatenate([self.controls, self._radii, gains])
         """Its variables of least cost, with no goal covariance to meet."""
-        self._radii = settings.method == 'pcc'
         fixed = self.feedback.cost if settings.method == "mc" else self.model.free_gain_cost
         self.least_cost = self.model.mean_cost(agent.start, self.controls) + fixed
 
     def first_values(self) -> Array:
         """Its variables under these controls and gains. Radii start with room to spare, so that few of them bind."""
-        from dcs_ros.planning.schedule import T
-        parts = (self.controls, T["inflate"] * self.feedback.margins[: None if self._radii else 0], self.feedback.whitened)
-        return np.concatenate(parts)[: len(self.cheapest)]
+        values = np.concatenate([self.controls, _SPARE_RADIUS * self._radii, self.feedback.whitened])
+        return values[: len(self.cheapest)].copy()
+
+    def policy(self, values: Array) -> Policy:
+        """The policy that a row of the agent's variables stands for."""
+        gains = values[len(self.controls) + len(self._radii) : len(self.cheapest)]
+        feedforward = values[: len(self.controls)].reshape(self._scenario.horizon, -1).copy()
+        return Policy(feedforward, self.model.gains(gains) if len(gains) else self.feedback.gains)
+
+    def margins(self, covariances: Array) -> Array:
+        """Its margins [T+1] to an obstacle, from the position covariances of the bodies whose gains are variables."""
+        return obstacle_margins(self._scenario, covariances[0]) if len(covariances) else self.feedback.margins

@@ -21,7 +21,9 @@ class FastSolver:
             if steps >= 0:
                 return values
             weight = np.abs(problem.agents[0].profile.control_cost).max()
-            unbounded = not warm.multipliers[np.isinf(problem.constraints["price"])].max(initial=0) < _UNBOUNDED * weight
+            unbounded = (
+                not warm.multipliers[np.isinf(problem.constraints["price"])].max(initial=0) < _UNBOUNDED * weight
+            )
             for array in warm:
                 array.fill(0.0)
         if unbounded:

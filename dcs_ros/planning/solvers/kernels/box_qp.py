@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from dcs_ros.compiled import kernel
+from dcs_ros.compiled import subroutine
 from dcs_ros.model.arrays import Array
 
 _RIDGE = 1e-11  # neighbouring half-planes are all but parallel, so the matrix may be singular
 
 
-@kernel
+@subroutine
 def solve_box_qp(hessian: Array, gradient: Array, lower: Array, upper: Array) -> Array:
     """The x in [lower, upper] that maximises gradient·x − x·hessian·x / 2. The box must hold 0."""
     size = len(gradient)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from dcs_ros.compiled import kernel
+from dcs_ros.compiled import subroutine
 from dcs_ros.model.arrays import Array
 
 ROOT_TWO = 2.0**0.5
 
 
-@kernel
+@subroutine
 def eigen(packed: Array, size: int) -> tuple[Array, Array]:
     """Ascending eigenvalues, and eigenvectors as columns."""
     matrix, at = np.empty((size, size)), 0
@@ -19,7 +19,7 @@ def eigen(packed: Array, size: int) -> tuple[Array, Array]:
     return np.linalg.eigh(matrix)
 
 
-@kernel
+@subroutine
 def trace(packed: Array, size: int) -> float:
     total = 0.0
     for i in range(size):
@@ -27,7 +27,7 @@ def trace(packed: Array, size: int) -> float:
     return total
 
 
-@kernel
+@subroutine
 def project(packed: Array, size: int) -> None:
     """Replace a matrix by the nearest positive semidefinite one."""
     values, vectors = eigen(packed, size)
@@ -41,7 +41,7 @@ def project(packed: Array, size: int) -> None:
             at += 1
 
 
-@kernel
+@subroutine
 def fill_rotation(vectors: Array, rotation: Array, first: int) -> None:
     """Write, from row and column `first` on, the orthogonal map from a packed X to the packed Vᵀ X V."""
     size, row = len(vectors), first

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcs_ros.compiled import kernel
+from dcs_ros.compiled import subroutine
 from dcs_ros.model.arrays import Array, Indices
 from dcs_ros.planning.solvers.kernels.layout import (
     DEVIATION,
@@ -42,12 +42,12 @@ class Dual(NamedTuple):
     """[constraints, 2, controls]: how a unit multiplier moves the controls of body 0 and of the other body"""
 
 
-@kernel
+@subroutine
 def block_size(bodies: Bodies, kind: int) -> int:
     return bodies.sizes[0, 0] if kind == GOAL else bodies.position.shape[1] if kind == SPECTRAL else 1
 
 
-@kernel
+@subroutine
 def rooms_of(bodies: Bodies, constraints: Array, values: Array, means: Array) -> Array:
     """The linear side of each constraint."""
     rooms, position = np.empty(len(constraints)), bodies.position
@@ -71,7 +71,7 @@ def rooms_of(bodies: Bodies, constraints: Array, values: Array, means: Array) ->
     return rooms
 
 
-@kernel
+@subroutine
 def _fill_direction(bodies: Bodies, body: int, constraints: Array, p: int, direction: Array) -> None:
     """The direction, in a body's state and control, along which constraint p gains room."""
     row = constraints[p]
@@ -82,13 +82,13 @@ def _fill_direction(bodies: Bodies, body: int, constraints: Array, p: int, direc
         direction[bodies.position[body, i]] = -row.normal[i] if body else row.normal[i]
 
 
-@kernel
+@subroutine
 def radius_rate(bodies: Bodies, kind: int) -> float:
     """The room that a constraint gains when a radius at its step grows by one."""
     return -1.0 if kind == RADII else 1.0 if bodies.radii and FROBENIUS <= kind <= SPECTRAL else 0.0
 
 
-@kernel
+@subroutine
 def make_dual(bodies: Bodies, constraints: Array, rooms: Array, stiffness: Array) -> Dual:
     """The part of the dual that the controls and radii contribute. `stiffness` is [bodies, 3]."""
     count = len(constraints)
@@ -110,7 +110,11 @@ def make_dual(bodies: Bodies, constraints: Array, rooms: Array, stiffness: Array
             continue
         model = model_of(bodies, body)
         steps, n, m = model.b.shape
-        gradients, by_state, directions = np.zeros((found, steps * m)), np.empty((steps + 1, n)), np.zeros((found, n + m))
+        gradients, by_state, directions = (
+            np.zeros((found, steps * m)),
+            np.empty((steps + 1, n)),
+            np.zeros((found, n + m)),
+        )
         for i in range(found):
             _fill_direction(bodies, body, constraints, members[i], directions[i])
             trace_back(model, constraints[members[i]].step, directions[i], gradients[i], by_state)
@@ -136,7 +140,7 @@ def make_dual(bodies: Bodies, constraints: Array, rooms: Array, stiffness: Array
     return Dual(constraints, sizes, first, rooms, coupling, shifts)
 
 
-@kernel
+@subroutine
 def make_spreads(bodies: Bodies, dual: Dual, centres: Array, stiffness: Array) -> list[Spread]:
     """The part of the dual that the gains contribute: a spread for each body that a constraint shapes."""
     spreads = []
@@ -173,7 +177,7 @@ def make_spreads(bodies: Bodies, dual: Dual, centres: Array, stiffness: Array) -
     return spreads
 
 
-@kernel
+@subroutine
 def rates_of(dual: Dual, estimates: Array) -> Array:
     """What turns each multiplier into a weight on a covariance: quantile / 2t."""
     rates = np.empty(dual.first[-1])
@@ -183,7 +187,7 @@ def rates_of(dual: Dual, estimates: Array) -> Array:
     return rates
 
 
-@kernel
+@subroutine
 def weights_of(dual: Dual, x: Array, estimates: Array) -> Array:
     weights = rates_of(dual, estimates)
     for v in range(len(x)):
@@ -191,7 +195,7 @@ def weights_of(dual: Dual, x: Array, estimates: Array) -> Array:
     return weights
 
 
-@kernel
+@subroutine
 def covariances_at(dual: Dual, spreads: list[Spread], x: Array, estimates: Array) -> tuple[float, Array]:
     """The cost of the best gains for the multipliers x, and the packed covariance G of each constraint."""
     weights, covariances, cost = weights_of(dual, x, estimates), np.zeros(len(x)), 0.0
@@ -200,7 +204,7 @@ def covariances_at(dual: Dual, spreads: list[Spread], x: Array, estimates: Array
     return cost, covariances
 
 
-@kernel
+@subroutine
 def value_at(dual: Dual, x: Array, estimates: Array, cost: float, covariances: Array) -> tuple[float, Array]:
     """The dual function and its gradient, which is how far each constraint is broken."""
     gradient, value = rates_of(dual, estimates), cost
@@ -208,7 +212,9 @@ def value_at(dual: Dual, x: Array, estimates: Array, cost: float, covariances: A
         gradient[v] *= covariances[v]
     for p in range(len(estimates)):
         for i in range(dual.sizes[p]):
-            gradient[dual.first[p] + i * (i + 3) // 2] += dual.constraints[p].quantile * estimates[p] / 2 - dual.rooms[p]
+            gradient[dual.first[p] + i * (i + 3) // 2] += (
+                dual.constraints[p].quantile * estimates[p] / 2 - dual.rooms[p]
+            )
     for v in range(len(x)):
         made = 0.0
         for w in range(len(x)):
@@ -218,7 +224,7 @@ def value_at(dual: Dual, x: Array, estimates: Array, cost: float, covariances: A
     return value, gradient
 
 
-@kernel
+@subroutine
 def move_means(bodies: Bodies, dual: Dual, x: Array, stiffness: Array, values: Array) -> None:
     """Move the controls and radii from their centres to the best ones for the multipliers x."""
     for p in range(len(dual.constraints)):

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from dcs_ros.compiled import kernel
+from dcs_ros.compiled import subroutine
 from dcs_ros.model.arrays import Array
 
 
-@kernel
+@subroutine
 def factorise(matrix: Array) -> None:
     """Replace the lower triangle of `matrix` [r, r, lanes] by its Cholesky factor, with the diagonal inverted."""
     size, _, lanes = matrix.shape
@@ -22,7 +22,7 @@ def factorise(matrix: Array) -> None:
             matrix[i, i, c] = 1.0 / np.sqrt(max(matrix[i, i, c], 1e-200))
 
 
-@kernel
+@subroutine
 def forward(factor: Array, x: Array) -> None:
     """Solve L y = x in place, for x [r, columns, lanes]."""
     size, columns, lanes = x.shape
@@ -35,7 +35,7 @@ def forward(factor: Array, x: Array) -> None:
                 x[i, j, c] *= factor[i, i, c]
 
 
-@kernel
+@subroutine
 def backward(factor: Array, x: Array) -> None:
     """Solve Lᵀ y = x in place, for x [r, columns, lanes]."""
     size, columns, lanes = x.shape
@@ -48,7 +48,7 @@ def backward(factor: Array, x: Array) -> None:
                 x[i, j, c] *= factor[i, i, c]
 
 
-@kernel
+@subroutine
 def inner(x: Array, y: Array) -> float:
     """The sum of the products of the entries of two arrays [rows, lanes]."""
     total = 0.0

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcs_ros.compiled import kernel
+from dcs_ros.compiled import subroutine
 from dcs_ros.model.arrays import Array, Indices
 
 # What a constraint keeps in hand for uncertainty, or which other constraint it is.
@@ -76,10 +76,10 @@ def lane_count(steps: int) -> int:
     return (steps + 8) // 8 * 8
 
 
-_lane_count = kernel(lane_count)
+_lane_count = subroutine(lane_count)
 
 
-@kernel
+@subroutine
 def model_of(bodies: Bodies, body: int) -> Model:
     n, m, table = bodies.sizes[body, 0], bodies.sizes[body, 1], bodies.tables[bodies.sizes[body, 2]]
     steps, rows, lanes = bodies.steps, bodies.history * m, _lane_count(bodies.steps)
@@ -100,13 +100,13 @@ def model_of(bodies: Bodies, body: int) -> Model:
     )
 
 
-@kernel
+@subroutine
 def radii_at(bodies: Bodies, body: int) -> int:
     """Where the radii begin in a body's row."""
     return bodies.steps * bodies.sizes[body, 1]
 
 
-@kernel
+@subroutine
 def gains_of(bodies: Bodies, body: int, values: Array) -> Array:
     """A copy [history m, n, lanes] of a body's whitened gains."""
     n, m, steps = bodies.sizes[body, 0], bodies.sizes[body, 1], bodies.steps

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from dcs_ros.compiled import kernel
+from dcs_ros.compiled import kernel, subroutine
 from dcs_ros.model.arrays import Array
 from dcs_ros.planning.solvers.kernels.lanes import inner
 from dcs_ros.planning.solvers.kernels.layout import Bodies, gains_of, model_of
 
 
-@kernel
+@subroutine
 def means_of(bodies: Bodies, values: Array) -> Array:
     """Each body's mean state, then control: [bodies, T+1, most states and controls]."""
     count, steps = len(values), bodies.steps
@@ -44,7 +44,7 @@ def paths_of(bodies: Bodies, values: Array) -> Array:
     return paths
 
 
-@kernel
+@subroutine
 def covariances_of(bodies: Bodies, body: int, values: Array, position: Array, variance: Array) -> None:
     """Fill in a body's position covariances [T+1, q, q] and, unless it is empty, `variance` [T+1, n + m]."""
     model, gains = model_of(bodies, body), gains_of(bodies, body, values)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcs_ros.compiled import kernel
+from dcs_ros.compiled import subroutine
 from dcs_ros.model.arrays import Array
 from dcs_ros.planning.solvers.kernels.box_qp import solve_box_qp
 from dcs_ros.planning.solvers.kernels.cones import eigen, fill_rotation, project, trace
@@ -36,7 +36,7 @@ class Point(NamedTuple):
     """How far the estimates are from the deviations, in the same terms."""
 
 
-@kernel
+@subroutine
 def _evaluate(dual: Dual, spreads: list[Spread], x: Array, estimates: Array) -> Point:
     cost, covariances = covariances_at(dual, spreads, x, estimates)
     estimates, deviations, mismatch = estimates.copy(), estimates.copy(), 0.0
@@ -58,7 +58,7 @@ def _evaluate(dual: Dual, spreads: list[Spread], x: Array, estimates: Array) -> 
     return Point(x, estimates, deviations, value, gradient, error, mismatch)
 
 
-@kernel
+@subroutine
 def _error(dual: Dual, x: Array, gradient: Array) -> float:
     """The largest entry of the projected gradient."""
     error = 0.0
@@ -77,7 +77,7 @@ def _error(dual: Dual, x: Array, gradient: Array) -> float:
     return error
 
 
-@kernel
+@subroutine
 def _direction(dual: Dual, point: Point, hessian: Array, gradient: Array) -> Array:
     """The step that maximises a quadratic model. Each matrix multiplier is bounded in the basis of its eigenvectors."""
     x, count = point.x, len(point.x)
@@ -113,7 +113,7 @@ def _direction(dual: Dual, point: Point, hessian: Array, gradient: Array) -> Arr
     return np.dot(solve_box_qp(turned, np.dot(rotation, gradient), lower, upper), rotation)
 
 
-@kernel
+@subroutine
 def _advance(dual: Dual, x: Array, direction: Array, length: float) -> Array:
     moved = x.copy()
     for v in range(len(x)):
@@ -127,7 +127,7 @@ def _advance(dual: Dual, x: Array, direction: Array, length: float) -> Array:
     return moved
 
 
-@kernel
+@subroutine
 def _bold_step(dual: Dual, point: Point, curvature: Array, hessian: Array) -> tuple[Array, Array]:
     """The next multipliers and estimates, with the estimates' logarithms eliminated from the Newton system."""
     x, count = point.x, len(point.x)
@@ -174,7 +174,7 @@ def _bold_step(dual: Dual, point: Point, curvature: Array, hessian: Array) -> tu
     return _advance(dual, x, direction, 1.0), estimates
 
 
-@kernel
+@subroutine
 def maximise(dual: Dual, spreads: list[Spread], x: Array, estimates: Array, tolerance: float) -> tuple[Point, int]:
     """The top of the dual, from a start, and the steps taken. The spreads are left at the returned point."""
     point = _evaluate(dual, spreads, _advance(dual, x, x, 0.0), estimates)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcs_ros.compiled import kernel
+from dcs_ros.compiled import subroutine
 from dcs_ros.model.arrays import Array, Indices
 from dcs_ros.planning.solvers.kernels.cones import ROOT_TWO
 from dcs_ros.planning.solvers.kernels.lanes import backward, factorise, forward, inner
@@ -36,7 +36,7 @@ class Spread(NamedTuple):
     """[rank, rank, lanes]"""
 
 
-@kernel
+@subroutine
 def trace_back(model: Model, step: int, direction: Array, by_control: Array, by_state: Array) -> None:
     """The gradients of direction·(state, control) at `step`, by each control [T m] and each state [T+1, n]."""
     a, b = model.a, model.b
@@ -59,7 +59,7 @@ def trace_back(model: Model, step: int, direction: Array, by_control: Array, by_
             by_control[k * m + j] = total
 
 
-@kernel
+@subroutine
 def make_spread(
     bodies: Bodies, body: int, centres: Array, stiffness: float, steps: Indices, directions: Array, terms: Indices
 ) -> Spread:
@@ -89,7 +89,7 @@ def make_spread(
     )
 
 
-@kernel
+@subroutine
 def _span(levers: Array) -> Array:
     """Vectors with the levers' inner products and only as many entries as there are levers."""
     rows, count, lanes = levers.shape
@@ -111,7 +111,7 @@ def _span(levers: Array) -> Array:
     return basis
 
 
-@kernel
+@subroutine
 def _add_pull(levers: Array, responses: Array, a: int, b: int, weight: float, pull: Array) -> None:
     """Add to `pull` the weight times half the gradient, by the gains, of the packed covariance of two features."""
     rows, n, lanes = pull.shape
@@ -126,7 +126,7 @@ def _add_pull(levers: Array, responses: Array, a: int, b: int, weight: float, pu
                     pull[r, j, c] += weight / ROOT_TWO * both
 
 
-@kernel
+@subroutine
 def respond(spread: Spread, weights: Array, covariances: Array) -> float:
     """Find the best gains for `weights`; add the packed covariances that they give; return their cost."""
     basis, factor, centre, response, terms = spread.basis, spread.factor, spread.centre, spread.response, spread.terms
@@ -164,7 +164,7 @@ def respond(spread: Spread, weights: Array, covariances: Array) -> float:
     return spread.stiffness * inner(flat, flat)
 
 
-@kernel
+@subroutine
 def add_curvature(spread: Spread, rates: Array, curvature: Array) -> None:
     """Add how fast each covariance falls as each weight rises, both scaled by `rates`, at the last weights."""
     terms, whitened = spread.terms, spread.basis.copy()
@@ -183,7 +183,7 @@ def add_curvature(spread: Spread, rates: Array, curvature: Array) -> None:
             curvature[owners[i], owners[j]] += 2.0 * products[i, j]
 
 
-@kernel
+@subroutine
 def move_gains(bodies: Bodies, spread: Spread, weights: Array, values: Array) -> None:
     """Move a body's gains from their centre to the best ones for the last `weights`."""
     terms, steps = spread.terms, bodies.steps

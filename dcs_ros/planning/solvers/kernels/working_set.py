@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dcs_ros.compiled import kernel
+from dcs_ros.compiled import kernel, subroutine
 from dcs_ros.model.arrays import Array
 from dcs_ros.planning.solvers.kernels.cones import trace
 from dcs_ros.planning.solvers.kernels.dual import make_dual, make_spreads, move_means, rooms_of, weights_of
@@ -22,7 +22,7 @@ from dcs_ros.planning.solvers.kernels.spread import move_gains
 _MAX_PASSES = 60
 
 
-@kernel
+@subroutine
 def _breaches(bodies: Bodies, constraints: Array, values: Array, position: Array, variance: Array) -> Array:
     breaches, q = rooms_of(bodies, constraints, values, means_of(bodies, values)), bodies.position.shape[1]
     for p in range(len(constraints)):
@@ -61,7 +61,7 @@ def assess(bodies: Bodies, constraints: Array, values: Array) -> tuple[Array, Ar
     return _breaches(bodies, constraints, values, position, variance), position
 
 
-@kernel
+@subroutine
 def _centre(bodies: Bodies, cheapest: Array, targets: Array, penalties: Array) -> tuple[Array, Array]:
     """Merge body 0's own cost into its penalties: each variable is then pulled to one centre, with one stiffness."""
     centres, stiffness = targets.copy(), penalties.copy()
@@ -132,7 +132,7 @@ def solve(
     return values, -1
 
 
-@kernel
+@subroutine
 def _add_broken(constraints: Array, breaches: Array, tolerance: float, estimates: Array, most: int) -> int:
     """Put the worst broken constraints into the working set; return how many."""
     for added in range(most):
