@@ -16,7 +16,7 @@ defaults:
   goal_std: [0.1, 0.1, 0.1, 0.15, 0.15, 0.15]
   noise_std: [0.005, 0.005, 0.005, 0.03, 0.03, 0.03]  # a guess: measure yours with `dcs calibrate`
   control_cost: 1.0
-  deviation_cost: [30.0, 30.0, 30.0, 3.0, 3.0, 3.0]
+  deviation_cost: [3.0, 3.0, 3.0, 0.3, 0.3, 0.3]  # gentle, for the delay of a radio
   max_control: 2.0
   max_speed: 1.5
 planner: {history: 10}

@@ -7,5 +7,4 @@ vehicles:
 - {name: a2, url: "udpin:127.0.0.1:14542", system: 3, origin: [2.0, 2.0, 0.0]}
 - {name: a3, url: "udpin:127.0.0.1:14543", system: 4, origin: [-2.0, 2.0, 0.0]}
 settings:
-  feedback: autopilot     # the vehicles' own loops track the plan; `policy` flies the policy as certified
   settle_tolerance: 0.25  # m; a position from satellites wanders

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 from nav_msgs.msg import Odometry
-from rclpy.time import Time
 from std_srvs.srv import Trigger
 
 from dcs_ros import msg
 from dcs_ros.errors import InputError, SwarmError
 from dcs_ros.nodes import bridge_watch, topics
 from dcs_ros.nodes.conversions import scenario_from_msg
+from dcs_ros.nodes.flight_messages import COMMAND, FRAME, ODOMETRY, from_stamp, get_vector, set_vector, to_stamp
 from dcs_ros.nodes.hosting import HostNode, LeanNode, run_node
 from dcs_ros.vehicles.links import LINKS, check_setup
 from dcs_ros.vehicles.links.config import Url, read_crazyswarm_vehicles, read_mavlink_vehicles
@@ -25,12 +25,9 @@ from dcs_ros.vehicles.links.vehicle import Reading, Vehicle
 
 _STATUS_PERIOD = 0.2  # s
 _LAST_WORDS = 2.5  # s for the commands to land after Ctrl-C; the launcher allows 4
-_MOST_SHOWN = 5  # objections in the status
-_DOING = {
-    Phase.GROUNDED: f"the vehicles are on the ground and fit to arm; call {bridge_watch.ARM} to take off",
-    Phase.ARMING: "the vehicles are arming",
-    Phase.CLIMBING: "the vehicles are climbing to their starts",
-}
+_MOST_SHOWN = 4  # objections in the status
+_FIT = f"fit to arm; `dcs fly arm` or the service {bridge_watch.ARM} takes off"
+_DOING = {Phase.ARMING: "the vehicles are arming", Phase.CLIMBING: "the vehicles are climbing to their starts"}
 
 
 class Bridge(HostNode):
@@ -116,11 +113,11 @@ class Bridge(HostNode):
         for name in self._indices.keys() - self._vehicles.keys():
             self._vehicles[name] = self._connect(name)
             self._odometry[name] = self._lean.create_publisher(
-                Odometry, topics.of_agent(name, "odom"), topics.reliable(1)
+                Odometry, topics.of_agent(name, ODOMETRY), topics.reliable(1)
             )
             on_command = partial(self._on_command, name)
             self._lean.create_subscription(
-                msg.Command, topics.of_agent(name, "command"), on_command, topics.best_effort()
+                msg.Command, topics.of_agent(name, COMMAND), on_command, topics.best_effort()
             )
         self._fleet = Fleet(scenario, [self._vehicles[name] for name in self._indices], self._settings)
 
@@ -142,11 +139,11 @@ class Bridge(HostNode):
         if self._fleet is None or name not in self._indices:
             return
         control, position, velocity, feedforward = (
-            np.array([vector.x, vector.y, vector.z])
+            get_vector(vector, 3)
             for vector in (command.acceleration, command.position, command.velocity, command.feedforward)
         )
         order = Order(
-            time=command.stamp.sec + command.stamp.nanosec / 1e9,
+            time=from_stamp(command.stamp) / 1e9,
             duration=command.duration,
             moving=command.mode in (msg.Command.FLYING, msg.Command.STOPPING),
             control=None if command.blind else control,
@@ -183,18 +180,20 @@ class Bridge(HostNode):
     def _reason(self, now: float) -> str:
         if (fleet := self._fleet) is None:
             return "the bridge waits for the mission node's scenario"
-        if fleet.phase is Phase.GROUNDED and (objections := self._rivals() + fleet.objections(now)):
-            more = f"; and {len(objections) - _MOST_SHOWN} more" if len(objections) > _MOST_SHOWN else ""
-            return f"cannot arm: {'; '.join(objections[:_MOST_SHOWN])}{more}"
-        return _DOING.get(fleet.phase) or "; ".join(filter(None, [fleet.cause, fleet.waiting_for()]))
+        if fleet.phase is not Phase.GROUNDED:
+            return _DOING.get(fleet.phase) or "; ".join(filter(None, [fleet.cause, fleet.waiting_for()]))
+        objections = self._rivals() + fleet.objections(now)
+        if len(objections) > _MOST_SHOWN:
+            objections[_MOST_SHOWN:] = [f"and {len(objections) - _MOST_SHOWN} more"]
+        fitness = f"cannot arm: {'; '.join(objections)}" if objections else _FIT
+        return f"down ({fleet.cause}); {fitness}" if fleet.cause else fitness
 
 
 def _odometry(reading: Reading) -> Odometry:
-    message = Odometry(child_frame_id="map")
-    message.header.stamp, message.header.frame_id = Time(nanoseconds=round(reading.time * 1e9)).to_msg(), "map"
-    point, speed = message.pose.pose.position, message.twist.twist.linear
-    point.x, point.y, point.z = reading.position.tolist()
-    speed.x, speed.y, speed.z = reading.velocity.tolist()
+    message = Odometry(child_frame_id=FRAME)
+    message.header.stamp, message.header.frame_id = to_stamp(round(reading.time * 1e9)), FRAME
+    set_vector(message.pose.pose.position, reading.position)
+    set_vector(message.twist.twist.linear, reading.velocity)
     return message
 
 

@@ -9,10 +9,10 @@ from crazyflie_interfaces.msg import FullState, Status
 from crazyflie_interfaces.srv import Arm, Land, NotifySetpointsStop, Takeoff
 from geometry_msgs.msg import PoseStamped
 from rclpy.duration import Duration
-from rclpy.time import Time
 
 from dcs_ros.model.arrays import Array
 from dcs_ros.nodes import topics
+from dcs_ros.nodes.flight_messages import from_stamp, get_vector, set_vector
 from dcs_ros.nodes.hosting import HostNode, LeanNode
 from dcs_ros.vehicles.links.config import Settings
 from dcs_ros.vehicles.links.vehicle import Reading, Setpoint, Stage, Vehicle
@@ -22,6 +22,7 @@ _PATIENCE = 5.0  # s for a command to show its effect
 _DRAIN = 0.1  # s from the last setpoint to `land`; a setpoint that arrived after it would cancel the landing
 _STATUS_LIFE = 3.0  # s; by default `status` comes once a second
 _BASELINE = 0.08  # s, the least time over which a velocity is taken from poses
+_SAME_CLOCK = 0.1  # s; a stamp further from now is on another clock, and the time of arrival is used instead
 _MOVED = 0.05  # m of height that show a take-off or a landing to be under way
 _DROP = 0.03  # m above the floor at which a landing ends and the motors stop
 _LEAST_DURATION = 2.0  # s, of a take-off or a landing
@@ -107,14 +108,20 @@ class Crazyflie(Vehicle):
             self._next = now + _RETRY
             if self.stage is Stage.ARMING:
                 self._answered |= self._call(Arm, arm=True) is None
-            elif not self._under_way() or (self.stage is Stage.LANDING and now > (self._ends or now) + _PATIENCE):
+            elif self._must_ask(now):
                 self._move(now)
+
+    def _must_ask(self, now: float) -> bool:
+        if self._ends is None:
+            return True
+        if self.age(now) > self._settings.timeout:  # a later repeat could restart the motors of a drone that is down
+            return now < self._began + _LEAST_DURATION
+        return not self._under_way() or (self.stage is Stage.LANDING and now > self._ends + _PATIENCE)
 
     def _move(self, now: float) -> None:
         """Ask for the stage's take-off or landing. The firmware ignores a repeat of the one that it is flying."""
         seconds = max(2 * abs(self._to - self._from) / self._settings.climb_speed, _LEAST_DURATION)
-        if self._ends is None or now > self._ends:
-            self._ends = now + seconds
+        self._ends = now + seconds
         height = float(self._own(np.array([0.0, 0.0, self._to]))[2])
         request = {"height": height, "duration": Duration(nanoseconds=round(seconds * 1e9)).to_msg()}
         if self.stage is Stage.LIFTING:
@@ -148,7 +155,9 @@ class Crazyflie(Vehicle):
         return float(self.reading.position[2])
 
     def _under_way(self) -> bool:
-        return (self._height - self._from) * np.sign(self._to - self._from) > _MOVED
+        if self.stage is Stage.LANDING:
+            return self._height < self._from - _MOVED or self._height < self._to + _MOVED
+        return self._height > self._from + _MOVED
 
     def _is_down(self, now: float) -> bool:
         return self._height < self._to + 2 * _MOVED or not self._reports(Status.SUPERVISOR_INFO_IS_FLYING, now, True)
@@ -172,9 +181,8 @@ class Crazyflie(Vehicle):
 
     def _on_pose(self, message: PoseStamped) -> None:
         """The velocity comes from the poses: `odom` is off by default, and its frame depends on the back end."""
-        now, stamp = self._now(), Time.from_msg(message.header.stamp).nanoseconds / 1e9
-        point, turn = message.pose.position, message.pose.orientation
-        position = np.array([point.x, point.y, point.z])
+        now, stamp = self._now(), from_stamp(message.header.stamp) / 1e9
+        position, turn = get_vector(message.pose.position, 3), message.pose.orientation
         elapsed = stamp - self._poses[-1][0] if self._poses else 0.0
         if not np.isfinite(position).all() or (self._poses and -self._settings.timeout < elapsed <= 0):
             return
@@ -189,7 +197,7 @@ class Crazyflie(Vehicle):
             velocity = (position - there) / (stamp - then)
         self._poses.append((stamp, position))
         self._yaw = math.atan2(2 * (turn.w * turn.z + turn.x * turn.y), 1 - 2 * (turn.y**2 + turn.z**2))
-        self.reading = Reading(now, position, velocity)
+        self.reading = Reading(stamp if abs(now - stamp) < _SAME_CLOCK else now, position, velocity)
 
     def _encode(self, setpoint: Setpoint) -> FullState:
         message = FullState()
@@ -200,7 +208,7 @@ class Crazyflie(Vehicle):
             (message.acc, setpoint.acceleration),
         ):
             if vector is not None:
-                field.x, field.y, field.z = vector.tolist()
+                set_vector(field, vector)
         turn = message.pose.orientation
         turn.z, turn.w = math.sin(self._heading / 2), math.cos(self._heading / 2)
         return message

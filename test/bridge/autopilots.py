@@ -182,7 +182,9 @@ class Px4(Autopilot):
             return self.fly_unsteered()
         position, velocity, acceleration = self.reference()
         alone = self.setpoints[-1].type_mask == 3135
-        if self.body.landed and (alone or self.now - self.grounded_since < 1.0 or position[2] < self.estimate[0][2] + 0.05):
+        if self.body.landed and (
+            alone or self.now - self.grounded_since < 1.0 or position[2] < self.estimate[0][2] + 0.05
+        ):
             return None  # it spools up for a second, and lifts off only for a position above it
         return acceleration if alone else track(self.estimate, position, velocity, acceleration)
 
@@ -227,7 +229,10 @@ class ArduPilot(Autopilot):
         position, velocity, acceleration = self.reference()
         if self.setpoints[-1].type_mask == 3135:
             position, velocity = self.shaped or self.estimate
-            self.shaped = position + duration * (velocity + duration / 2 * acceleration), velocity + duration * acceleration
-        else:
-            self.shaped = None
+            self.shaped = (
+                position + duration * (velocity + duration / 2 * acceleration),
+                velocity + duration * acceleration,
+            )
+            return track(self.estimate, position, velocity, acceleration, gains=(2.0, 2.0))
+        self.shaped = None
         return track(self.estimate, position, velocity, acceleration)

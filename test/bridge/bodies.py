@@ -21,6 +21,6 @@ class PointMass:
             self.position[2], self.velocity = self._ground, np.zeros(3)
 
 
-def track(state, position, velocity=0.0, acceleration=0.0):
+def track(state, position, velocity=0.0, acceleration=0.0, gains=(6.0, 4.5)):
     """The acceleration that an onboard loop asks for. `state` has the estimated position and velocity."""
-    return np.clip(acceleration + 6.0 * (position - state[0]) + 4.5 * (velocity - state[1]), -4.0, 4.0)
+    return (acceleration + gains[0] * (position - state[0]) + gains[1] * (velocity - state[1])).clip(-4.0, 4.0)

@@ -14,7 +14,7 @@ from test.bridge.bodies import PointMass
 STARTS = np.array([[-1.0, -0.8, 0.8], [1.0, -0.8, 0.8], [1.0, 0.8, 0.8], [-1.0, 0.8, 0.8]])
 GROUND = STARTS * [1, 1, 0] + [[0.1, -0.05, 0], [0, 0.1, 0], [-0.1, 0, 0], [0.05, 0.05, 0]]
 ORIGINS = np.array([GROUND[0], [12.0, -7.0, 1.5], [-3.0, 20.0, -2.0], GROUND[3]])
-STEP = 0.04
+STEP = 0.05
 
 
 def document(count=4, **changes):
@@ -22,10 +22,10 @@ def document(count=4, **changes):
     defaults = {
         "model": "double_integrator_3d",
         "start_std": 0.03,
-        "goal_std": [0.06, 0.06, 0.06, 0.12, 0.12, 0.12],
+        "goal_std": [0.1, 0.1, 0.1, 0.15, 0.15, 0.15],
         "noise_std": [0.004, 0.004, 0.004, 0.03, 0.03, 0.03],
         "control_cost": 1.0,
-        "deviation_cost": [30.0, 30.0, 30.0, 3.0, 3.0, 3.0],
+        "deviation_cost": [3.0, 3.0, 3.0, 0.3, 0.3, 0.3],
         "max_control": 2.5,
         "max_speed": 1.5,
     } | changes.pop("defaults", {})
@@ -58,6 +58,7 @@ def write_vehicles(path, autopilots, **settings):
         f"- {{name: a{i}, url: '{each.url}', system: {each.system}, origin: {each.origin.tolist()}}}\n"
         for i, each in enumerate(autopilots)
     ]
+    settings["rate"] = 1 / STEP
     path.write_text(f"format: 1\nsettings: {settings}\nvehicles:\n{''.join(lines)}")
     return path
 
@@ -67,7 +68,7 @@ class Field:
 
     def __init__(self, folder, kinds=(Px4, ArduPilot), ground=GROUND, settings=None, **changes):
         self.autopilots = make_autopilots(kinds, ground=ground)
-        path = write_vehicles(folder / "vehicles.yaml", self.autopilots, rate=1 / STEP, **settings or {})
+        path = write_vehicles(folder / "vehicles.yaml", self.autopilots, **{"feedback": "policy"} | (settings or {}))
         addresses, self.settings = read_mavlink_vehicles(path)
         self.ports = {url: Port(url) for url in {address.url for address in addresses.values()}}
         self.vehicles = [MavlinkVehicle(each, self.ports[each.url], self.settings) for each in addresses.values()]
@@ -89,7 +90,7 @@ class Field:
             self.ticks += 1
             for index, autopilot in enumerate(self.autopilots):
                 autopilot.step(self.now, STEP)
-                if self.ticks % 3 == 0 and (order := self.orders[index](self.now)):
+                if self.ticks % 2 == 0 and (order := self.orders[index](self.now)):
                     self.fleet.order(index, order, self.now)
             self.fleet.tick(self.now)
             if self.fleet.phase is not self.phases[-1]:
@@ -120,10 +121,8 @@ class Field:
 
 def order(now, position, velocity=(0, 0, 0), acceleration=(0, 0, 0), control=None, moving=True):
     vectors = [np.array(vector, float) for vector in (position, velocity, acceleration)]
-    return Order(now, 3 * STEP, moving, None if control is None else np.array(control, float), *vectors)
+    return Order(now, 2 * STEP, moving, None if control is None else np.array(control, float), *vectors)
 
 
 def holding(now):
     return order(now, [9.0, 9.0, 9.0], control=[1.0, 1.0, 1.0], moving=False)  # numbers that must be ignored
-
-

@@ -46,7 +46,14 @@ def test_a_mixed_fleet_takes_off_lands_and_takes_off_again(field):
         field.fleet.land(field.now, "done")
         field.reach(Phase.GROUNDED)
         assert all(autopilot.body.landed and not autopilot.armed for autopilot in field.autopilots)
-    assert field.phases[:6] == [Phase.GROUNDED, Phase.ARMING, Phase.CLIMBING, Phase.READY, Phase.LANDING, Phase.GROUNDED]
+    assert field.phases[:6] == [
+        Phase.GROUNDED,
+        Phase.ARMING,
+        Phase.CLIMBING,
+        Phase.READY,
+        Phase.LANDING,
+        Phase.GROUNDED,
+    ]
 
 
 def test_the_climb_is_straight_up_and_only_then_across(field):

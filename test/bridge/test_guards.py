@@ -59,7 +59,7 @@ def test_the_stream_goes_on_while_nothing_flies(field):
     field.take_off()
     before = len(field.autopilots[0].setpoints)
     field.run(20.0)
-    assert len(field.autopilots[0].setpoints) - before == 20 * 25
+    assert len(field.autopilots[0].setpoints) - before == 20 * 20
     np.testing.assert_allclose(field.positions, STARTS[:2], atol=0.01)
 
 

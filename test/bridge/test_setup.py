@@ -43,10 +43,10 @@ def test_the_bundled_example_fits_its_scenario_and_stays_on_this_computer():
 
 def test_a_vehicles_file_is_read(write):
     second = "{name: a1, url: 'Serial:/dev/serial/by-path/pci-0:2:57600', system: 1.0, origin: [1, 2, 3e-1]}"
-    addresses, settings = read_mavlink_vehicles(write(vehicles(FIRST, second, settings="{rate: 20, feedback: Autopilot}")))
+    addresses, settings = read_mavlink_vehicles(write(vehicles(FIRST, second, settings="{rate: 20, feedback: Policy}")))
     assert (addresses["a1"].url.place, addresses["a1"].url.number) == ("/dev/serial/by-path/pci-0:2", 57600)
     assert [address.origin.tolist() for address in addresses.values()] == [[0, 0, 0], [1, 2, 0.3]]
-    assert settings == Settings(feedback="autopilot", rate=20.0)
+    assert settings == Settings(feedback="policy", rate=20.0)
 
 
 @pytest.mark.parametrize(
@@ -78,9 +78,9 @@ def test_a_bad_vehicles_file_is_refused_with_the_cause(write, text, complaint):
 
 
 def test_crazyflies_come_from_their_own_file_with_or_without_settings(write):
-    assert read_crazyswarm_vehicles(write(CRAZYFLIES, "crazyflies.yaml")) == (["a0"], Settings(feedback="autopilot"))
+    assert read_crazyswarm_vehicles(write(CRAZYFLIES, "crazyflies.yaml")) == (["a0"], Settings())
     wrapper = "format: 1\ncrazyflies: crazyflies.yaml\nsettings: {%s}\n"
-    assert read_crazyswarm_vehicles(write(wrapper % "rate: 20")) == (["a0"], Settings(feedback="autopilot", rate=20.0))
+    assert read_crazyswarm_vehicles(write(wrapper % "rate: 20")) == (["a0"], Settings(rate=20.0))
     with pytest.raises(InputError, match="cannot take an acceleration alone"):
         read_crazyswarm_vehicles(write(wrapper % "feedback: policy"))
     with pytest.raises(InputError, match="use vehicle:=mavlink"):

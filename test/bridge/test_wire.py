@@ -47,7 +47,7 @@ def test_px4_gets_its_modes_and_commands_in_order(field):
     field.fleet.land(field.now, "done")
     field.reach(Phase.GROUNDED)
     assert payloads(field.autopilots[0], COMMAND_LONG) == [
-        (32, 40_000, 0, 0, 0, 0, 0, 511, 1, 1, 0),
+        (32, 50_000, 0, 0, 0, 0, 0, 511, 1, 1, 0),
         (331, 200_000, 0, 0, 0, 0, 0, 511, 1, 1, 0),
         (1, 6, 0, 0, 0, 0, 0, 176, 1, 1, 0),
         (1, 0, 0, 0, 0, 0, 0, 400, 1, 1, 0),
@@ -62,7 +62,7 @@ def test_ardupilot_gets_its_modes_and_commands_in_order(field):
     field.fleet.land(field.now, "done")
     field.reach(Phase.GROUNDED)
     assert payloads(field.autopilots[0], COMMAND_LONG) == [
-        (32, 40_000, 0, 0, 0, 0, 0, 511, 1, 1, 0),
+        (32, 50_000, 0, 0, 0, 0, 0, 511, 1, 1, 0),
         (1, 4, 0, 0, 0, 0, 0, 176, 1, 1, 0),
         (1, 0, 0, 0, 0, 0, 0, 400, 1, 1, 0),
         (0, 0, 0, 0, 0, 0, pytest.approx(0.8), 22, 1, 1, 0),

@@ -23,8 +23,8 @@ _RATES = (5.0, 200.0)  # Hz; PX4 and the Crazyflie both need more than 2
 class Settings:
     """The file's `settings`. docs/flying.md says how to choose them."""
 
-    feedback: str = "policy"
-    """`policy` sends its acceleration alone. `autopilot` sends the reference, for the vehicle's own loop."""
+    feedback: str = "autopilot"
+    """`autopilot` sends the reference, for the vehicle's own loop. `policy` sends the policy's acceleration alone."""
     rate: float = 50.0
     """Hz, of setpoints and of the telemetry asked for"""
     timeout: float = 0.5
@@ -72,17 +72,17 @@ class Address:
 def read_mavlink_vehicles(path: FilePath) -> tuple[dict[str, Address], Settings]:
     with naming(path):
         top = _top(read_document(path), "vehicles")
-        return top.need("vehicles", _addresses), top.get("settings", Settings(), _settings, "policy")
+        return top.need("vehicles", _addresses), top.get("settings", Settings(), _settings)
 
 
 def read_crazyswarm_vehicles(path: FilePath) -> tuple[list[str], Settings]:
     """From a crazyflies.yaml, or from a vehicles file that names one to add settings."""
-    settings = Settings(feedback="autopilot")
+    settings = Settings()
     with naming(path):
         document = read_document(path)
         if "format" in Section(document).entries:
             top = _top(document, "crazyflies")
-            settings = top.get("settings", settings, _settings, "autopilot")
+            settings = top.get("settings", settings, _settings)
             if settings.feedback == "policy":
                 raise InputError("settings: feedback: Crazyswarm2 cannot take an acceleration alone; use autopilot")
             path = Path(path).parent / Path(top.need("crazyflies", words)).expanduser()
@@ -100,10 +100,10 @@ def _top(document: Any, key: str) -> Section:
     return top
 
 
-def _settings(value: Any, feedback: str) -> Settings:
+def _settings(value: Any) -> Settings:
     section = Section(value, [field.name for field in fields(Settings)])
     numbers = {key: section.need(key, positive) for key in section.entries if key != "feedback"}
-    settings = Settings(section.get("feedback", feedback, choice, ("policy", "autopilot")), **numbers)
+    settings = Settings(section.get("feedback", Settings.feedback, choice, ("autopilot", "policy")), **numbers)
     if not _RATES[0] <= settings.rate <= _RATES[1]:
         raise InputError(f"rate: must be from {_RATES[0]:g} to {_RATES[1]:g} Hz, not {settings.rate:g}")
     if settings.timeout < 2 / settings.rate:

@@ -1,0 +1,40 @@
+"""`dcs fly`: arm, stop and land the real vehicles of a running swarm."""
+
+import argparse
+import importlib.util
+from typing import Any
+
+from dcs_ros.cli import arguments
+from dcs_ros.errors import InputError
+
+_CALLS = {
+    "status": "say what the vehicles are doing, or why they cannot arm",
+    "arm": "arm and take off; the swarm then plans and flies",
+    "stop": "slow the swarm along its plan and hold, ready for another goal",
+    "hold": "stop and hold through the bridge, even without the mission node; only a landing follows",
+    "land": "stop, then land every vehicle that has a clear way down",
+    "land_now": "land every vehicle where it is, whatever is below it",
+}
+
+
+def register(subparsers: Any) -> None:
+    parser = arguments.add_command(
+        subparsers, "fly", "arm, stop and land the real vehicles of a running swarm", "dcs fly arm", "dcs fly land"
+    )
+    parser.add_argument("call", type=str.lower, choices=_CALLS, metavar="CALL", help="one of the calls below")
+    parser.add_argument(
+        "--timeout", type=arguments.at_least(1), default=10, metavar="S", help="seconds to wait (default: 10)"
+    )
+    parser.epilog = "\n".join(
+        ["calls:", *(f"  {name:10}{what}" for name, what in _CALLS.items()), "", str(parser.epilog)]
+    )
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    if not all(importlib.util.find_spec(module) for module in ("rclpy", "dcs_ros.msg")):
+        raise InputError("dcs fly needs ROS 2 and this package's messages: set this shell up as the swarm's is")
+    from dcs_ros.nodes import console
+
+    print(console.status(args.timeout) if args.call == "status" else console.call(f"/dcs/{args.call}", args.timeout))
+    return 0

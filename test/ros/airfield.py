@@ -1,0 +1,146 @@
+"""Test vehicles on RotorPy, flown by a real swarm on a clock that the test drives.
+
+The clock moves on only when the bridge and the controllers have kept up, so a busy machine slows a flight without
+tripping its time-outs.
+"""
+
+import signal
+import time
+from itertools import combinations
+
+import numpy as np
+import yaml
+from nav_msgs.msg import Odometry
+from rosgraph_msgs.msg import Clock
+from std_srvs.srv import Trigger
+
+from dcs_ros import msg
+from dcs_ros.files.document import plain
+from dcs_ros.nodes import bridge_watch, topics
+from dcs_ros.nodes.flight_messages import from_stamp, to_stamp
+from test.bridge.field import STEP, document
+from test.ros.harness import PATIENCE
+
+EPOCH = 1000.0  # s; the clock's first reading
+
+
+def seconds(stamp):
+    return from_stamp(stamp) / 1e9
+
+
+class Airfield:
+    """`vehicles` have a `body`, `breaches`, `armed`, and `step(now, duration)`. The last one's telemetry never fails."""
+
+    def __init__(self, ros, vehicles, link, vehicles_file, **arguments):
+        self.ros, self.vehicles, self.ticks, self.trail = ros, vehicles, 0, []
+        self._lag = STEP * (0.5 if link == "mavlink" else 2.5)  # a pose on DDS may miss the bridge's tick
+        self._interrupted = False
+        scenario = ros.folder / "scenario.yaml"
+        scenario.write_text(yaml.safe_dump(plain(document(len(vehicles)))))
+        self.report = ros.folder / "report.json"
+        self._clock = ros.node.create_publisher(Clock, "/clock", topics.reliable(1))
+        last = f"a{len(vehicles) - 1}"
+        self.statuses = ros.record(msg.BridgeStatus, bridge_watch.STATUS, topics.latched(10))
+        self.missions = ros.record(msg.MissionStatus, topics.STATUS, topics.latched())
+        self.commands = ros.record(msg.Command, topics.of_agent(last, "command"), topics.reliable())
+        self._states = ros.record(Odometry, topics.of_agent(last, "odom"), topics.reliable())
+        self._clients = {name: ros.node.create_client(Trigger, f"/dcs/{name}") for name in ("arm", "land", "stop")}
+        self.swarm = ros.swarm(
+            scenario=scenario,
+            vehicle=link,
+            vehicles=vehicles_file,
+            report=self.report,
+            **{"use_sim_time": True, "processes": 1, "link_timeout": 5, "planner_timeout": 60} | arguments,
+            roles="mission,planner,controller,bridge",
+        )
+
+    @property
+    def now(self):
+        return EPOCH + self.ticks * STEP
+
+    @property
+    def positions(self):
+        return np.array([vehicle.body.position for vehicle in self.vehicles])
+
+    @property
+    def phase(self):
+        return self.statuses[-1].phase if self.statuses else ""
+
+    @property
+    def phases(self):
+        names = [status.phase for status in self.statuses]
+        return [name for name, before in zip(names, ["", *names], strict=False) if name != before]
+
+    @property
+    def closest(self):
+        """The least true distance between two vehicles so far."""
+        trail = np.array(self.trail)
+        pairs = combinations(range(len(self.vehicles)), 2)
+        return min(np.linalg.norm(trail[:, i] - trail[:, j], axis=1).min() for i, j in pairs)
+
+    def run(self, until):
+        """Fly until the condition holds, for at most 60 s of flight outside planning and start-up."""
+        flown, deadline = 0.0, time.monotonic() + 3 * PATIENCE
+        while not until():
+            assert flown < 60.0 and time.monotonic() < deadline, self.statuses[-1:] + self.missions[-1:]
+            self.ticks += 1
+            self.trail.append(self.positions)
+            for vehicle in self.vehicles:
+                vehicle.step(self.now, STEP)
+            self._clock.publish(Clock(clock=to_stamp(round(self.now * 1e9))))
+            if self._computing():
+                self.ros.spin(0.2)  # leave the cores to it
+            else:
+                flown += STEP
+            self._wait_for_swarm()
+
+    def fly_for(self, duration):
+        end = self.now + duration
+        self.run(lambda: self.now >= end)
+
+    def call(self, name):
+        self.run(self._clients[name].service_is_ready)
+        answer = self._clients[name].call_async(Trigger.Request())
+        self.ros.until(answer.done)
+        return answer.result()
+
+    def wait_until_fit(self):
+        self.run(lambda: self.statuses and "fit to arm" in self.statuses[-1].reason)
+
+    def take_off(self):
+        self.wait_until_fit()
+        assert not any(vehicle.armed for vehicle in self.vehicles)
+        assert self.call("arm").success
+        self.run(lambda: self.phase == "ready")
+
+    def fly_into_the_plan(self, steps):
+        self.run(lambda: self.commands[-1].mode == msg.Command.FLYING and self.commands[-1].step >= steps)
+
+    def interrupt(self):
+        self.swarm.send_signal(signal.SIGINT)
+        self._interrupted = True
+
+    def finish(self):
+        """The swarm's exit status, once it has exited with every vehicle down and no rule broken."""
+        self.run(lambda: self.swarm.poll() is not None)
+        self.run(lambda: not any(vehicle.armed for vehicle in self.vehicles))
+        assert all(vehicle.body.landed for vehicle in self.vehicles)
+        assert [breach for vehicle in self.vehicles for breach in vehicle.breaches] == []
+        return self.swarm.returncode
+
+    def _computing(self):
+        """Whether the swarm is starting up or planning."""
+        if not self.commands or not self.missions:
+            return True
+        return self.phase == "ready" and self.missions[-1].phase in ("waiting", "planning")
+
+    def _wait_for_swarm(self):
+        def kept_up():
+            if not self.commands or self.swarm.poll() is not None:
+                return True
+            behind = self.now - seconds(self._states[-1].header.stamp) if self._states else 0.0
+            return behind < self._lag and self.now - seconds(self.commands[-1].stamp) < 0.1 - STEP / 10
+
+        deadline = time.monotonic() + (STEP if self._interrupted or self.phase == "grounded" else 10.0)  # they may exit
+        self.ros.executor.spin_once(timeout_sec=0.0)
+        self.ros.until(lambda: kept_up() or time.monotonic() > deadline)
