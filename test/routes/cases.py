@@ -95,8 +95,8 @@ def window(width, y=1.0, z=0.6, reach=3.0):
 
 def corridor(bay):
     """A corridor one agent wide along the x axis, with a passing place at x = `bay`."""
-    walls = [box([-4, 0.3], [bay - 0.45, 2]), box([bay + 0.45, 0.3], [4, 2])]
-    return {"obstacles": walls, "room": ([-3.5, -0.15], [3.5, 0.95])}
+    walls = [box([-4, 0.25], [bay - 0.45, 2]), box([bay + 0.45, 0.25], [4, 2])]
+    return {"obstacles": walls, "room": ([-3.5, -0.08], [3.5, 0.95])}
 
 
 ROOM = ([-3, -2], [3, 2])
@@ -115,15 +115,15 @@ ONE_AGENT = {
 }
 CLUTTER = {
     **ONE_AGENT,
-    "turns at a door": document(BOTH_WAYS, door(0.6, y=0.0, thickness=0.6), ROOM),
+    "turns at a door": document(BOTH_WAYS, door(0.46, y=0.0, thickness=0.6), ROOM),
     "passing place": document(ENDS, **corridor(0.0), horizon=48),
     "passing place near one end": document(ENDS, **corridor(1.8), horizon=56),
     "parked in the open": document([([-2, 0], [2, 0]), ([0, 0], [0, 0])]),
-    "parked in a door": document([([-2, 0], [2, 0]), ([0, 0], [0, 0])], door(0.6, y=0.0, thickness=0.6), ROOM),
+    "parked in a door": document([([-2, 0], [2, 0]), ([0, 0], [0, 0])], door(0.46, y=0.0, thickness=0.6), ROOM),
     "parked in a corridor": document([([-3, 0], [3, 0]), ([1.5, 0], [1.5, 0])], **corridor(0.0), horizon=48),
     "start equal to goal": document([([1, 1], [1, 1])], door(0.8), ROOM),
     "single agent": document([ACROSS]),
     "swap": document(BOTH_WAYS),
     "straight-up swap": document([([0, 0, -0.8], [0, 0, 0.8]), ([0, 0, 0.8], [0, 0, -0.8])], room=ROOM_3D),
-    "a million metres out": moved(document(BOTH_WAYS, door(0.6), ROOM), 1e6),
+    "a million metres out": moved(document(BOTH_WAYS, door(0.46), ROOM), 1e6),
 }

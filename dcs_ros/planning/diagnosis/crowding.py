@@ -114,8 +114,8 @@ class _Spot:
         k = int(missed.argmax())
         return Miss(
             self._by_agent(missed, i),
-            f"{self._who(i[k])} is {abs(distances[k]):.4g} m {'inside' if distances[k] < 0 else 'from'} obstacles[{o[k]}] "
-            f"({scenario.obstacles[o[k]].kind}), but "
+            f"{self._who(i[k])} is {abs(distances[k]):.4g} m {'inside' if distances[k] < 0 else 'from'} "
+            f"obstacles[{o[k]}] ({scenario.obstacles[o[k]].kind}), but "
             + self._needs("clearance", scenario.clearance, self._radii[i[k]], margins[k]),
         )
 
@@ -136,7 +136,8 @@ class _Spot:
         k = int(missed.argmax())
         return Miss(
             self._by_agent(missed, i, j),
-            f"{self._who(i[k])} is {distances[k]:.4g} m from the {self._end} of agent {scenario.agents[j[k]].name}, but "
+            f"{self._who(i[k])} is {distances[k]:.4g} m from the {self._end} of agent {scenario.agents[j[k]].name}, "
+            + "but "
             + self._needs("separation", scenario.separation, radii[k], margins[k]),
         )
 

@@ -41,7 +41,8 @@ def check_enclosure(fleet: Fleet) -> None:
                 f"its goal {place(goals[index])} is walled off from its start {place(starts[index])} by "
                 f"{named}. Method {scenario.planner.method} needs a gap of over "
                 f"{2 * (need + SLACK):.3g} m between two obstacles: twice clearance {scenario.clearance:.4g} + radius "
-                f"{fleet.radii[index]:.4g} + a margin of at least {margins[index]:.3g}. Open a passage, or move the goal",
+                f"{fleet.radii[index]:.4g} + a margin of at least {margins[index]:.3g}. "
+                "Open a passage, or move the goal",
                 int(certain.sum()) - 1,
             )
         suspects = suspects[apart & (needs[suspects] < need)]

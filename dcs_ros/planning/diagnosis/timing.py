@@ -106,7 +106,8 @@ def _too_late(fleet: Fleet, index: int, least: int, quantile: float) -> Exceptio
     limits = [f"{key} {top[0] if np.ptp(top) == 0 else top.tolist()}" for key, top in zip(keys, values, strict=True)]
     advice = f"No horizon up to {_LONGEST} would do"
     if least <= _LONGEST:
-        advice = f"The least horizon that could work is {least} ({least * scenario.dt:.4g} s); detours and feedback need more"
+        advice = f"The least horizon that could work is {least} ({least * scenario.dt:.4g} s); "
+        advice += "feedback and any detours need some more"
     return fleet.refusal(
         index,
         f"horizon {scenario.horizon} ({scenario.horizon * scenario.dt:.4g} s) is too little time to reach its goal, "

@@ -40,9 +40,10 @@ def first_guess(
     if not retry:
         return paced(found[1], nominal)
 
+    from dcs_ros.planning.routes.polish import polished
     from dcs_ros.planning.routes.timed import timed_route
 
-    return timed_route(scenario, index, *found, nominal, margin, guess, avoid)
+    return polished(scenario, index, timed_route(scenario, index, *found, nominal, margin, guess, avoid), avoid)
 
 
 @lru_cache(maxsize=8)

@@ -14,7 +14,7 @@ from dcs_ros.planning.routes.shortest import at_times, paced, progress, travelle
 
 # Costs are in units of the effort of the shortest route, and are paid for each leg.
 _TOUCH = 4.0  # for each share of a margin that is missed
-_CRUSH = 40.0  # for its square
+_CRUSH = 200.0  # for its square
 _WALL = 10.0  # how much worse it is to crowd an obstacle, which cannot give way, than an agent
 _SPEEDING = 100.0  # for the square of the share by which a leg is too fast
 _MAX_LEGS = 160
