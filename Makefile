@@ -10,11 +10,13 @@ lint: setup
 	$(RUN) ruff check . && ruff format --check . && mypy dcs_ros
 
 test: lint
-	$(RUN) python -m pytest test
+	$(RUN) DCS_REQUIRE_ROS=1 python -m pytest test
 
 demo: setup
 	@mkdir -p out
-	@$(RUN) dcs swarm n:=32 plan:=out/demo_plan.json report:=out/demo_report.json
+	@$(RUN) cd out && dcs new field 32 >demo.yaml && \
+		dcs swarm scenario:=demo.yaml plan:=demo_plan.json report:=demo_report.json && \
+		dcs plot demo.yaml demo_plan.json --flown demo_report.json --out "$$PWD/demo.gif"
 
 bench: setup
 	$(RUN) python -m benchmarks.run

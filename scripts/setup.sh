@@ -2,6 +2,7 @@
 # Sets up .venv: the Python packages, ROS 2 unless one is sourced, the messages and the compiled kernels.
 # It redoes only the steps whose inputs changed, and concurrent runs take turns.
 set -euo pipefail
+unset PYTHONDONTWRITEBYTECODE
 cd "$(dirname "$0")/.."
 venv=$PWD/.venv
 mkdir -p build
@@ -25,6 +26,8 @@ step() {
 }
 digest() { { find "$@" -type f -not -name '*.pyc' -print0 2>/dev/null || true; } | sort -z | xargs -0 sha256sum | sha256sum; }
 install() { "$venv/bin/python" -m pip install --no-compile "$@"; }
+# pip would also compile the packages' tests and pandas, which is most of its time. Some packages ship Python 2 files.
+precompile() { "$venv/bin/python" -m compileall -qq -j 0 -x '/(tests?|pip|pandas|dialects/v[12]0/(?!common|ardupilotmega)\w+)[/.]' "$@" || true; }
 
 create_environment() {
     rm -rf "$venv" build/messages
@@ -50,6 +53,11 @@ install_ros() {
     sed -i "s|\"/opt/python/[^\"]*\"|\"$includes\"|" "$venv"/share/*/cmake/export_*__rosidl_generator_pyExport.cmake
 }
 
+install_packages() {
+    install -c "$venv/pins.txt" -r requirements/python.txt
+    precompile "$venv/lib"
+}
+
 build_messages() {
     source scripts/env.sh
     # CMake refuses to export an include folder below the sources, as NumPy's in .venv is, so it gets a folder of links.
@@ -73,12 +81,13 @@ fi
 
 step environment "$PWD $ros" create_environment
 step ros "$(digest requirements/ros.txt)" install_ros
-step messages "$(digest CMakeLists.txt package.xml msg srv action scripts/dcs scripts/node)" build_messages &
+step messages "$(digest CMakeLists.txt package.xml msg srv action launch scripts/dcs scripts/node)" build_messages &
 messages=$!
 status=0
-step packages "$(digest requirements)" install -c "$venv/pins.txt" -r requirements/python.txt || status=1
+step packages "$(digest requirements)" install_packages || status=1
 if [[ $status == 0 && -f dcs_ros/planning/agent.py && -z ${DCS_SKIP_KERNELS:-} ]]; then
     step kernels "$(digest dcs_ros/planning)" "$venv/bin/python" -c 'from dcs_ros.planning.agent import warm_up; warm_up()' || status=1
 fi
 wait $messages || status=1
+precompile dcs_ros "$venv/dcs_ros/lib"
 exit $status

@@ -4,11 +4,13 @@ import fcntl
 import importlib.util
 import os
 import random
-import subprocess
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 import pytest
+
+from benchmarks.swarm_runs import stay_on_loopback
 
 HAVE_ROS = all(importlib.util.find_spec(name) for name in ("rclpy", "dcs_ros.msg"))
 if not HAVE_ROS:
@@ -21,12 +23,8 @@ DOMAINS = range(30, 101)  # higher domains' ports are among the kernel's ephemer
 
 @pytest.fixture(scope="session", autouse=True)
 def loopback():
-    script = Path(__file__).parents[2] / "scripts" / "loopback.sh"
-    listing = subprocess.check_output(["bash", "-c", 'source "$1" && env -0', "bash", script], text=True)
-    settings = dict(entry.split("=", 1) for entry in listing.split("\0") if entry)
-    with pytest.MonkeyPatch.context() as patch:
-        for name in [name for name in {*os.environ, *settings} if name.startswith(("ROS_", "RMW_", "FAST"))]:
-            patch.setenv(name, settings[name]) if name in settings else patch.delenv(name)
+    with mock.patch.dict(os.environ):
+        stay_on_loopback()
         yield
 
 

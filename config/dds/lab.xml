@@ -1,0 +1,29 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!-- Fast DDS 3 (Kilted and the embedded ROS 2) on a network that loses packets. See docs/fleets.md.
+     For Fast DDS 2 (Humble, Jazzy), spell heartbeat_period as heartbeatPeriod. -->
+<profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
+  <transport_descriptors>
+    <transport_descriptor>
+      <transport_id>lab</transport_id>
+      <type>UDPv4</type>
+      <!-- One frame a datagram, so that a loss costs one fragment and not a whole message. -->
+      <maxMessageSize>1400</maxMessageSize>
+      <sendBufferSize>4194304</sendBufferSize>
+      <receiveBufferSize>4194304</receiveBufferSize>
+    </transport_descriptor>
+  </transport_descriptors>
+  <participant profile_name="lab" is_default_profile="true">
+    <rtps>
+      <userTransports>
+        <transport_id>lab</transport_id>
+      </userTransports>
+      <useBuiltinTransports>false</useBuiltinTransports>
+    </rtps>
+  </participant>
+  <!-- A round waits for its last message, and a lost one is noticed at the next heartbeat: by default after 3 s. -->
+  <data_writer profile_name="lab" is_default_profile="true">
+    <times>
+      <heartbeat_period><sec>0</sec><nanosec>20000000</nanosec></heartbeat_period>
+    </times>
+  </data_writer>
+</profiles>

@@ -1,0 +1,87 @@
+"""`dcs swarm` and the launch file, from the command to the goals."""
+
+import importlib.util
+import shutil
+import signal
+
+import pytest
+import yaml
+
+import dcs_ros
+from dcs_ros import msg
+from dcs_ros.files.bundled import bundled_scenarios
+from dcs_ros.nodes import topics
+from dcs_ros.nodes.conversions import policy_from_msg
+from dcs_ros.nodes.task import first_scenario
+from test.ros.planned import HEADLESS, assert_at, assert_same_as_dcs_plan
+
+
+@pytest.mark.parametrize("method", ["fcc", "pcc", "mc"])
+def test_the_swarm_finds_the_plan_of_dcs_plan_and_flies_it(ros, tmp_path, method):
+    scenario = first_scenario(n=8, method=method)
+    published = [ros.record(msg.Policy, f"/{agent.name}/policy", topics.latched()) for agent in scenario.agents]
+    swarm = ros.swarm(n=8, method=method, processes=3, speed=0, roles=HEADLESS, plan="plan.json", report="report.json")
+    assert ros.exit_status(swarm) == 0
+    assert "8 agents reached their goals" in swarm.output
+    assert not swarm.family()
+
+    plan, report = dcs_ros.load_plan(tmp_path / "plan.json", scenario), dcs_ros.load_report(tmp_path / "report.json")
+    assert_same_as_dcs_plan(scenario, plan.policies)
+    assert (report.outcome, report.rounds) == ("completed", len(plan.rounds))
+    assert report.min_separation > scenario.separation
+    assert_at(report, {agent.name: agent.goal_position for agent in scenario.agents})
+    ros.until(lambda: all(published))
+    for (message,), policy in zip(published, plan.policies.values(), strict=True):
+        assert (policy_from_msg(message, scenario).feedforward == policy.feedforward).all()
+
+
+@pytest.mark.parametrize(
+    ("change", "status", "cause"),
+    [({"horizn": 30}, 2, "horizn"), ({"separation": 5.0}, 3, "a0")],
+    ids=["malformed", "unsolvable"],
+)
+def test_a_failure_names_its_cause_and_keeps_the_old_plan(ros, tmp_path, change, status, cause):
+    document = yaml.safe_load(bundled_scenarios()["two_agents"].read_text())
+    (tmp_path / "task.yaml").write_text(yaml.safe_dump({**document, **change}))
+    (tmp_path / "plan.json").write_text("old")
+    swarm = ros.swarm(scenario="task.yaml", plan="plan.json", processes=1, roles="mission,planner")
+    assert ros.exit_status(swarm) == status
+    assert cause in swarm.errors
+    assert "Traceback" not in swarm.errors
+    assert (tmp_path / "plan.json").read_text() == "old"
+    assert not swarm.family()
+
+
+def test_ctrl_c_in_flight_stops_the_swarm_and_leaves_no_process(ros, tmp_path):
+    statuses = ros.record(msg.MissionStatus, topics.STATUS, topics.latched())
+    swarm = ros.swarm(n=2, processes=1, speed=0.05, report="report.json", plan="plan.json")
+    ros.until(lambda: any(status.phase == "flying" for status in statuses))
+    assert len(swarm.family()) == 6
+    swarm.send_signal(signal.SIGINT)
+    assert ros.exit_status(swarm) == 4
+    assert not swarm.family()
+    assert "Traceback" not in swarm.errors
+    assert "interrupted" in swarm.errors
+    assert dcs_ros.load_report(tmp_path / "report.json").outcome == "stopped"
+    assert not (tmp_path / "plan.json").exists()
+
+
+def test_the_nodes_end_with_a_launcher_that_is_killed(ros):
+    statuses = ros.record(msg.MissionStatus, topics.STATUS, topics.latched())
+    swarm = ros.swarm(n=1, roles="mission", autostart=False)
+    ros.until(lambda: statuses)
+    swarm.kill()
+    ros.until(lambda: not swarm.family())
+
+
+@pytest.mark.skipif(
+    not (importlib.util.find_spec("launch_ros") and shutil.which("ros2")), reason="needs launch_ros and ros2 launch"
+)
+@pytest.mark.parametrize(("task", "status"), [("n:=4", 0), ("scenario:=nowhere.yaml", 2)])
+def test_the_launch_file_runs_to_the_end(ros, tmp_path, task, status):
+    report = tmp_path / "report.json"
+    arguments = [task, "once:=true", "rviz:=false", "speed:=0", f"report:={report}"]
+    launch = ros.run("ros2", "launch", "dcs_ros", "swarm.launch.py", *arguments)
+    assert ros.exit_status(launch) == status
+    assert not launch.family()
+    assert dcs_ros.load_report(report).outcome == "completed" if status == 0 else "nowhere.yaml" in launch.output
