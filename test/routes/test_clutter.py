@@ -1,0 +1,38 @@
+"""Whole planning runs in clutter: they certify, or they give up and say why."""
+
+import pytest
+
+from benchmarks import rooms
+from dcs_ros.errors import NoSafePlanError
+from dcs_ros.model.scenario import METHODS
+from dcs_ros.planning.local import plan_locally
+from test.routes.cases import ACROSS, CLUTTER, ENDS, ROOM, box, build, document, door
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("name", CLUTTER)
+def test_clutter_certifies(name, method):
+    assert plan_locally(build(CLUTTER[name], method), workers=1).certificate.certified
+
+
+def test_a_stalled_run_guesses_again():
+    assert plan_locally(build(CLUTTER["passing place near one end"], "mc"), workers=1).effort.guesses > 0
+
+
+@pytest.mark.parametrize(
+    ("made", "reason"),
+    [
+        (document(ENDS, room=([-3.5, -0.1], [3.5, 0.1])), "No guess took a. past a.*place to pass"),
+        (document([ACROSS], door(0.26), ROOM), r"a0 is too narrow beside obstacles\[.\]"),
+        (document([ACROSS], [box([0, -9], [0.1, 7])]), "shortest route found for a0 is 1.*Try horizon"),
+    ],
+)
+def test_giving_up_names_the_likely_cause(made, reason):
+    with pytest.raises(NoSafePlanError, match=reason):
+        plan_locally(build(made, "mc"), workers=1)
+
+
+def test_the_benchmark_plans_and_samples_a_room():
+    trials = [rooms.run_trial(1, method) for method in METHODS]
+    assert not any(trial.failure or trial.unsafe for trial in trials)
+    assert rooms.table(trials).count("1 of 1 (100.0%)") == 3
