@@ -14,9 +14,8 @@ from dcs_ros.planning.margins import pair_share
 from dcs_ros.planning.neighbourhood import Neighbourhood
 from dcs_ros.planning.opening import obstacles_along, open_guess
 from dcs_ros.planning.protocol import Directive, Outcome, Share, Track
-from dcs_ros.planning.schedule import DEAR, pair_pad, setting_at
+from dcs_ros.planning.schedule import pair_pad, setting_at
 from dcs_ros.planning.solo import Solo
-from dcs_ros.planning.solvers.kernels.moments import excess_cost
 from dcs_ros.planning.solvers.problem import UnsolvedError, make_solver
 
 __all__ = ["AgentPlanner", "warm_up"]
@@ -58,8 +57,7 @@ class AgentPlanner:
         began, consensus, local, setting = thread_time(), self._consensus, self._local, setting_at(self._age)
         self._receive(globals_)
         self._round, self._age = self._round + 1, self._age + 1
-        # Walls give way later than neighbours, and never to an agent whose route was found to go round them.
-        local.set_prices(setting.price, max(3 * setting.price, DEAR * self._routed))
+        local.set_prices(setting.price, setting.wall_price(self._routed))
         local.linearise(consensus.common, self._path, setting.depth)
         targets = consensus.targets(setting.penalty)
         try:
@@ -67,7 +65,7 @@ class AgentPlanner:
         except UnsolvedError as error:
             raise self._failure(error) from None
         copies, self._path = consensus.propose(values), local.path(values)
-        self._record[0, self._round] = self._cost()
+        self._record[0, self._round] = local.cost(values)
         self._record[3, self._round] = thread_time() - began
         return copies
 
@@ -96,7 +94,7 @@ class AgentPlanner:
             stage=directive.stage,
             track=Track(self._index, self._path, self._margins),
             policy=policy,
-            cost=self._cost(),
+            cost=self._local.cost(self._consensus.local),
             shortfall=shortfall,
             pressed=self._local.pressed(),
             costs=costs[1:],
@@ -122,9 +120,6 @@ class AgentPlanner:
 
     def _receive(self, globals_: Sequence[Share]) -> None:
         self._record[1, self._round], self._record[2, self._round] = self._consensus.receive(globals_, self._round > 0)
-
-    def _cost(self) -> float:
-        return self._solo.least_cost + excess_cost(self._local.bodies, self._consensus.local, self._solo.cheapest)
 
     def _failure(self, error: UnsolvedError) -> NoSafePlanError:
         return NoSafePlanError(f"agent {self._solo.agent.name}: its local problem was not solved: {error}")

@@ -15,7 +15,7 @@ from dcs_ros.planning.obstacle_index import obstacle_table
 from dcs_ros.planning.schedule import LEAST_PAD
 from dcs_ros.planning.solo import Solo
 from dcs_ros.planning.solvers.kernels.layout import CONSTRAINT, DEVIATION, FIXED, FROBENIUS, RADII
-from dcs_ros.planning.solvers.kernels.moments import paths_of
+from dcs_ros.planning.solvers.kernels.moments import excess_cost, paths_of
 from dcs_ros.planning.solvers.kernels.working_set import assess
 from dcs_ros.planning.solvers.problem import LocalProblem, WarmStart
 
@@ -129,6 +129,10 @@ class Neighbourhood:
     def path(self, values: Array) -> Array:
         """The agent's own mean positions [T+1, q] under `values` [bodies, variables]."""
         return paths_of(self.bodies, values[:1])[0]
+
+    def cost(self, values: Array) -> float:
+        """The agent's own expected cost under `values`."""
+        return self._solo.least_cost + excess_cost(self.bodies, values, self._solo.cheapest)
 
     def linearise(self, values: Array, own_path: Array, depth: float) -> None:
         """Put the neighbours' half-planes about the bodies' `values`, and the obstacles' about `own_path`."""

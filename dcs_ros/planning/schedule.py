@@ -29,6 +29,10 @@ class Setting(NamedTuple):
     depth: float
     """A point nearer than this share of the bare distance, and inside the margin, is pushed sideways to linearise."""
 
+    def wall_price(self, routed: bool) -> float:
+        """Obstacles and limits give way later than neighbours, and never to a route that was found to go round them."""
+        return max(3 * self.price, DEAR * routed)
+
 
 @cache
 def setting_at(age: int) -> Setting:
