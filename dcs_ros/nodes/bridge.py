@@ -15,9 +15,10 @@ from dcs_ros import msg
 from dcs_ros.errors import InputError, SwarmError
 from dcs_ros.nodes import bridge_watch, topics
 from dcs_ros.nodes.conversions import scenario_from_msg
-from dcs_ros.nodes.flight_messages import COMMAND, FRAME, ODOMETRY, from_stamp, get_vector, set_vector, to_stamp
+from dcs_ros.nodes.flight_messages import COMMAND, ODOMETRY, from_stamp, get_vector, set_vector, to_stamp
 from dcs_ros.nodes.hosting import HostNode, LeanNode, run_node
-from dcs_ros.vehicles.links import LINKS, check_setup
+from dcs_ros.vehicles import LINKS
+from dcs_ros.vehicles.links import check_setup
 from dcs_ros.vehicles.links.config import Url, read_crazyswarm_vehicles, read_mavlink_vehicles
 from dcs_ros.vehicles.links.guide import Order
 from dcs_ros.vehicles.links.sequence import Fleet, Phase
@@ -190,8 +191,8 @@ class Bridge(HostNode):
 
 
 def _odometry(reading: Reading) -> Odometry:
-    message = Odometry(child_frame_id=FRAME)
-    message.header.stamp, message.header.frame_id = to_stamp(round(reading.time * 1e9)), FRAME
+    message = Odometry(child_frame_id=topics.FRAME)
+    message.header.stamp, message.header.frame_id = to_stamp(round(reading.time * 1e9)), topics.FRAME
     set_vector(message.pose.pose.position, reading.position)
     set_vector(message.twist.twist.linear, reading.velocity)
     return message

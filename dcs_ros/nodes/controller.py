@@ -17,11 +17,10 @@ from dcs_ros.nodes import topics
 from dcs_ros.nodes.conversions import pack, policies_from_msg, scenario_from_msg, unpack
 from dcs_ros.nodes.hosting import HostNode, LeanNode, run_node
 from dcs_ros.nodes.selection import AGENTS_HELP, select_agents
-from dcs_ros.vehicles.crew import Crew
-from dcs_ros.vehicles.estimator import NS
-from dcs_ros.vehicles.pilot import Sample, hidden_states
-from dcs_ros.vehicles.protocol import Terms
-from dcs_ros.vehicles.schedule import SIMULATED, VEHICLES
+from dcs_ros.vehicles import NS, SIMULATED, VEHICLES
+from dcs_ros.vehicles.control.crew import Crew
+from dcs_ros.vehicles.control.pilot import Sample, hidden_states
+from dcs_ros.vehicles.control.protocol import Terms
 
 _POLL = 0.005  # s; the most that a step's command is late on an idle machine
 _WATCH = 0.1  # s
@@ -34,7 +33,7 @@ class ControllerHost(HostNode):
     """Carries the orders, assignments and status of all its controllers, so that each needs only two endpoints."""
 
     def __init__(self, **options: Any) -> None:
-        super().__init__("controllers", **options)
+        super().__init__("controllers", unique=True, **options)
         self._selection = self.parameter("agents", "", AGENTS_HELP)
         self._vehicle = self.parameter("vehicle", "sim", "What the commands drive", VEHICLES)
         self._lock_step = self._vehicle in SIMULATED

@@ -127,11 +127,11 @@ class Crazyflie(Vehicle):
         if self.stage is Stage.LIFTING:
             self._call(Takeoff, **request)
         elif self._lifted:
-            # From this notice until `land` the motors are off, so `land` does not wait for the answer. The server
-            # may take the two in either order, so it is sent again after the answer.
+            # The firmware flies a landing only after the notice, and cuts the motors if it then has none to fly. So
+            # `land` goes first, and again after the notice's answer for a firmware that drops an early one.
+            self._call(Land, answers=False, **request)
             if (notice := self._call(NotifySetpointsStop, answers=False)) is not None:
                 notice.add_done_callback(lambda _: self.stage is Stage.LANDING and self._call(Land, **request))
-            self._call(Land, answers=False, **request)
 
     def _call(self, kind: Any, answers: bool = True, **fields: Any) -> Any | None:
         """The future of a call, if the service is there. With `answers`, its reply settles the stage's command."""

@@ -16,12 +16,10 @@ from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import PlannerSettings, Scenario
 from dcs_ros.nodes import topics
 from dcs_ros.nodes.conversions import pack, policy_to_msg, scenario_to_msg
-from dcs_ros.vehicles.estimator import NS
-from dcs_ros.vehicles.pilot import Sample
-from dcs_ros.vehicles.protocol import Order, Status, Terms
-from dcs_ros.vehicles.schedule import SIMULATED
+from dcs_ros.vehicles import NS, SIMULATED
+from dcs_ros.vehicles.control.pilot import Sample
+from dcs_ros.vehicles.control.protocol import Order, Status, Terms
 
-FRAME = "map"
 ORDER = "/dcs/flight_order"
 STATUS = "/dcs/controller_status"
 STOP_NOTICE = "/dcs/stop_notice"

@@ -17,8 +17,8 @@ from dcs_ros.nodes import flight_messages as flight
 from dcs_ros.nodes import topics
 from dcs_ros.nodes.conversions import pack, scenario_from_msg, unpack
 from dcs_ros.nodes.hosting import HostNode, LeanNode, run_node
+from dcs_ros.vehicles import SIMULATED
 from dcs_ros.vehicles.quadrotor import AIRFRAMES, Conditions, parse_wind
-from dcs_ros.vehicles.schedule import SIMULATED
 from dcs_ros.vehicles.world import Input, QuadrotorWorld, World
 
 _POLL = 0.005  # s
@@ -119,8 +119,8 @@ class Simulator(HostNode):
         self._publish(world)
 
     def _publish(self, world: World) -> None:
-        message = Odometry(child_frame_id=flight.FRAME)
-        message.header.frame_id = flight.FRAME
+        message = Odometry(child_frame_id=topics.FRAME)
+        message.header.frame_id = topics.FRAME
         for index, sample in enumerate(world.samples()):
             if sample.time != self._sent[index]:
                 self._sent[index], message.header.stamp = sample.time, flight.to_stamp(sample.time)

@@ -20,12 +20,14 @@ from dcs_ros.nodes import flight_messages as flight
 from dcs_ros.nodes import topics
 from dcs_ros.nodes.conversions import pack
 from dcs_ros.nodes.hosting import HostNode
-from dcs_ros.vehicles.envelope import with_measured_starts
-from dcs_ros.vehicles.protocol import Kind
-from dcs_ros.vehicles.record import FlightResult, save_recording
-from dcs_ros.vehicles.roster import Contact, Roster, listed
-from dcs_ros.vehicles.schedule import SIMULATED, Mode
-from dcs_ros.vehicles.sortie import Rules, Sortie
+from dcs_ros.vehicles import SIMULATED
+from dcs_ros.vehicles.control.protocol import Kind
+from dcs_ros.vehicles.control.schedule import Mode
+from dcs_ros.vehicles.recording import save_recording
+from dcs_ros.vehicles.supervision.envelope import with_measured_starts
+from dcs_ros.vehicles.supervision.result import FlightResult
+from dcs_ros.vehicles.supervision.roster import Contact, Roster, listed
+from dcs_ros.vehicles.supervision.sortie import Rules, Sortie
 
 _PERIOD = 0.05  # s between orders
 _AGENTS_A_MESSAGE = 64

@@ -9,8 +9,8 @@ import numpy as np
 from dcs_ros.errors import InputError
 from dcs_ros.model.arrays import Array
 from dcs_ros.model.scenario import Agent, Scenario
-from dcs_ros.vehicles.record import Recording
-from dcs_ros.vehicles.regulator import model_at
+from dcs_ros.vehicles.control.regulator import model_at
+from dcs_ros.vehicles.recording import Recording
 
 WINDOW = 2.0
 """s; longer than the time that a tracking policy takes to answer a steady error."""

@@ -7,9 +7,9 @@ import numpy as np
 
 from dcs_ros.model.arrays import Array
 from dcs_ros.model.policy import Policy
-from dcs_ros.vehicles.pilot import Pilot
-from dcs_ros.vehicles.record import Recording
-from dcs_ros.vehicles.schedule import Schedule, stop_steps
+from dcs_ros.vehicles.control.pilot import Pilot
+from dcs_ros.vehicles.control.schedule import Schedule, stop_steps
+from dcs_ros.vehicles.recording import Recording
 from dcs_ros.vehicles.world import QuadrotorWorld, World
 
 

@@ -9,10 +9,10 @@ import numpy as np
 from dcs_ros.model.arrays import Array
 from dcs_ros.model.scenario import Profile, Scenario
 from dcs_ros.safety.moments import disturbance_roots
-from dcs_ros.vehicles.estimator import NS
-from dcs_ros.vehicles.pilot import Sample, hidden_states
+from dcs_ros.vehicles import NS
+from dcs_ros.vehicles.control.pilot import Sample, hidden_states
+from dcs_ros.vehicles.control.regulator import model_at, regulator
 from dcs_ros.vehicles.quadrotor import Conditions, Quadrotor, check_setup
-from dcs_ros.vehicles.regulator import model_at, regulator
 
 Input = tuple[Array, Array]
 """A command's control [m] and acceleration [q]."""

@@ -29,7 +29,7 @@ def seconds(stamp):
 
 
 class Airfield:
-    """`vehicles` have a `body`, `breaches`, `armed`, and `step(now, duration)`. The last one's telemetry never fails."""
+    """`vehicles` have a `body`, `breaches`, `armed` and `step(now, duration)`. The last one's telemetry never fails."""
 
     def __init__(self, ros, vehicles, link, vehicles_file, **arguments):
         self.ros, self.vehicles, self.ticks, self.trail = ros, vehicles, 0, []
@@ -138,6 +138,8 @@ class Airfield:
         def kept_up():
             if not self.commands or self.swarm.poll() is not None:
                 return True
+            if any(getattr(vehicle, "dropping", False) for vehicle in self.vehicles):
+                return False  # a call that is on its way takes no time
             behind = self.now - seconds(self._states[-1].header.stamp) if self._states else 0.0
             return behind < self._lag and self.now - seconds(self.commands[-1].stamp) < 0.1 - STEP / 10
 

@@ -47,7 +47,7 @@ def use_interfaces(patch):
 class Drone:
     """Setpoints outrank the high-level commander until `notify_setpoints_stop`, and cancel what it was flying.
 
-    After 0.5 s without a setpoint it levels out, and after 2 s the motors stop.
+    After 0.5 s without a setpoint it levels out, and after 2 s, or with nothing to fly, the motors stop.
     """
 
     def __init__(self, node, name, body):
@@ -67,6 +67,11 @@ class Drone:
         services = {"takeoff": Takeoff, "land": Land, "notify_setpoints_stop": NotifySetpointsStop, "arm": Arm}
         for call, kind in services.items():
             node.create_service(kind, f"/{name}/{call}", lambda *exchange, call=call: self._serve(call, *exchange))
+
+    @property
+    def dropping(self):
+        """Whether it is in the air with nothing to fly."""
+        return self.armed and not self._streamed and self._move is None and self.body.position[2] > 0.15
 
     def step(self, now, duration):
         self.now = now
@@ -102,7 +107,7 @@ class Drone:
             self._streamed = False
         elif call == "takeoff" and not self.armed:
             self.breaches.append("told to take off before it was armed")
-        elif not self._streamed and (self._move is None or (call == "land" and self._move[0] != "land")):
+        elif self._move is None or (call == "land" and self._move[0] != "land"):
             self._move = call, self.now, self.body.position + self.error, request.height, seconds(request.duration)
         return response
 

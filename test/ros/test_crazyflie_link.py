@@ -86,7 +86,7 @@ def test_a_take_off_without_effect_is_a_fault(bench):
 def test_a_jump_does_not_move_the_drone_and_a_blind_landing_is_not_repeated(bench):
     bench.lift()
     bench.reach(Stage.AIRBORNE)
-    bench.run(1.0)
+    bench.run(3.0)
     bench.drone.error = np.array([0.5, 0.0, 0.0])
     bench.run(2.0)
     assert bench.link.fault == "its position estimate jumped by 0.50 m"

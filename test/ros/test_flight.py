@@ -15,7 +15,7 @@ from dcs_ros.nodes import topics
 from dcs_ros.planning.local import plan_locally
 from dcs_ros.safety.moments import tubes
 from dcs_ros.vehicles.calibration import calibrate
-from dcs_ros.vehicles.record import load_recording
+from dcs_ros.vehicles.recording import load_recording
 from dcs_ros.vehicles.rehearsal import rehearse
 from dcs_ros.vehicles.world import World
 from test.ros.flying import Tower

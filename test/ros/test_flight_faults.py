@@ -19,8 +19,8 @@ from dcs_ros.nodes import topics
 from dcs_ros.nodes.controller import ControllerHost
 from dcs_ros.nodes.conversions import pack
 from dcs_ros.safety.distances import min_separation
-from dcs_ros.vehicles.estimator import NS
-from dcs_ros.vehicles.protocol import Terms
+from dcs_ros.vehicles import NS
+from dcs_ros.vehicles.control.protocol import Terms
 from dcs_ros.vehicles.world import World
 from test.ros.flying import Tower, options
 from test.vehicles.flights import crossing, steer
@@ -34,7 +34,7 @@ class Host(ControllerHost):
     """Its clock may be off, and its radio may fail in either direction."""
 
     def __init__(self, rig, agents, skew):
-        super().__init__(**options(rig.ros, agents=agents, vehicle="mavlink"), namespace=agents[:2])
+        super().__init__(**options(rig.ros, agents=agents, vehicle="mavlink"))
         self.now = lambda: rig.world.time + round(skew * NS)
         self.deaf_to, self.mute = (), False
 

@@ -3,11 +3,12 @@ import pytest
 
 from dcs_ros.safety.distances import min_separation
 from dcs_ros.safety.moments import tubes
-from dcs_ros.vehicles.envelope import Envelope, with_measured_starts
-from dcs_ros.vehicles.estimator import NS, Estimator
-from dcs_ros.vehicles.pilot import Pilot, Sample
+from dcs_ros.vehicles import NS
+from dcs_ros.vehicles.control.estimator import Estimator
+from dcs_ros.vehicles.control.pilot import Pilot, Sample
+from dcs_ros.vehicles.control.schedule import Schedule, along_path
 from dcs_ros.vehicles.rehearsal import rehearse
-from dcs_ros.vehicles.schedule import Schedule, along_path
+from dcs_ros.vehicles.supervision.envelope import Envelope, with_measured_starts
 from dcs_ros.vehicles.world import World
 from test.vehicles.flights import KINEMATIC, LAGGING, crossing, scenario_of, steer
 

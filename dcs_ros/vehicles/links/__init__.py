@@ -7,11 +7,9 @@ from dcs_ros.model.scenario import Scenario
 from dcs_ros.vehicles.links.checks import scenario_objections
 from dcs_ros.vehicles.links.config import read_crazyswarm_vehicles, read_mavlink_vehicles
 
-LINKS = ("mavlink", "crazyswarm")
-
 
 def check_setup(vehicle: str, path: str, scenario: Scenario | None = None) -> None:
-    """Raises InputError unless this link, one of `LINKS`, could fly the scenario with the vehicles file at `path`."""
+    """Raises InputError unless this link could fly the scenario with the vehicles file at `path`."""
     if not path:
         wanted = "a vehicles file" if vehicle == "mavlink" else "Crazyswarm2's crazyflies.yaml"
         raise InputError(f"vehicle:={vehicle} needs vehicles:=FILE, {wanted}; see docs/flying.md")

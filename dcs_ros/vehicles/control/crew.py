@@ -9,10 +9,10 @@ import numpy as np
 from dcs_ros.errors import InputError
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Agent, Scenario
-from dcs_ros.vehicles.estimator import NS
-from dcs_ros.vehicles.pilot import Pilot, Setpoint
-from dcs_ros.vehicles.protocol import Kind, Order, Phase, Status, Terms
-from dcs_ros.vehicles.schedule import SIMULATED, Mode, Schedule
+from dcs_ros.vehicles import NS, SIMULATED
+from dcs_ros.vehicles.control.pilot import Pilot, Setpoint
+from dcs_ros.vehicles.control.protocol import Kind, Order, Phase, Status, Terms
+from dcs_ros.vehicles.control.schedule import Mode, Schedule
 
 
 class Commands(NamedTuple):

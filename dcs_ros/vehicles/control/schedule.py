@@ -11,9 +11,8 @@ from dcs_ros.model.arrays import Array
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.safety.moments import batches
+from dcs_ros.vehicles import SIMULATED
 
-VEHICLES = ("sim", "quadrotor", "mavlink", "crazyswarm")
-SIMULATED = ("sim", "quadrotor")
 _LEAD_IN = 2.0  # s
 _SETTLING = 1.0  # s
 _SETTLING_STEPS = 10  # in `sim`, where steps cost more than seconds

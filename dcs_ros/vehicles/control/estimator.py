@@ -5,8 +5,8 @@ from collections import deque
 import numpy as np
 
 from dcs_ros.model.arrays import Array
+from dcs_ros.vehicles import NS
 
-NS = 1_000_000_000
 _LEARNING_TIME = 0.7  # s
 _MOST_PUSH = 3.0  # m/s^2
 _MOST_COMMANDS = 100  # kept while no sample comes

@@ -10,12 +10,13 @@ from dcs_ros.model.arrays import Array
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.safety.moments import tubes
-from dcs_ros.vehicles.envelope import Envelope
-from dcs_ros.vehicles.estimator import NS
-from dcs_ros.vehicles.protocol import Kind, Order, Phase, Terms
-from dcs_ros.vehicles.record import FlightResult, Recording, summarise
-from dcs_ros.vehicles.roster import Contact, Roster, listed
-from dcs_ros.vehicles.schedule import SIMULATED, Schedule, stop_steps
+from dcs_ros.vehicles import NS, SIMULATED
+from dcs_ros.vehicles.control.protocol import Kind, Order, Phase, Terms
+from dcs_ros.vehicles.control.schedule import Schedule, stop_steps
+from dcs_ros.vehicles.recording import Recording
+from dcs_ros.vehicles.supervision.envelope import Envelope
+from dcs_ros.vehicles.supervision.result import FlightResult, summarise
+from dcs_ros.vehicles.supervision.roster import Contact, Roster, listed
 
 _NOTICE = 0.3  # s that a stop order is given to arrive, at most
 

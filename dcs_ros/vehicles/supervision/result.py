@@ -1,21 +1,14 @@
-"""What was flown: the figures of the report, and the file that `dcs calibrate` reads."""
+"""What was flown, as the figures of the report."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from dcs_ros.errors import InputError
-from dcs_ros.files.atomic import write_atomically
-from dcs_ros.files.records import array, figure, read_json, to_json
-from dcs_ros.files.text import FilePath, naming
-from dcs_ros.files.values import Section
 from dcs_ros.model.arrays import Array
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.safety.distances import min_clearance, min_separation
-from dcs_ros.vehicles.schedule import Schedule, along_path
-
-_MOST_BYTES = 2**30
+from dcs_ros.vehicles.control.schedule import Schedule, along_path
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,17 +26,6 @@ class FlightResult:
     @property
     def completed(self) -> bool:
         return not self.reason
-
-
-@dataclass(frozen=True, eq=False)
-class Recording:
-    """The steps that were flown under the policies, by agent name. NaN marks what was not measured."""
-
-    dt: float
-    states: Mapping[str, Array]
-    """[K+1, n]"""
-    controls: Mapping[str, Array]
-    """[K, m]"""
 
 
 def summarise(scenario: Scenario, schedule: Schedule, means: Array, flown: Array, reason: str) -> FlightResult:
@@ -71,23 +53,3 @@ def summarise(scenario: Scenario, schedule: Schedule, means: Array, flown: Array
         error,
         {agent.name: path[: scenario.horizon + 1] for agent, path in zip(scenario.agents, paths, strict=True)},
     )
-
-
-def save_recording(path: FilePath, recording: Recording) -> None:
-    agents = {
-        name: {"states": states, "controls": recording.controls[name]} for name, states in recording.states.items()
-    }
-    write_atomically(path, to_json({"format": 1, "dt": recording.dt, "agents": agents}).encode() + b"\n")
-
-
-def load_recording(path: FilePath) -> Recording:
-    with naming(path):
-        top = read_json(path, _MOST_BYTES)
-        if not {"dt", "agents"} <= set(top.entries):
-            raise InputError("is not a flight record; `dcs swarm record:=FILE` writes one")
-        agents = top.need("agents", Section)
-        entries = {name: agents.need(name, Section) for name in agents.entries}
-        states, controls = (
-            {name: entry.need(key, array) for name, entry in entries.items()} for key in ("states", "controls")
-        )
-        return Recording(top.need("dt", figure), states, controls)

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from dcs_ros.errors import InputError
 from dcs_ros.model.arrays import Array, Indices
 from dcs_ros.model.scenario import Scenario
-from dcs_ros.vehicles.estimator import NS
-from dcs_ros.vehicles.protocol import Phase, Status
+from dcs_ros.vehicles import NS
+from dcs_ros.vehicles.control.protocol import Phase, Status
 
 _MOST_NAMED = 5
 

@@ -7,7 +7,7 @@ import numpy as np
 from dcs_ros.model.arrays import Array, Indices
 from dcs_ros.model.scenario import Agent, Profile, Scenario
 from dcs_ros.safety.moments import Tubes
-from dcs_ros.vehicles.regulator import regulator
+from dcs_ros.vehicles.control.regulator import regulator
 
 FALSE_ALARM = 1e-6
 """The most probability that a flight with the scenario's own noise is stopped for straying, whatever its size."""

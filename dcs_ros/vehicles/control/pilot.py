@@ -8,9 +8,10 @@ from dcs_ros.model.arrays import Array
 from dcs_ros.model.dynamics import Dynamics
 from dcs_ros.model.policy import Policy, PolicyRunner
 from dcs_ros.model.scenario import Agent
-from dcs_ros.vehicles.estimator import NS, Estimator
-from dcs_ros.vehicles.regulator import model_at, regulator
-from dcs_ros.vehicles.schedule import Mode, Schedule, along_path
+from dcs_ros.vehicles import NS
+from dcs_ros.vehicles.control.estimator import Estimator
+from dcs_ros.vehicles.control.regulator import model_at, regulator
+from dcs_ros.vehicles.control.schedule import Mode, Schedule, along_path
 
 
 class Sample(NamedTuple):
