@@ -12,7 +12,7 @@ from dcs_ros.vehicles.links.config import Url
 from dcs_ros.vehicles.links.ports import Port
 from dcs_ros.vehicles.links.sequence import Phase
 from test.bridge.autopilots import ArduPilot, Px4
-from test.bridge.field import GROUND, order
+from test.bridge.field import GROUND, STEP, order
 
 HEARTBEAT, COMMAND_LONG, SETPOINT = 0, 76, 84
 LAYOUTS = {HEARTBEAT: ("<IBBBBB", 50), COMMAND_LONG: ("<7fHBBB", 152), SETPOINT: ("<I11fHBBB", 143)}  # and CRC seeds
@@ -95,6 +95,17 @@ def test_telemetry_comes_back_in_the_shared_frame(field):
     field = field([Px4, ArduPilot, Px4, ArduPilot])
     assert field.objections() == ""
     np.testing.assert_allclose([vehicle.reading.position for vehicle in field.vehicles], GROUND, atol=1e-5)
+
+
+def test_a_position_that_is_held_up_on_the_way_keeps_its_own_time(field):
+    field = field([Px4])
+    field.run(2.5)
+    autopilot, held, taken = field.autopilots[0], [], field.now + STEP
+    autopilot.loses = lambda message: message.get_type() == "LOCAL_POSITION_NED" and not held.append(message)
+    field.run(0.3)
+    autopilot.socket.sendto(held[0].pack(autopilot.codec), autopilot.peer)
+    field.run(STEP)
+    assert field.vehicles[0].reading.time == pytest.approx(taken)
 
 
 def test_noise_strangers_and_other_components_are_ignored(field):

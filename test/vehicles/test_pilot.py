@@ -15,20 +15,20 @@ from test.vehicles.flights import KINEMATIC, LAGGING, crossing, scenario_of, ste
 QUIET = {"noise_std": 0.0, "start_std": 0.0}
 
 
-def test_simulated_moments_match_the_planned_ones_for_every_kind_of_model():
+def test_a_thousand_agents_of_mixed_models_have_the_planned_moments_and_none_strays():
     kinds = [{}, LAGGING, KINEMATIC]
-    routes = [([0.0, 3.0 * i], [1.0, 3.0 * i]) for i in range(600)]
-    scenario = scenario_of(routes, 10, {i: kinds[i % 3] for i in range(600)})
+    routes = [([0.0, 3.0 * i], [1.0, 3.0 * i]) for i in range(1026)]
+    scenario = scenario_of(routes, 10, {i: kinds[i % 3] for i in range(1026)})
     policies = steer(scenario).policies
     planned, flown = tubes(scenario, policies), rehearse(World(scenario, 0), policies).positions[:, :11]
     roots = np.linalg.cholesky(planned.cov)
     white = np.linalg.solve(roots, (flown - planned.mean)[..., None])[..., 0]
     for kind in range(3):
         for step in (0, 5, 10):
-            assert np.cov(white[kind::3, step].T) == pytest.approx(np.eye(2), abs=0.33)
-            assert white[kind::3, step].mean(axis=0) == pytest.approx(0.0, abs=0.25)
+            assert np.cov(white[kind::3, step].T) == pytest.approx(np.eye(2), abs=0.25)
+            assert white[kind::3, step].mean(axis=0) == pytest.approx(0.0, abs=0.2)
     envelope = Envelope(planned, 1e-6)
-    assert not any(envelope.strays(np.arange(600), flown[:, step], step) for step in range(11))
+    assert not any(envelope.strays(np.arange(1026), flown[:, step], step) for step in range(11))
     assert envelope.strays(np.array([7]), flown[7:8, 5] + [0.2, 0.0], 5)
 
 
@@ -87,8 +87,20 @@ def test_the_estimator_bridges_latency_and_learns_a_steady_push():
         time = max(0.1 * step - late, 0.0)
         estimator.measure(round(time * NS), (push + asked) * time**2 / 2, (push + asked) * time)
         estimator.ask(step * NS // 10, asked)
-    assert estimator.push == pytest.approx(push, abs=1e-3)
+    assert estimator.air.push((push + asked) * 5.9) == pytest.approx(push, abs=5e-3)
     assert estimator.predict(59 * NS // 10)[0] == pytest.approx((push + asked) * 5.9**2 / 2, abs=1e-4)
-    for step in range(60, 400):
-        estimator.ask(step * NS // 10, asked)
-    assert estimator.predict(40 * NS)[1] == pytest.approx((push + asked) * 40, abs=0.05)
+    for step in range(60, 180):  # more commands than it keeps, and no sample
+        estimator.ask(step * NS // 10, -push)
+    assert estimator.predict(18 * NS)[1] == pytest.approx((push + asked) * 6, abs=0.05)
+
+
+def test_the_estimator_tells_drag_from_wind():
+    drag, wind, velocity = np.array([0.5, 0.2]), np.array([1.0, -2.0]), np.zeros(2)
+    estimator = Estimator(0, np.zeros(2), velocity)
+    for step in range(400):
+        asked = np.full(2, np.sin(step / 20) * (step > 40)) - estimator.air.push(velocity)
+        estimator.ask(step * NS // 20, asked)
+        velocity = velocity + (asked + drag * (wind - velocity)) / 20
+        estimator.measure((step + 1) * NS // 20, np.zeros(2), velocity)
+    assert estimator.air.drag == pytest.approx(drag, abs=0.03)
+    assert estimator.air.push(wind) == pytest.approx(0.0, abs=0.05)

@@ -100,9 +100,9 @@ class Pilot:
             self.control = feedforward + self._regulator.gain(step) @ (self.state - reference)
             if (limit := self.agent.profile.max_control) is not None:
                 self.control = self.control.clip(-limit, limit)
-        acceleration = self._motion(self.state, self.control, step)[1]
+        velocity, acceleration = self._motion(self.state, self.control, step)
         if self._estimator is not None:
-            acceleration = acceleration - self._estimator.push
+            acceleration = acceleration - self._estimator.air.push(velocity + self._dt / 2 * acceleration)
             self._estimator.ask(time, acceleration if flying else None)
         return Setpoint(
             self.control, acceleration, reference[self._position], *self._motion(reference, feedforward, step)

@@ -93,6 +93,7 @@ class MavlinkVehicle(Vehicle):
         self._lifted = False
         self._climb = (0.0, 0.0)  # z on the ground, and at the end of the take-off
         self._boot_time = 0.0
+        self._arrivals: deque[tuple[float, float]] = deque()  # of recent positions, on both clocks
         self._reset_counter: int | None = None
         self._warning = (-np.inf, "")
         self._start: float | None = None
@@ -247,9 +248,10 @@ class MavlinkVehicle(Vehicle):
         if elapsed < 0:
             self._note_reset(now, "its autopilot restarted")
             self._asked = -np.inf
+            self._arrivals.clear()
         self._boot_time = message.time_boot_ms / 1000
         position = self._steady(_swap(state[:3]) + self._address.origin, max(elapsed, 0.0), now)
-        self.reading = Reading(now, position, _swap(state[3:]))
+        self.reading = Reading(self._measured_at(now), position, _swap(state[3:]))
         if self.stage is Stage.LIFTING:
             ground, height = self._climb
             if position[2] > ground + 0.1:  # it rises, even if the acknowledgement was lost
@@ -257,3 +259,10 @@ class MavlinkVehicle(Vehicle):
             # A setpoint would cut the take-off short.
             if position[2] > height - max(0.1, 0.1 * (height - ground)) and abs(message.vz) < 0.2:
                 self.stage = Stage.AIRBORNE
+
+    def _measured_at(self, now: float) -> float:
+        """When the latest position was taken, if the quickest of the recent ones took no time on the way."""
+        self._arrivals.append((now, self._boot_time))
+        while now - self._arrivals[0][0] > self._settings.timeout:
+            self._arrivals.popleft()
+        return min(arrived + (self._boot_time - sent) for arrived, sent in self._arrivals)
