@@ -4,8 +4,10 @@ The clock moves on only when the bridge and the controllers have kept up, so a b
 tripping its time-outs.
 """
 
+import os
 import signal
 import time
+from contextlib import contextmanager
 from itertools import combinations
 
 import numpy as np
@@ -22,6 +24,7 @@ from test.bridge.field import STEP, document
 from test.ros.harness import PATIENCE
 
 EPOCH = 1000.0  # s; the clock's first reading
+_WALL_TIMEOUTS = ("planner_timeout", "solve_timeout")
 
 
 def seconds(stamp):
@@ -33,8 +36,7 @@ class Airfield:
 
     def __init__(self, ros, vehicles, link, vehicles_file, **arguments):
         self.ros, self.vehicles, self.ticks, self.trail = ros, vehicles, 0, []
-        self._lag = STEP * (0.5 if link == "mavlink" else 2.5)  # a pose on DDS may miss the bridge's tick
-        self._interrupted = False
+        self._link, self._interrupted, self._frozen = link, False, False
         scenario = ros.folder / "scenario.yaml"
         scenario.write_text(yaml.safe_dump(plain(document(len(vehicles)))))
         self.report = ros.folder / "report.json"
@@ -50,7 +52,8 @@ class Airfield:
             vehicle=link,
             vehicles=vehicles_file,
             report=self.report,
-            **{"use_sim_time": True, "processes": 1, "link_timeout": 5, "planner_timeout": 60} | arguments,
+            **{"use_sim_time": True, "processes": 1, "link_timeout": 5, **dict.fromkeys(_WALL_TIMEOUTS, 600)}
+            | arguments,
             roles="mission,planner,controller,bridge",
         )
 
@@ -87,12 +90,13 @@ class Airfield:
             self.trail.append(self.positions)
             for vehicle in self.vehicles:
                 vehicle.step(self.now, STEP)
+            heard = len(self._states)
             self._clock.publish(Clock(clock=to_stamp(round(self.now * 1e9))))
             if self._computing():
-                self.ros.spin(0.2)  # leave the cores to it
+                self.ros.spin(STEP)  # leave the cores to it
             else:
                 flown += STEP
-            self._wait_for_swarm()
+            self._wait_for_swarm(heard)
 
     def fly_for(self, duration):
         end = self.now + duration
@@ -116,6 +120,17 @@ class Airfield:
     def fly_into_the_plan(self, steps):
         self.run(lambda: self.commands[-1].mode == msg.Command.FLYING and self.commands[-1].step >= steps)
 
+    @contextmanager
+    def endless_solve(self):
+        """The planner's process is frozen meanwhile."""
+        self.wait_until_fit()
+        (planner,) = (pid for pid, command in self.swarm.family().items() if "planner" in command.split())
+        os.kill(planner, signal.SIGSTOP)
+        self._frozen = True
+        yield
+        os.kill(planner, signal.SIGCONT)
+        self._frozen = False
+
     def interrupt(self):
         self.swarm.send_signal(signal.SIGINT)
         self._interrupted = True
@@ -132,16 +147,19 @@ class Airfield:
         """Whether the swarm is starting up or planning."""
         if not self.commands or not self.missions:
             return True
-        return self.phase == "ready" and self.missions[-1].phase in ("waiting", "planning")
+        return not self._frozen and self.phase == "ready" and self.missions[-1].phase in ("waiting", "planning")
 
-    def _wait_for_swarm(self):
+    def _wait_for_swarm(self, heard):
         def kept_up():
             if not self.commands or self.swarm.poll() is not None:
                 return True
             if any(getattr(vehicle, "dropping", False) for vehicle in self.vehicles):
                 return False  # a call that is on its way takes no time
-            behind = self.now - seconds(self._states[-1].header.stamp) if self._states else 0.0
-            return behind < self._lag and self.now - seconds(self.commands[-1].stamp) < 0.1 - STEP / 10
+            if self._link == "mavlink":
+                fresh = len(self._states) > heard
+            else:  # a pose on DDS may miss the bridge's tick
+                fresh = self._states and self.now - seconds(self._states[-1].header.stamp) < 2.5 * STEP
+            return (fresh or not self._states) and self.now - seconds(self.commands[-1].stamp) < 0.1 - STEP / 10
 
         deadline = time.monotonic() + (STEP if self._interrupted or self.phase == "grounded" else 10.0)  # they may exit
         self.ros.executor.spin_once(timeout_sec=0.0)

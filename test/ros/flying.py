@@ -1,5 +1,6 @@
 """A mission node cut down to its flight supervisor, for tests that fly a ready plan."""
 
+from rclpy.executors import TimeoutException
 from rclpy.parameter import Parameter
 
 from dcs_ros import msg
@@ -14,10 +15,24 @@ def options(ros, **parameters):
     return {"context": ros.context, "parameter_overrides": [Parameter(key, value=v) for key, v in parameters.items()]}
 
 
+def deliver(ros):
+    """Runs callbacks until none is left. Within a process, DDS hands a message over as it is sent."""
+    idle = 0
+    while idle < 2:  # the executor also times out at the end of a pass whose callbacks sent something
+        try:
+            callback, *_ = ros.executor.wait_for_ready_callbacks(timeout_sec=0.0)
+        except TimeoutException:
+            idle += 1
+        else:
+            idle = 0
+            callback()
+            callback.result()
+
+
 class Tower:
-    def __init__(self, ros, scenario, vehicle="sim", **parameters):
+    def __init__(self, ros, scenario, vehicle="sim", node=HostNode, **parameters):
         self.ros, self.scenario, self.results = ros, scenario, []
-        self.node = ros.add(HostNode("mission", **options(ros, **parameters)))
+        self.node = ros.add(node("mission", **options(ros, **parameters)))
         self.supervisor = FlightSupervisor(self.node, scenario, vehicle)
         self.node.create_publisher(msg.Scenario, topics.SCENARIO, topics.latched()).publish(
             scenario_to_msg(scenario, 1)

@@ -12,7 +12,7 @@ from dcs_ros.files.report import load_report
 from dcs_ros.vehicles.quadrotor import Quadrotor
 from test.bridge.autopilots import ArduPilot, Px4
 from test.bridge.field import STARTS, STEP, make_autopilots, write_vehicles
-from test.ros.airfield import Airfield
+from test.ros.airfield import Airfield, seconds
 
 
 @pytest.fixture
@@ -55,9 +55,17 @@ def test_four_vehicles_go_from_arming_to_landing(airfield):
         assert sum(setpoint.type_mask == 3135 for setpoint in autopilot.setpoints) > 4.5 / STEP
 
 
-def test_a_fault_in_flight_stops_the_swarm_and_ctrl_c_lands_it(airfield):
+def test_a_long_solve_delays_nothing_a_fault_stops_the_swarm_and_ctrl_c_lands_it(airfield):
     field = airfield([ArduPilot, Px4], "autopilot", once=False)
-    field.take_off()
+    with field.endless_solve():
+        field.take_off()
+        commands, setpoints = len(field.commands), [len(autopilot.setpoints) for autopilot in field.vehicles]
+        field.fly_for(2.0)
+        assert field.phase == "ready" and field.missions[-1].phase in ("waiting", "planning")
+        steps = np.diff([seconds(command.stamp) for command in field.commands[commands:]])
+        assert len(steps) >= 19 and steps == pytest.approx(0.1)
+        for autopilot, before in zip(field.vehicles, setpoints, strict=True):
+            assert len(autopilot.setpoints) - before >= 2.0 / STEP - 1
     field.fly_into_the_plan(12)
     field.vehicles[0].jump(np.array([0.0, 0.8, 0.0]))
     field.run(lambda: field.phase == "holding" and field.missions[-1].outcome)

@@ -14,6 +14,7 @@ from dcs_ros.nodes import flight_messages as flight
 from dcs_ros.nodes import topics
 from dcs_ros.planning.local import plan_locally
 from dcs_ros.safety.moments import tubes
+from dcs_ros.vehicles import NS
 from dcs_ros.vehicles.calibration import calibrate
 from dcs_ros.vehicles.recording import load_recording
 from dcs_ros.vehicles.rehearsal import rehearse
@@ -87,11 +88,22 @@ def test_flown_covariances_match_the_planned_ones(ros):
 )
 def test_a_process_that_dies_in_flight_is_named(ros, victim, reason):
     scenario = crossing()
-    tower = Tower(ros, scenario, link_timeout=2.0)
-    processes = launch(ros, ["a0,a2", "a1"], link_timeout=1.0, speed=2.0)
+    tower, now = Tower(ros, scenario), [0]
+    tower.supervisor.now = lambda: now[0]
+    processes = launch(ros, ["a0,a2", "a1"], link_timeout=1.0)
     tower.begin(steer(scenario))
     ros.until(lambda: tower.supervisor.progress > 2)
     processes[victim].kill()
+
+    def pass_time(status):
+        """The mission node's clock moves only when a survivor speaks, so a busy machine cannot silence one."""
+        heard.add(status.agents[0])
+        if heard >= ({"a0"} if victim else {"a0", "a1"}) and not tower.supervisor.missing():
+            heard.clear()
+            now[0] += 7 * NS
+
+    heard = set()
+    ros.node.create_subscription(msg.ControllerStatus, flight.STATUS, pass_time, 1)
     result = tower.result()
     assert reason in result.reason
     assert result.paths["a0"].shape == (31, 2) and result.paths["a0"][-1, 0] < 2.4

@@ -1,9 +1,8 @@
 """Faults in flight, with vehicles that do not wait for their controllers.
 
-The nodes talk over DDS but read a clock that the test moves, a step at a time, so that a busy machine trips nothing.
+The nodes talk over DDS, but the test moves their clock and runs their timers, so that a busy machine trips nothing.
 """
 
-import time
 from dataclasses import replace
 from functools import partial
 
@@ -18,11 +17,12 @@ from dcs_ros.nodes import flight_messages as flight
 from dcs_ros.nodes import topics
 from dcs_ros.nodes.controller import ControllerHost
 from dcs_ros.nodes.conversions import pack
+from dcs_ros.nodes.hosting import HostNode
 from dcs_ros.safety.distances import min_separation
 from dcs_ros.vehicles import NS
 from dcs_ros.vehicles.control.protocol import Terms
 from dcs_ros.vehicles.world import World
-from test.ros.flying import Tower, options
+from test.ros.flying import Tower, deliver, options
 from test.vehicles.flights import crossing, steer
 
 SCENARIO = crossing(max_control=2.5)
@@ -30,7 +30,18 @@ PLAN = steer(SCENARIO)
 GOALS = np.array([agent.goal_position for agent in SCENARIO.agents])
 
 
-class Host(ControllerHost):
+class ByHand(HostNode):
+    """A node whose timers the test runs."""
+
+    def __init__(self, *arguments, **keywords):
+        self.chores = []
+        super().__init__(*arguments, **keywords)
+
+    def every(self, seconds, callback):
+        self.chores.append(callback)
+
+
+class Host(ByHand, ControllerHost):
     """Its clock may be off, and its radio may fail in either direction."""
 
     def __init__(self, rig, agents, skew):
@@ -64,35 +75,34 @@ class Rig:
     def __init__(self, ros, skew=0.0):
         self.ros, self.world = ros, World(SCENARIO, 1)
         self.world.time = 100 * NS
-        self.tower = Tower(ros, SCENARIO, "mavlink")
+        self.tower = Tower(ros, SCENARIO, "mavlink", ByHand)
         self.supervisor = self.tower.supervisor
         self.supervisor.now = lambda: self.world.time
         self.hosts = [ros.add(Host(self, "a0,a2", 0.0)), ros.add(Host(self, "a1", skew))]
         self.orders = ros.record(msg.FlightOrder, flight.ORDER, topics.best_effort(10))
         self.commands = [ros.record(msg.Command, f"/a{i}/command", 10) for i in range(3)]
         self.odometry = [ros.node.create_publisher(Odometry, f"/a{i}/odom", 10) for i in range(3)]
-        self.blind, self.track, self.mission_lives = set(), [], True
-        ros.until(lambda: self.sense() or (all(self.commands) and not self.supervisor.missing()) or self.idle())
+        self.blind, self.track, self.running = set(), [], [*self.hosts, self.tower.node]
+        ros.until(lambda: all(host.chores for host in self.hosts))
+        self.step()
+        assert not self.supervisor.missing()
 
-    def idle(self):
-        self.ros.spin(0.05)
-        self.world.time += NS // 10
-
-    def sense(self):
+    def step(self):
+        """The vehicles report, each node does its chores, and the vehicles move."""
         for index, sample in enumerate(self.world.samples()):
             if index not in self.blind:
                 self.odometry[index].publish(odometry(sample.time, sample.position, sample.velocity))
-
-    def step(self):
-        """Lets an order go round and the commands come, and moves the vehicles."""
-        orders = len(self.orders)
-        if self.mission_lives:
-            self.ros.until(lambda: len(self.orders) > orders or not self.supervisor.busy)
-        self.ros.until(lambda: all(flight.from_stamp(c[-1].stamp) > self.world.time - NS // 10 for c in self.commands))
-        self.ros.spin(0.01 if self.mission_lives else 0.05)
+        deliver(self.ros)
+        for node in self.running:
+            for chore in node.chores:
+                chore()
+            deliver(self.ros)
         self.world.advance(0, [(np.array(commands[-1].control), None) for commands in self.commands])
         self.track.append([state[:2] for state in self.world.states])
-        self.sense()
+
+    def lose_mission_node(self):
+        self.running.remove(self.tower.node)
+        self.ros.executor.remove_node(self.tower.node)
 
     def run(self, condition):
         for _ in range(200):
@@ -102,9 +112,8 @@ class Rig:
         pytest.fail(f"it did not happen in 20 s of flight: {self.supervisor.health()[0].message}")
 
     def begin(self):
-        """The clock stands still while it is being compared, since its jumps would pass for skew."""
         self.tower.begin(PLAN)
-        self.ros.until(lambda: self.orders and self.orders[-1].kind != msg.FlightOrder.PREPARE)
+        self.run(lambda: self.orders and self.orders[-1].kind != msg.FlightOrder.PREPARE)
 
     def fly_to(self, step):
         self.begin()
@@ -161,9 +170,8 @@ def test_all_start_together_and_bad_or_old_messages_change_nothing(ros):
         assignments.publish(flight.assignment_to_msg(Terms(number, 4, 1.0, 0.5), SCENARIO, {1: wild}))
     assignments.publish(msg.Assignment(flight=order.flight + 2, policies=[msg.Policy(gains=pack(np.full(3, np.nan)))]))
     for stamp, position in ((now + 1, [np.nan, 0.0]), (now - NS, [9.0, 9.0]), (now + 50 * NS, [9.0, 9.0])):
-        ros.spin(0.02)
         rig.odometry[0].publish(odometry(stamp, position, [0.0, 0.0]))
-    ros.spin(0.1)
+        deliver(ros)
 
     result = rig.result()
     assert result.completed and result.max_tracking_error < 0.1
@@ -193,7 +201,7 @@ def test_none_starts_if_a_controller_has_gone(ros):
 def test_clock_skew_is_reported_and_blocks_the_start(ros):
     rig = Rig(ros, skew=0.2)
     rig.tower.begin(PLAN)
-    result = rig.tower.result()
+    result = rig.result()
     assert "the clock of a1 is +0.200 s" in result.reason and not result.paths
     assert all(command.mode == command.HOLDING for commands in rig.commands for command in commands)
 
@@ -233,19 +241,16 @@ def test_without_the_mission_node_the_controllers_agree_on_one_stop(ros):
     rig.hosts[1].deaf_to = range(4)  # so that the two hosts are left with different leases
     lease = rig.orders[-1].until
     rig.run(lambda: rig.orders[-1].until > lease)
-    rig.step()
-    ros.executor.remove_node(rig.tower.node)
-    rig.mission_lives = False
+    rig.lose_mission_node()
     rig.run(lambda: rig.commands[0][-1].mode == msg.Command.STOPPING)
-    ros.add(rig.tower.node)
-    assert rig.check_shared_stop() <= lease
+    ros.add(rig.tower.node)  # so that it is destroyed with the others
+    assert rig.check_shared_stop() == lease
 
 
 def test_the_swarm_stops_in_step_with_an_agent_that_is_cut_off(ros):
     rig = Rig(ros)
     rig.begin()
     rig.run(lambda: rig.orders[-1].until >= 10)
-    ros.spin(0.2)
     rig.hosts[1].cut_off()
     assert "the controller of a1 fell silent" in rig.result().reason
     rig.check_shared_stop()
@@ -260,17 +265,3 @@ def test_a_controller_that_is_restarted_in_flight_holds_and_the_others_stop(ros)
     assert "the controller of a1 missed the start or was restarted" in rig.result().reason
     assert rig.commands[0][-1].position.x < GOALS[0, 0] - 0.1
     assert rig.commands[1][-1].position.y < -1.8
-
-
-def test_commands_keep_coming_while_the_mission_host_computes(ros):
-    Tower(ros, SCENARIO, "mavlink")
-    ros.start("controller", agents="a0", vehicle="mavlink")
-    commands, sensor = ros.record(msg.Command, "/a0/command", 100), ros.node.create_publisher(Odometry, "/a0/odom", 1)
-    ros.until(lambda: sensor.publish(odometry(time.time_ns(), [1.0, 2.0], [0.0, 0.0])) or commands)
-    began = time.time_ns()
-    while time.time_ns() < began + 2 * NS:
-        np.linalg.inv(np.eye(200))
-    ros.spin(0.3)
-    meanwhile = [c for c in commands if began < flight.from_stamp(c.stamp) < began + 2 * NS]
-    assert len(meanwhile) >= 10
-    assert (meanwhile[-1].position.x, meanwhile[-1].position.y) == pytest.approx((1.0, 2.0))
