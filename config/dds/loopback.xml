@@ -29,4 +29,12 @@
       </builtin>
     </rtps>
   </participant>
+  <!-- ROS 2 sends a process's whole list of nodes for each new topic. Readers fetch the latest list instead. -->
+  <data_writer profile_name="ros_discovery_info">
+    <propertiesPolicy>
+      <properties>
+        <property><name>fastdds.push_mode</name><value>false</value></property>
+      </properties>
+    </propertiesPolicy>
+  </data_writer>
 </profiles>

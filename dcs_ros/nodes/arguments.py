@@ -8,9 +8,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from dcs_ros.errors import InputError
+from dcs_ros.vehicles import VEHICLES
 
-SIMULATED = ("sim", "quadrotor")
-VEHICLES = (*SIMULATED, "mavlink", "crazyswarm")
 ROLES = ("mission", "planner", "controller", "simulator", "bridge", "visualizer")
 _FLAGS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 
@@ -62,6 +61,9 @@ _TABLE = (
     Argument("vehicle", str, ("mission", "controller", "simulator", "bridge"), "What flies (default: sim)", VEHICLES),
     Argument("vehicles", str, ("mission", "bridge"), "The vehicles file of mavlink, or crazyswarm's crazyflies.yaml"),
     Argument("processes", str, (), "Processes that host the planner nodes; n gives one each (default: the cores)"),
+    Argument(
+        "intra_process_above", int, ("planner",), "Planners in a process, past which they share in memory (default: 64)"
+    ),
     Argument("rviz", bool, (), "Open RViz (default: true where RViz and a display exist)"),
     Argument("plan", str, _MISSION, "A file for the plan of the scenario's own goals, written once they are reached"),
     Argument("report", str, _MISSION, "A file for the report, written after each mission"),

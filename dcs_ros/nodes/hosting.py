@@ -1,5 +1,6 @@
 """Running a process of one host node and any number of lean nodes, until it finishes or is interrupted."""
 
+import gc
 import os
 import secrets
 import signal
@@ -173,6 +174,8 @@ def run_node(create: Callable[[], HostNode]) -> int:
     try:
         node = create()
         executor.add_node(node)
+        gc.freeze()
+        gc.enable()
         while node.exit_status is None and not interrupts:
             executor.spin_once(timeout_sec=_SIGNAL_PERIOD)
         node.close()
@@ -187,4 +190,5 @@ def run_node(create: Callable[[], HostNode]) -> int:
         node.destroy_node()
     executor.shutdown()
     rclpy.shutdown()
+    gc.freeze()  # spares Python's exit its last collections
     return status

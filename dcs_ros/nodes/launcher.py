@@ -41,7 +41,7 @@ def run_processes(processes: Sequence[Process]) -> int:
 
 
 def _start(process: Process) -> "subprocess.Popen[bytes]":
-    program = [RVIZ] if process.executable == RVIZ else [sys.executable, "-m", f"dcs_ros.nodes.{process.executable}"]
+    program = [RVIZ] if process.executable == RVIZ else [sys.executable, "-m", "dcs_ros.nodes", process.executable]
     environment = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{name}] {message}", **ENVIRONMENT, **os.environ}
     prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 

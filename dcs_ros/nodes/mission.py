@@ -3,22 +3,23 @@
 import os
 import sys
 import time
+from dataclasses import replace
 from typing import Any
 
 from dcs_ros import msg
 from dcs_ros.action import Move
-from dcs_ros.errors import InputError, SwarmError
+from dcs_ros.errors import InputError
 from dcs_ros.files.atomic import check_writable
 from dcs_ros.files.plan import save_plan
 from dcs_ros.files.report import OUTCOMES, save_report
 from dcs_ros.model.scenario import Scenario
-from dcs_ros.nodes.arguments import SIMULATED
 from dcs_ros.nodes.follower import exit_status
 from dcs_ros.nodes.hosting import HostNode, run_node
 from dcs_ros.nodes.move_server import MoveServer, Request
 from dcs_ros.nodes.reports import summary
 from dcs_ros.nodes.sequence import Mission, Sequencer
 from dcs_ros.nodes.task import DEFAULT_AGENTS, first_scenario
+from dcs_ros.vehicles import SIMULATED
 
 _POLL = 0.05  # s
 _LAST_WORDS = 3.0  # s after Ctrl-C for the swarm to be stopped and the report to be written
@@ -45,11 +46,13 @@ class MissionNode(HostNode):
 
     def close(self) -> None:
         sequencer, deadline = self._sequencer, time.monotonic() + _LAST_WORDS
-        if self.exit_status is None and sequencer.busy:
+        if self.exit_status is None and sequencer.current:
             sequencer.abandon("interrupted")
-            self._status = SwarmError.exit_status
-            while sequencer.busy and time.monotonic() < deadline:
+            while sequencer.current and time.monotonic() < deadline:
                 self.executor.spin_once(timeout_sec=_POLL)
+            if mission := sequencer.current:
+                reason = "interrupted, and ended before the swarm had confirmed the stop"
+                self._on_end(replace(mission, report=replace(mission.report, reason=reason)))
             self.exit_status = self._status
         elif self._once:
             self.exit_status = self._status

@@ -17,8 +17,9 @@ from dcs_ros.nodes import topics
 from dcs_ros.nodes.agent_node import PlannerNode
 from dcs_ros.nodes.conversions import scenario_from_msg
 from dcs_ros.nodes.hosting import HostNode, run_node
-from dcs_ros.nodes.planning_messages import directive_from_msg, outcome_to_msg
+from dcs_ros.nodes.planning_messages import Letter, directive_from_msg, outcome_to_msg
 from dcs_ros.nodes.selection import AGENTS_HELP, select_agents
+from dcs_ros.nodes.share_topics import PostOffice
 from dcs_ros.planning.agent import warm_up
 
 _HEARTBEAT = 0.5  # s
@@ -36,6 +37,8 @@ class PlannerHost(HostNode):
             self.parameter("shard", 0, "Which block of the selected agents this process hosts", minimum=0),
             self.parameter("shards", 1, "Into how many blocks the selected agents are cut", minimum=1),
         )
+        self._most_on_topics = self.argument("intra_process_above", 64)
+        self._post = PostOffice(self, self._deliver, self._drop)
         self._health = msg.PlannerHealth(process=secrets.randbits(64), host=socket.gethostname())
         self._busy: tuple[int, float] | None = None  # the agent that is computing, and since when
         self._names: list[str] = []
@@ -74,15 +77,16 @@ class PlannerHost(HostNode):
         if message.mission <= self._health.mission:
             return
         try:
-            self._scenario = scenario_from_msg(message)
+            scenario = scenario_from_msg(message)
         except InputError as error:
             self._drop(error)
             return
         if list(message.names) != self._names:
             self._host_agents(list(message.names))
         self._stage, self._working = -1, set()
+        self._post.open(scenario, message.mission, self._nodes if len(self._nodes) > self._most_on_topics else ())
         for node in self._nodes.values():
-            node.join(self._scenario, message.mission)
+            node.forget()
         self._health.agents = array("I", self._nodes)
         self._health.mission = message.mission
         self._news.set()
@@ -94,7 +98,7 @@ class PlannerHost(HostNode):
             self.destroy_subscription(self._orders)
         indices = select_agents(names, *self._selection)
         self._names, self._orders = names, None
-        self._nodes = {index: PlannerNode(self, names[index], index, self._deliver) for index in indices}
+        self._nodes = {index: PlannerNode(self, names[index], index, self._post) for index in indices}
         if indices:
             topic = topics.of_agent(names[indices[0]], topics.ORDERS)
             self._orders = self.create_subscription(msg.Orders, topic, self._on_orders, topics.gathering())
@@ -105,7 +109,7 @@ class PlannerHost(HostNode):
         if self._stage < 0 and orders.stage > 0:  # this process joined after the mission had begun
             return
         try:
-            directives = {d.agent: directive_from_msg(d, self._scenario, orders.stage) for d in orders.directives}
+            directives = {d.agent: directive_from_msg(d, self._post.scenario, orders.stage) for d in orders.directives}
             if not directives.keys() <= self._nodes.keys() or len(orders.chosen_stages) not in (0, len(self._nodes)):
                 raise InputError("orders are for agents that this process does not host")
         except InputError as error:
@@ -118,17 +122,12 @@ class PlannerHost(HostNode):
             self._step(node, partial(node.publish_policy, stage))
         for index, directive in directives.items():
             self._step(self._nodes[index], partial(self._nodes[index].direct, directive))
-        for node in map(self._nodes.__getitem__, directives):
-            self._advance(node)
-            for message in node.early_messages():
-                self._deliver(node, message)
+        for index in directives:
+            self._advance(self._nodes[index])
 
-    def _deliver(self, node: PlannerNode, share: msg.Share) -> None:
-        try:
-            if node.take(share):
-                self._advance(node)
-        except InputError as error:
-            self._drop(error)
+    def _deliver(self, agent: int, letter: Letter) -> None:
+        if self._nodes[agent].take(letter):
+            self._advance(self._nodes[agent])
 
     def _advance(self, node: PlannerNode) -> None:
         if node.index in self._working and (outcome := self._step(node, node.advance)):
@@ -163,7 +162,7 @@ class PlannerHost(HostNode):
         self._health.waiting_for = array("I", islice(elsewhere_first, _MOST_AWAITED))
         if stuck:
             for node in self._nodes.values():
-                node.repeat()
+                node.shares.repeat()
 
 
 def main() -> int:

@@ -1,6 +1,7 @@
 """The planning protocol as ROS messages. Reading a malformed message raises `InputError`."""
 
 from array import array
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,13 +12,23 @@ from dcs_ros.nodes.conversions import check_indices, pack, policy_from_msg, trac
 from dcs_ros.planning.protocol import Directive, Outcome, Share, Track, share_sizes
 
 
-def share_to_msg(share: Share, scenario: Scenario, mission: int, stage: int, round_: int) -> msg.Share:
+class Letter(NamedTuple):
+    """A share, and the place in the protocol to which it belongs."""
+
+    mission: int
+    stage: int
+    round: int
+    share: Share
+
+
+def letter_to_msg(letter: Letter, scenario: Scenario) -> msg.Share:
+    share = letter.share
     controls, gains, _ = share_sizes(scenario, share.owner)
     values = array("d", share.values.tobytes())
     return msg.Share(
-        mission=mission,
-        stage=stage,
-        round=round_,
+        mission=letter.mission,
+        stage=letter.stage,
+        round=letter.round,
         sender=share.sender,
         owner=share.owner,
         feedforward=values[:controls],
@@ -26,11 +37,13 @@ def share_to_msg(share: Share, scenario: Scenario, mission: int, stage: int, rou
     )
 
 
-def share_from_msg(message: msg.Share, scenario: Scenario) -> Share:
-    sizes = share_sizes(scenario, message.owner)
+def letter_from_msg(message: msg.Share, scenario: Scenario) -> Letter:
+    sender, owner = check_indices((message.sender, message.owner), len(scenario.agents))
+    sizes = share_sizes(scenario, owner)
     if (len(message.feedforward), len(message.gains), len(message.radii)) != sizes:
-        raise InputError(f"a share of agent {message.owner} must have {sizes} numbers")
-    return Share(message.sender, message.owner, unpack(message.feedforward + message.gains + message.radii, sum(sizes)))
+        raise InputError(f"a share of agent {owner} must have {sizes} numbers")
+    values = unpack(message.feedforward + message.gains + message.radii, sum(sizes))
+    return Letter(message.mission, message.stage, message.round, Share(sender, owner, values))
 
 
 def directive_to_msg(directive: Directive, agent: int) -> msg.Directive:

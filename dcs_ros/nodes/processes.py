@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from dcs_ros.errors import InputError
-from dcs_ros.nodes.arguments import ARGUMENTS, ROLES, SIMULATED, read_arguments
+from dcs_ros.nodes.arguments import ARGUMENTS, ROLES, read_arguments
 from dcs_ros.nodes.selection import count_selected, select_agents
+from dcs_ros.vehicles import SIMULATED
 
 RVIZ = "rviz2"
 ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}

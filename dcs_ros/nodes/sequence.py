@@ -17,7 +17,6 @@ from dcs_ros.model.arrays import Array
 from dcs_ros.model.plan import Plan
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.nodes import topics
-from dcs_ros.nodes.arguments import SIMULATED
 from dcs_ros.nodes.bridge_watch import BridgeWatch
 from dcs_ros.nodes.conversions import plan_to_msg, policies_from_msg
 from dcs_ros.nodes.goals import goal_scenario
@@ -28,6 +27,7 @@ from dcs_ros.nodes.reports import report_to_msg
 from dcs_ros.nodes.status import StatusBoard
 from dcs_ros.nodes.supervisor import FlightSupervisor
 from dcs_ros.planning.protocol import Progress
+from dcs_ros.vehicles import SIMULATED
 
 _POLL = 0.2  # s
 _STATES_WAIT = 10.0  # s for every controller and state to be heard before planning from them
@@ -49,7 +49,7 @@ class Sequencer:
     def __init__(self, node: HostNode, scenario: Scenario, vehicle: str, on_end: Callable[[Mission], None]) -> None:
         self._log, self._base, self._on_end = node.get_logger(), scenario, on_end
         self._lock = threading.Lock()
-        self._current: Request | None = None
+        self.current: Mission | None = None
         self._places = {agent.name: agent.start_position for agent in scenario.agents} if vehicle in SIMULATED else None
         self._planning = RemotePlanning(node, scenario, self._check)
         self._supervisor = FlightSupervisor(node, scenario, vehicle, on_stop=self._on_stop)
@@ -58,27 +58,23 @@ class Sequencer:
         self._plans = node.create_publisher(msg.Plan, topics.PLAN, topics.latched())
         self._airborne = False  # whether the present mission has seen the bridge ready
 
-    @property
-    def busy(self) -> bool:
-        return self._current is not None
-
     def submit(self, request: Request) -> None:
         with self._lock:
-            if self.busy:
+            if self.current:
                 refusal = "another mission is under way; cancel it first"
             elif self.bridge and not self.bridge.ready and not request.unasked:
                 refusal = f"the vehicles are not ready: {self.bridge.reason}"
             else:
-                self._current, self._airborne = request, False
-                threading.Thread(target=self._run, args=(Mission(request),), daemon=True).start()
+                self.current, self._airborne = Mission(request), False
+                threading.Thread(target=self._run, args=(self.current,), daemon=True).start()
                 return
         self._log.warning(f"goal refused: {refusal}")
         request.on_result(Move.Result(report=report_to_msg(Report(msg.Report.REFUSED, refusal))))
 
     def abandon(self, reason: str, request: Request | None = None) -> None:
         """End this request's mission, or any, as soon as is safe."""
-        if (current := self._current) and request in (None, current):
-            current.abandoned = current.abandoned or reason
+        if (mission := self.current) and request in (None, mission.request):
+            mission.request.abandoned = mission.request.abandoned or reason
             self._supervisor.stop(reason)
 
     def places(self) -> dict[str, Array]:
@@ -100,8 +96,8 @@ class Sequencer:
                 self.abandon(self.bridge.reason)
 
     def _check(self) -> None:
-        if self._current and self._current.abandoned:
-            raise SwarmError(self._current.abandoned)
+        if self.current and self.current.request.abandoned:
+            raise SwarmError(self.current.request.abandoned)
 
     def _run(self, mission: Mission) -> None:
         self.board.clear()
@@ -122,13 +118,14 @@ class Sequencer:
         try:
             self._on_end(mission)
         finally:
-            self._current = None
+            self.current = None
             mission.request.on_result(result)
 
     def _carry_out(self, mission: Mission) -> None:
         request = mission.request
         starts = self._wait_for_starts(request)
-        scenario = mission.scenario = goal_scenario(self._base, request.goal, starts, self.places())
+        scenario = self._supervisor.situate(goal_scenario(self._base, request.goal, starts, self.places()))
+        mission.scenario = scenario
         stored = policies_from_msg(request.goal.plan, scenario) if request.goal.plan.policies else None
         self._planning.announce(scenario)
         request.on_status(self.board.post(mission=self._planning.mission))

@@ -95,7 +95,7 @@ class Harness:
         file.write_text(
             yaml.safe_dump({"/**": {"ros__parameters": values or {"use_sim_time": False}}}, default_style=None)
         )
-        return self.run(sys.executable, "-m", f"dcs_ros.nodes.{executable}", "--ros-args", "--params-file", file)
+        return self.run(sys.executable, "-m", "dcs_ros.nodes", executable, "--ros-args", "--params-file", file)
 
     def swarm(self, prefix=(), **arguments):
         """Start `dcs swarm`."""

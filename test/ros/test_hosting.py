@@ -1,7 +1,12 @@
 """Lean nodes are real ROS nodes, served by their host's executor."""
 
+from contextlib import ExitStack
+
 import pytest
+import rclpy
+from rclpy.context import Context
 from rclpy.parameter import Parameter
+from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import UInt32
 
 from dcs_ros.errors import InputError
@@ -36,6 +41,18 @@ def test_a_callback_may_destroy_its_own_subscription(ros):
     ros.until(lambda: seen)
     ros.spin(0.1)
     assert seen == [0]
+
+
+def test_more_than_32_participants_find_each_other(ros):
+    """A context is one participant, as a process is. ROS 2's own LOCALHOST range would leave those past 32 unheard."""
+    with ExitStack() as stack:
+        for index in range(40):
+            context = Context()
+            rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
+            stack.callback(rclpy.shutdown, context=context)
+            node = HostNode(f"n{index}", context=context, enable_rosout=False, start_parameter_services=False)
+            stack.callback(node.destroy_node)
+        ros.until(lambda: len(node.get_node_names()) == 41)
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ def table(heading):
 
 
 def general(name):
-    return re.sub(r"_[0-9a-f]{6}$", "_<id>", name.replace("/a0/", "/<agent>/"))
+    return re.sub(r"_[0-9a-f]{6}$", "_<id>", re.sub(r"^/a\d/", "/<agent>/", name))
 
 
 def make(ros, kind, **parameters):
@@ -61,7 +61,7 @@ def test_the_page_lists_what_a_running_swarm_has(ros):
     nodes = {executable: ros.add(make(ros, kind)) for executable, kind in kinds.items()}
     try:
         nodes["simulator"] = ros.add(make(ros, Simulator, speed=0.0))
-        mission = nodes["mission"] = ros.add(make(ros, MissionNode, n=1, once=True))
+        mission = nodes["mission"] = ros.add(make(ros, MissionNode, n=2, once=True))
         ros.until(lambda: mission.exit_status is not None, timeout=280)
     finally:
         nodes["planner"].close()

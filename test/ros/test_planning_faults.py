@@ -86,7 +86,8 @@ class Intruder:
             self.publishers[topic].publish(message)
 
 
-def test_wrong_messages_never_change_the_plan(ros):
+def test_wrong_messages_never_change_the_plan(ros, monkeypatch):
+    monkeypatch.setattr("dcs_ros.nodes.planner._REPEAT_AFTER", 0.1)  # the flood pushes honest messages out of queues
     hosts = [
         ros.add(PlannerHost(context=ros.context, parameter_overrides=[Parameter("agents", value=agents)]))
         for agents in ("0-1", "2-3")

@@ -16,11 +16,16 @@ from dcs_ros.nodes.task import first_scenario
 from test.ros.planned import HEADLESS, assert_at, assert_same_as_dcs_plan
 
 
-@pytest.mark.parametrize("method", ["fcc", "pcc", "mc"])
-def test_the_swarm_finds_the_plan_of_dcs_plan_and_flies_it(ros, tmp_path, method):
+@pytest.mark.parametrize(
+    ("method", "layout"),
+    [("fcc", {"processes": 3}), ("pcc", {"processes": 2}), ("mc", {"processes": 2, "intra_process_above": 3})],
+    ids=["fcc", "pcc", "mc, partly in memory"],
+)
+def test_the_swarm_finds_the_plan_of_dcs_plan_and_flies_it(ros, tmp_path, method, layout):
     scenario = first_scenario(n=8, method=method)
     published = [ros.record(msg.Policy, f"/{agent.name}/policy", topics.latched()) for agent in scenario.agents]
-    swarm = ros.swarm(n=8, method=method, processes=3, speed=0, roles=HEADLESS, plan="plan.json", report="report.json")
+    shared = {kind: ros.record(msg.Share, f"/a0/{kind}", topics.gathering()) for kind in (topics.GLOBAL, topics.COPIES)}
+    swarm = ros.swarm(n=8, method=method, speed=0, roles=HEADLESS, plan="plan.json", report="report.json", **layout)
     assert ros.exit_status(swarm) == 0
     assert "8 agents reached their goals" in swarm.output
     assert not swarm.family()
@@ -33,6 +38,9 @@ def test_the_swarm_finds_the_plan_of_dcs_plan_and_flies_it(ros, tmp_path, method
     ros.until(lambda: all(published))
     for (message,), policy in zip(published, plan.policies.values(), strict=True):
         assert (policy_from_msg(message, scenario).feedforward == policy.feedforward).all()
+    assert {(bool(s.gains), bool(s.radii)) for s in shared[topics.GLOBAL]} == {(method == "fcc", method == "pcc")}
+    on_topics = {share.sender for share in shared[topics.COPIES]} & {1, 2, 3}
+    assert bool(on_topics) == ("intra_process_above" not in layout)
 
 
 @pytest.mark.parametrize(
@@ -53,9 +61,10 @@ def test_a_failure_names_its_cause_and_keeps_the_old_plan(ros, tmp_path, change,
 
 
 def test_ctrl_c_in_flight_stops_the_swarm_and_leaves_no_process(ros, tmp_path):
-    statuses = ros.record(msg.MissionStatus, topics.STATUS, topics.latched())
+    """At this speed the stop outlasts the mission node, which must still leave its report."""
+    states = ros.record(msg.SwarmState, "/dcs/swarm_state", topics.latched(10))
     swarm = ros.swarm(n=2, processes=1, speed=0.05, report="report.json", plan="plan.json")
-    ros.until(lambda: any(status.phase == "flying" for status in statuses))
+    ros.until(lambda: any(state.progress > 0 for state in states))
     assert len(swarm.family()) == 6
     swarm.send_signal(signal.SIGINT)
     assert ros.exit_status(swarm) == 4
