@@ -1,17 +1,18 @@
 """How closely RotorPy quadrotors follow a plan, and whether a plan with calibrated noise keeps its promises."""
 
 import math
-from dataclasses import replace
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.special import chdtri
 
+import dcs_ros
 from benchmarks.swarm_runs import parser_for, write_results
-from dcs_ros.files.scenario import load_scenario
 from dcs_ros.model.plan import Plan
 from dcs_ros.model.scenario import METHODS, Scenario
-from dcs_ros.planning.local import plan_locally
 from dcs_ros.safety.distances import gaps, min_separation, subdivide
 from dcs_ros.safety.hazards import hazards
 from dcs_ros.safety.moments import tubes
@@ -71,20 +72,24 @@ def main() -> int:
     parser = parser_for(__doc__)
     parser.add_argument("--scenario", default="room_8")
     parser.add_argument("--method", choices=METHODS, default="fcc")
-    parser.add_argument("--flights", type=int, default=100)
+    parser.add_argument("--flights", type=int, default=100, help="seeded flights with calibrated noise")
+    parser.add_argument("--workers", type=int, help="processes (default: the cores)")
     args = parser.parse_args()
-    scenario = load_scenario(args.scenario)
-    scenario = replace(scenario, planner=replace(scenario.planner, method=args.method))
-    plan = plan_locally(scenario)
-    rows = [_row(name, scenario, plan, [_fly(scenario, plan, 0, conditions)]) for name, conditions in _CASES.items()]
+    scenario = dcs_ros.load_scenario(args.scenario)
+    plan = dcs_ros.plan(scenario, method=args.method, workers=args.workers)
+    with ProcessPoolExecutor(args.workers, multiprocessing.get_context("spawn")) as pool:
+        trial = pool.submit(_fly, scenario, plan, args.flights)  # a seed that is not flown below
+        flights = pool.map(partial(_fly, scenario, plan, 0), _CASES.values())
+        rows = [_row(name, scenario, plan, [flight]) for name, flight in zip(_CASES, flights, strict=True)]
 
-    found = calibrate(scenario, [_fly(scenario, plan, args.flights).recording])  # a seed that is not flown below
-    for each in found:
-        print(f"noise_std {each.noise_std.round(4).tolist()}; of single steps {each.one_step_std.round(4).tolist()}")
-    scenario = with_noise(scenario, found)
-    plan = plan_locally(scenario)
-    flights = [_fly(scenario, plan, seed) for seed in range(args.flights)]
-    write_results(args.out / "quadrotor", [*rows, _row("Crazyflie, calibrated noise", scenario, plan, flights)])
+        found = calibrate(scenario, [trial.result().recording])
+        for each in found:
+            print(f"noise_std {each.noise_std.round(4)}; of single steps {each.one_step_std.round(4)}", flush=True)
+        scenario = with_noise(scenario, found)
+        plan = dcs_ros.plan(scenario, method=args.method, workers=args.workers)
+        flights = pool.map(partial(_fly, scenario, plan), range(args.flights))
+        rows.append(_row("Crazyflie, winds to 1 m/s, calibrated noise", scenario, plan, list(flights)))
+    write_results(args.out / "quadrotor", rows)
     return 0
 
 

@@ -184,9 +184,9 @@ class Bridge(HostNode):
         if fleet.phase is not Phase.GROUNDED:
             return _DOING.get(fleet.phase) or "; ".join(filter(None, [fleet.cause, fleet.waiting_for()]))
         objections = self._rivals() + fleet.objections(now)
-        if len(objections) > _MOST_SHOWN:
-            objections[_MOST_SHOWN:] = [f"and {len(objections) - _MOST_SHOWN} more"]
-        fitness = f"cannot arm: {'; '.join(objections)}" if objections else _FIT
+        if len(objections) > (shown := 1 if fleet.cause else _MOST_SHOWN):
+            objections[shown:] = [f"and {len(objections) - shown} more"]
+        fitness = f"cannot arm{' again' * bool(fleet.cause)}: {'; '.join(objections)}" if objections else _FIT
         return f"down ({fleet.cause}); {fitness}" if fleet.cause else fitness
 
 

@@ -21,7 +21,7 @@ def model_at(model: Dynamics, step: int) -> tuple[Array, Array]:
 @lru_cache(maxsize=64)
 def regulator(model: Dynamics, dt: float, brisk: bool) -> "Regulator":
     """The regulator that agents of one model share. A brisk one suits a vehicle that obeys without lag."""
-    return Regulator(model, dt, max(_RESPONSE_STEPS, round(_RESPONSE / (2 if brisk else 1) / dt)))
+    return Regulator(model, dt, max(_RESPONSE_STEPS, round(_RESPONSE / (3 if brisk else 1) / dt)))
 
 
 class Regulator:

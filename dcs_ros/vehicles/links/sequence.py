@@ -56,7 +56,7 @@ class Fleet:
         guides, settings = self._guides, self._settings
         found = [f"{g.vehicle.name}: {why}" for g in guides if (why := vehicle_objection(g.vehicle, settings, now))]
         found = found or placement_objections(self._scenario, np.array([guide.place for guide in guides]), settings)
-        return found + [f"{g.vehicle.name}: its controller is silent" for g in guides if g.controller_lost(now)]
+        return found or [f"{g.vehicle.name}: its controller is silent" for g in guides if g.controller_lost(now)]
 
     def waiting_for(self) -> str:
         """What keeps a landing from its end; empty in other phases."""
