@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.16)
 project(dcs_ros)
 
 option(DCS_CHECKOUT "For `make setup`: build quickly, and leave the Python sources in the checkout" OFF)
+option(DCS_PYTHON_ONLY "For the embedded ROS 2, which has no C++ nodes: generate no C++ messages" OFF)
 
 find_package(ament_cmake REQUIRED)
 find_package(ament_cmake_python REQUIRED)
@@ -11,7 +12,10 @@ foreach(dependency ${interface_dependencies})
   find_package(${dependency} REQUIRED)
 endforeach()
 
-file(GLOB interfaces RELATIVE ${PROJECT_SOURCE_DIR} CONFIGURE_DEPENDS msg/*.msg srv/*.srv action/*.action)
+if(DCS_PYTHON_ONLY)
+  list(FILTER AMENT_EXTENSIONS_rosidl_generate_idl_interfaces EXCLUDE REGEX "_cpp:")
+endif()
+file(GLOB interfaces RELATIVE ${PROJECT_SOURCE_DIR} CONFIGURE_DEPENDS msg/*.msg action/*.action)
 rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES ${interface_dependencies})
 
 # Most of the build goes into parsing the same headers again and again.
@@ -22,8 +26,6 @@ if(DCS_CHECKOUT)
       set_target_properties(dcs_ros__rosidl_${part} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
     endif()
   endforeach()
-  target_precompile_headers(dcs_ros__rosidl_typesupport_introspection_cpp PRIVATE
-    <algorithm> <array> <memory> <stdexcept> <string> <vector>)
 endif()
 
 # ament_python_install_package would clash with the generated package of the same name, so the sources are laid over it.

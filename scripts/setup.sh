@@ -26,8 +26,8 @@ step() {
 }
 digest() { { find "$@" -type f -not -name '*.pyc' -print0 2>/dev/null || true; } | sort -z | xargs -0 sha256sum | sha256sum; }
 install() { "$venv/bin/python" -m pip install --no-compile "$@"; }
-# pip would also compile the packages' tests and pandas, which is most of its time. Some packages ship Python 2 files.
-precompile() { "$venv/bin/python" -m compileall -qq -j 0 -x '/(tests?|pip|pandas|dialects/v[12]0/(?!common|ardupilotmega)\w+)[/.]' "$@" || true; }
+# pip would also compile tests and packages that never load, which is most of its time. Some packages ship Python 2 files.
+precompile() { nice "$venv/bin/python" -m compileall -qq -j 0 -x '/(tests?|pip|pandas|mypyc?|gymnasium|fontTools|dialects/v[12]0/(?!common|ardupilotmega)\w+)[/.]' "$@" || true; }
 
 create_environment() {
     rm -rf "$venv" build/messages
@@ -44,10 +44,13 @@ create_environment() {
     fi
 }
 
+install_numerics() { install -c "$venv/pins.txt" -r requirements/numerics.txt; }
+compile_kernels() { "$venv/bin/python" -c 'from dcs_ros.planning.agent import warm_up; warm_up()'; }
+
 install_ros() {
     command -v cmake || install 'cmake<4'
     [[ $ros == embedded ]] || return 0
-    install --no-deps -c "$venv/pins.txt" -r requirements/ros.txt numpy
+    install --no-deps -c "$venv/pins.txt" -r requirements/ros.txt
     # The wheels name the include folders of the machine that built them.
     includes=$("$venv/bin/python" -c 'import numpy, sysconfig; print(sysconfig.get_path("include"), numpy.get_include(), sep=";")')
     sed -i "s|\"/opt/python/[^\"]*\"|\"$includes\"|" "$venv"/share/*/cmake/export_*__rosidl_generator_pyExport.cmake
@@ -62,9 +65,9 @@ build_messages() {
     source scripts/env.sh
     # CMake refuses to export an include folder below the sources, as NumPy's in .venv is, so it gets a folder of links.
     mkdir -p build/package
-    ln -sf "$PWD"/{CMakeLists.txt,package.xml,msg,srv,action,launch,config,scripts} build/package
+    ln -sf "$PWD"/{CMakeLists.txt,package.xml,msg,action,launch,config,scripts} build/package
     cmake -S build/package -B build/messages -DCMAKE_INSTALL_PREFIX="$venv/dcs_ros" -DPython3_EXECUTABLE="$venv/bin/python" \
-        -DBUILD_TESTING=OFF -DDCS_CHECKOUT=ON
+        -DBUILD_TESTING=OFF -DDCS_CHECKOUT=ON -DDCS_PYTHON_ONLY="$([[ $ros == embedded ]] && echo ON)"
     cmake --build build/messages --parallel "$(nproc)"
     cmake --install build/messages
 }
@@ -79,15 +82,16 @@ if [[ $ros == embedded && $(uname -sm) != "Linux x86_64" ]]; then
     exit 1
 fi
 
+# The kernels take longest and the messages next, so each starts as soon as it has what it needs.
 step environment "$PWD $ros" create_environment
+step numerics "$(digest requirements/numerics.txt requirements/pins.txt)" install_numerics
+step kernels "$(digest dcs_ros/planning dcs_ros/compiled.py requirements/pins.txt)" compile_kernels &
+trap wait EXIT
+kernels=$!
 step ros "$(digest requirements/ros.txt)" install_ros
-step messages "$(digest CMakeLists.txt package.xml msg srv action launch scripts/dcs scripts/node)" build_messages &
+step messages "$(digest CMakeLists.txt package.xml msg action launch scripts/dcs scripts/node)" build_messages &
 messages=$!
-status=0
-step packages "$(digest requirements)" install_packages || status=1
-if [[ $status == 0 && -f dcs_ros/planning/agent.py && -z ${DCS_SKIP_KERNELS:-} ]]; then
-    step kernels "$(digest dcs_ros/planning)" "$venv/bin/python" -c 'from dcs_ros.planning.agent import warm_up; warm_up()' || status=1
-fi
-wait $messages || status=1
+step packages "$(digest requirements)" install_packages
+wait $messages
+wait $kernels
 precompile dcs_ros "$venv/dcs_ros/lib"
-exit $status
