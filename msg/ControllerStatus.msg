@@ -1,4 +1,4 @@
-# What the controllers of one process report: at each step of a flight, on each order, and once a second.
+# What the controllers of one process report: at each step of a flight, on each order, and as a heartbeat.
 
 uint8 IDLE=0     # Holding, with no complete assignment
 uint8 READY=1    # Holding, with every agent's policy for `flight`

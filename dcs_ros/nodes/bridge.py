@@ -37,7 +37,7 @@ class Bridge(HostNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("bridge", **options)
         self._link = self.parameter("vehicle", LINKS[0], "The link to the vehicles", choices=LINKS)
-        self._path = self.parameter("vehicles", "", "The vehicles file, or Crazyswarm2's crazyflies.yaml")
+        self._path = self.argument("vehicles", "")
         check_setup(self._link, self._path)
         if self._link == "mavlink":
             self._addresses, self._settings = read_mavlink_vehicles(self._path)

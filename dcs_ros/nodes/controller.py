@@ -17,7 +17,7 @@ from dcs_ros.nodes import topics
 from dcs_ros.nodes.conversions import pack, policies_from_msg, scenario_from_msg, unpack
 from dcs_ros.nodes.hosting import HostNode, LeanNode, run_node
 from dcs_ros.nodes.selection import AGENTS_HELP, select_agents
-from dcs_ros.vehicles import NS, SIMULATED, VEHICLES
+from dcs_ros.vehicles import NS, SIMULATED
 from dcs_ros.vehicles.control.crew import Crew
 from dcs_ros.vehicles.control.pilot import Sample, hidden_states
 from dcs_ros.vehicles.control.protocol import Terms
@@ -35,7 +35,7 @@ class ControllerHost(HostNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("controllers", unique=True, **options)
         self._selection = self.parameter("agents", "", AGENTS_HELP)
-        self._vehicle = self.parameter("vehicle", "sim", "What the commands drive", VEHICLES)
+        self._vehicle = self.argument("vehicle", "sim")
         self._lock_step = self._vehicle in SIMULATED
         self._started = False
         self._listen(self, msg.Scenario, topics.SCENARIO, self._on_scenario, topics.latched())

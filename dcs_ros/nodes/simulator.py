@@ -2,6 +2,7 @@
 
 import sys
 import time
+from dataclasses import asdict
 from functools import partial
 from typing import Any
 
@@ -15,31 +16,22 @@ from dcs_ros.errors import InputError
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.nodes import flight_messages as flight
 from dcs_ros.nodes import topics
+from dcs_ros.nodes.arguments import ARGUMENTS
 from dcs_ros.nodes.conversions import pack, scenario_from_msg, unpack
 from dcs_ros.nodes.hosting import HostNode, LeanNode, run_node
 from dcs_ros.vehicles import SIMULATED
-from dcs_ros.vehicles.quadrotor import AIRFRAMES, Conditions, parse_wind
+from dcs_ros.vehicles.quadrotor import Conditions, parse_wind
 from dcs_ros.vehicles.world import Input, QuadrotorWorld, World
 
 _POLL = 0.005  # s
-_CONDITIONS = {
-    "motor_lag": "Quadrotor: the motors' time constant, s; 0 for the airframe's own",
-    "drag": "Quadrotor: a factor on the airframe's drag",
-    "position_noise": "Quadrotor: the standard deviation of each measured coordinate, m",
-    "velocity_noise": "Quadrotor: the standard deviation of each measured velocity, m/s",
-    "latency": "Quadrotor: the time from a measurement to its arrival, s",
-    "state_rate": "Quadrotor: measurements a second",
-}
 
 
 class Simulator(HostNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("simulator", **options)
         self._vehicle = self.parameter("vehicle", "sim", "The scenario's own models, or quadrotors", SIMULATED)
-        self._seed = self.parameter("seed", 0, "Seed of the starts and the noise", minimum=0)
-        self._speed = self.parameter("speed", 1.0, "Simulated seconds a second, at most; 0 for no limit", minimum=0)
-        patience = self.parameter("link_timeout", 0.0, "Seconds to wait for a silent controller; 0 for 20", minimum=0)
-        self._patience = patience or flight.SIMULATED_LINK_TIMEOUT
+        self._seed, self._speed = self.argument("seed", 0), self.argument("speed", 1.0)
+        self._patience = self.argument("link_timeout", 0.0) or flight.SIMULATED_LINK_TIMEOUT
         self._conditions = self._declare_conditions()
         self._world: World | None = None
         self._inputs: dict[int, Input] = {}
@@ -50,15 +42,10 @@ class Simulator(HostNode):
         self.create_subscription(msg.Scenario, topics.SCENARIO, self._on_scenario, topics.latched())
 
     def _declare_conditions(self) -> Conditions:
-        defaults = Conditions()
-        described = ParameterDescriptor(
-            description="Quadrotor: the wind x,y,z, m/s", read_only=True, dynamic_typing=True
-        )
-        return Conditions(
-            self.parameter("airframe", AIRFRAMES[0], "Quadrotor: RotorPy's model", AIRFRAMES),
-            parse_wind(self.declare_parameter("wind", "0,0,0", described).value),
-            **{key: self.parameter(key, getattr(defaults, key), text, minimum=0) for key, text in _CONDITIONS.items()},
-        )
+        described = ParameterDescriptor(description=ARGUMENTS["wind"].description, read_only=True, dynamic_typing=True)
+        wind = parse_wind(self.declare_parameter("wind", "0,0,0", described).value)  # a list or a number will do too
+        others = {key: self.argument(key, default) for key, default in asdict(Conditions()).items() if key != "wind"}
+        return Conditions(wind=wind, **others)
 
     def _on_scenario(self, message: msg.Scenario) -> None:
         try:

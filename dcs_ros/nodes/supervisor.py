@@ -27,7 +27,8 @@ from dcs_ros.vehicles.recording import save_recording
 from dcs_ros.vehicles.supervision.envelope import with_measured_starts
 from dcs_ros.vehicles.supervision.result import FlightResult
 from dcs_ros.vehicles.supervision.roster import Contact, Roster, listed
-from dcs_ros.vehicles.supervision.sortie import Rules, Sortie
+from dcs_ros.vehicles.supervision.rules import Rules
+from dcs_ros.vehicles.supervision.sortie import Sortie
 
 _PERIOD = 0.05  # s between orders
 _AGENTS_A_MESSAGE = 64
@@ -35,22 +36,21 @@ _MOVED = 1e-3  # m; a smaller move between flights is not published
 
 
 def _declare_rules(node: HostNode, vehicle: str, agents: int) -> Rules:
-    def number(name: str, default: float, description: str) -> float:
-        value = node.parameter(name, default, description, minimum=0)
+    def number(name: str, default: float) -> float:
+        """A default of 0 stands for one that depends on the swarm."""
+        value = node.argument(name, default)
         if value == math.inf or (value == 0.0 and default):
             raise InputError(f"parameter {name} must be finite and above 0, not {value}")
         return value
 
-    link = number("link_timeout", 0.0, "Seconds of silence that mean a lost node; 0 for 1, or 20 in simulation")
-    skew = number("max_clock_skew", Rules.max_clock_skew, "Seconds that a controller's clock may be off this node's")
-    start = number("start_timeout", 0.0, "Seconds to wait for the controllers; 0 for 60 and 1 more for 10 agents")
+    skew = number("max_clock_skew", Rules.max_clock_skew)
     return Rules(
         vehicle,
-        link or (flight.SIMULATED_LINK_TIMEOUT if vehicle in SIMULATED else Rules.link_timeout),
-        number("state_timeout", Rules.state_timeout, "Seconds after which an agent's state is stale"),
-        start or Rules.start_timeout + agents / 10,
+        number("link_timeout", 0.0) or (flight.SIMULATED_LINK_TIMEOUT if vehicle in SIMULATED else Rules.link_timeout),
+        number("state_timeout", Rules.state_timeout),
+        number("start_timeout", 0.0) or Rules.start_timeout + agents / 10,
         math.inf if node.get_parameter("use_sim_time").value else skew,  # all then read one /clock
-        number("stray_margin", Rules.stray_margin, "Metres added to the ellipsoid that an agent may not leave"),
+        number("stray_margin", Rules.stray_margin),
     )
 
 
@@ -64,7 +64,7 @@ class FlightSupervisor:
         """Whether the vehicles have been moved since the simulator drew their starts."""
         self._node, self._scenario, self._on_stop = node, scenario, on_stop
         self._rules = _declare_rules(node, vehicle, len(scenario.agents))
-        self._record = node.parameter("record", "", "File for the latest flight's record, which dcs calibrate reads")
+        self._record = node.argument("record", "")
         if self._record:
             check_writable(self._record)
         self._lock, self._lock_step = threading.RLock(), vehicle in SIMULATED

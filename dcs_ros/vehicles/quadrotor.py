@@ -15,6 +15,7 @@ from dcs_ros.model.scenario import Scenario
 AIRFRAMES = ("crazyflie", "hummingbird")
 _GRAVITY = np.array([0.0, 0.0, 9.81])
 _STEP_RANGE = (0.0025, 0.01)  # s; within it, a step is half the motors' time constant
+_MOST = {"wind": 30.0, "drag": 10.0, "state_rate": 1000.0}  # beyond these, the integration breaks down or crawls
 _LEAST_LIFT = 1.0  # m/s^2; the attitude loop has no target at zero thrust
 
 
@@ -48,6 +49,9 @@ class Conditions:
                 raise InputError(f"{key} must be a finite number, 0 or more, not {getattr(self, key)}")
         if self.state_rate == 0.0:
             raise InputError("state_rate must be above 0")
+        for key, most in _MOST.items():
+            if np.abs(getattr(self, key)).max() > most:
+                raise InputError(f"{key} may be at most {most:g}, not {getattr(self, key)}")
 
 
 def parse_wind(value: object) -> tuple[float, ...]:

@@ -1,6 +1,8 @@
 """The vehicles file, and the scenarios and installations that are refused before anything starts."""
 
 import importlib.util
+import re
+from pathlib import Path
 
 import pytest
 
@@ -121,3 +123,13 @@ def test_a_missing_library_is_named_with_its_remedy(write, monkeypatch, link, te
 def test_the_file_is_required():
     with pytest.raises(InputError, match="vehicle:=mavlink needs vehicles:=FILE"):
         check_setup("mavlink", "")
+
+
+def test_the_manual_has_every_setting_with_its_default_and_examples_that_load(write):
+    page = (Path(__file__).parents[2] / "docs" / "flying.md").read_text()
+    for key, default in vars(Settings()).items():
+        assert f"| `{key}` | {f'`{default}`' if isinstance(default, str) else f'{default:g}'} |" in page
+    mavlink, crazyswarm = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)
+    write(CRAZYFLIES, "crazyflies.yaml")
+    assert list(read_mavlink_vehicles(write(mavlink))[0]) == ["a0", "a1"]
+    assert read_crazyswarm_vehicles(write(crazyswarm)) == (["a0"], Settings(rate=20.0))

@@ -48,9 +48,10 @@ class Host(ByHand, ControllerHost):
         super().__init__(**options(rig.ros, agents=agents, vehicle="mavlink"))
         self.now = lambda: rig.world.time + round(skew * NS)
         self.deaf_to, self.mute = (), False
+        self.loses = lambda: False
 
     def _on_order(self, message):
-        if message.kind not in self.deaf_to:
+        if message.kind not in self.deaf_to and not self.loses():
             super()._on_order(message)
 
     def _on_notice(self, message):
@@ -62,7 +63,7 @@ class Host(ByHand, ControllerHost):
             super()._watch()
 
     def _report(self):
-        if not self.mute:
+        if not self.mute and not self.loses():
             super()._report()
 
     def cut_off(self):
@@ -213,6 +214,16 @@ def test_the_operator_stops_the_swarm(ros):
     result = rig.result()
     assert result.reason == "the operator called stop" and result.max_tracking_error < 0.1
     assert rig.check_shared_stop() <= 11
+
+
+def test_a_lossy_radio_neither_stops_the_swarm_nor_splits_its_stop(ros):
+    rig, random = Rig(ros), np.random.default_rng(0)
+    for host in rig.hosts:
+        host.loses = lambda: random.random() < 0.2
+    rig.fly_to(8)
+    rig.supervisor.stop("enough")
+    assert rig.result().reason == "enough"
+    rig.check_shared_stop()
 
 
 def test_a_stale_state_stops_the_swarm(ros):

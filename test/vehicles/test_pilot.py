@@ -46,6 +46,21 @@ def test_a_stop_at_any_step_keeps_to_the_planned_paths_and_ends_at_rest(kind):
         assert min_separation(scenario, positions) > scenario.separation
 
 
+def test_braking_one_by_one_would_collide_where_the_shared_stop_does_not():
+    scenario = scenario_of(
+        [([0.0, 0.0], [3.0, 0.0]), ([-0.5, 0.0], [2.5, 0.0])], **QUIET, own={1: {"max_control": 2.5}}
+    )
+    policies = steer(scenario).policies
+    means, seconds = tubes(scenario, policies).mean, np.linspace(0.0, 1.0, 50)[:, None]
+    alone = []
+    for path, braking in zip(means, (10.0, 2.5), strict=True):
+        velocity = (path[16] - path[14]) / 0.2
+        braked = seconds.clip(max=velocity[0] / braking)
+        alone.append(path[15] + velocity * braked * (1 - braking * braked / (2 * velocity[0])))
+    assert min_separation(scenario, np.array(alone)) < scenario.separation
+    assert min_separation(scenario, rehearse(World(scenario, 0), policies, 15).positions) > 0.49
+
+
 def test_measured_starts_have_the_spread_of_holding_or_none():
     scenario = scenario_of([([0.0, 2.0 * i], [0.0, 2.0 * i]) for i in range(200)], start_std=0.05)
     assert not with_measured_starts(scenario, exact=True).agents[0].profile.start_cov.any()

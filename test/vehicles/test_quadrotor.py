@@ -44,7 +44,16 @@ def test_it_takes_off_from_the_ground_and_falls_back():
 
 
 @pytest.mark.parametrize(
-    "wrong", [{"airframe": "blimp"}, {"wind": (1.0,)}, {"latency": -1.0}, {"drag": np.nan}, {"state_rate": 0.0}]
+    "wrong",
+    [
+        {"airframe": "blimp"},
+        {"wind": (1.0,)},
+        {"latency": -1.0},
+        {"drag": np.nan},
+        {"state_rate": 0.0},
+        {"state_rate": 1e9},
+        {"wind": (0.0, -99.0, 0.0)},
+    ],
 )
 def test_bad_conditions_are_named(wrong):
     with pytest.raises(InputError, match=next(iter(wrong))):

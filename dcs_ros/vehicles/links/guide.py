@@ -77,8 +77,7 @@ class Guide:
 
     def take(self, order: Order, now: float, obey: bool) -> None:
         """Note a controller's command. An order with a number that is not finite counts as not sent."""
-        vectors = [order.position, order.velocity, order.acceleration, [order.time, order.duration]]
-        if not np.isfinite(np.concatenate(vectors if order.control is None else [*vectors, order.control])).all():
+        if not all(np.isfinite(value).all() for value in vars(order).values() if value is not None):
             return
         self._due = min(order.time, now) + order.duration
         if obey and self._cut_off is None:

@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,71 +10,21 @@ from pymavlink.dialects.v20 import common as mavlink
 from dcs_ros.model.arrays import Array
 from dcs_ros.vehicles.links.commands import Command
 from dcs_ros.vehicles.links.config import Address, Settings
+from dcs_ros.vehicles.links.firmware import FIRMWARES, MULTICOPTERS, Firmware, is_armed, request, set_armed, set_mode
 from dcs_ros.vehicles.links.ports import Port
 from dcs_ros.vehicles.links.vehicle import Reading, Setpoint, Stage, Vehicle
 
 # The fields of SET_POSITION_TARGET_LOCAL_NED to ignore. All three leave the heading to the autopilot.
 _POSITION_ONLY, _WHOLE_STATE, _ACCELERATION_ONLY = 0b1101_1111_1000, 0b1100_0000_0000, 0b1100_0011_1111
-_MULTICOPTERS = {2, 3, 13, 14, 15, 29, 35, 43}  # MAV_TYPE: quad, coaxial, hexa, octo, tri, dodeca, deca, generic
 _SILENCE = 3.0  # s without a heartbeat, which comes once a second
 _REBOOT = 2.0  # s; a reading that is older than the last by less than this was only overtaken on the way
 _RESET_COUNTER_RATE = 5.0  # Hz
 _TEXT_LIFE = 6.0  # s for which an autopilot's warning may explain a refusal
 
 
-@dataclass(frozen=True)
-class _Mode:
-    name: str
-    parameters: tuple[int, int]
-    """Parameters 2 and 3 of MAV_CMD_DO_SET_MODE."""
-    custom: int
-    """The heartbeat's `custom_mode`."""
-
-
-@dataclass(frozen=True)
-class _Firmware:
-    steering: _Mode
-    landing: _Mode
-    lead: float | None
-    """Seconds of setpoints that it needs before it steers by them. None if it takes off by command instead."""
-    counts_resets: bool
-
-
-_FIRMWARES = {
-    mavlink.MAV_AUTOPILOT_PX4: _Firmware(
-        _Mode("OFFBOARD", (6, 0), 6 << 16), _Mode("LAND", (4, 6), 4 << 16 | 6 << 24), lead=1.2, counts_resets=True
-    ),
-    mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA: _Firmware(
-        _Mode("GUIDED", (4, 0), 4), _Mode("LAND", (9, 0), 9), lead=None, counts_resets=False
-    ),
-}
-
-
 def _swap(vector: Sequence[float] | Array) -> Array:
     """East, north, up as north, east, down, and back."""
     return np.array([vector[1], vector[0], -vector[2]], float)
-
-
-def _armed(heartbeat: Any) -> bool:
-    return bool(heartbeat.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
-
-
-def _set_mode(mode: _Mode) -> Command:
-    parameters = mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, *mode.parameters
-    return Command(
-        f"enter {mode.name} mode", mavlink.MAV_CMD_DO_SET_MODE, parameters, lambda beat: beat.custom_mode == mode.custom
-    )
-
-
-def _set_armed(armed: bool) -> Command:
-    """Never forced, so the autopilot's own checks apply, and it refuses to disarm in the air."""
-    what = "arm" if armed else "disarm"
-    return Command(what, mavlink.MAV_CMD_COMPONENT_ARM_DISARM, (armed,), lambda beat: _armed(beat) == armed)
-
-
-def _request(message: int, rate: float) -> Command:
-    what = f"send {mavlink.mavlink_map[message].msgname}"
-    return Command(what, mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, (message, round(1e6 / rate)))
 
 
 class MavlinkVehicle(Vehicle):
@@ -99,8 +48,8 @@ class MavlinkVehicle(Vehicle):
         self._start: float | None = None
 
     @property
-    def _firmware(self) -> _Firmware:
-        return _FIRMWARES[self._heartbeat.autopilot]
+    def _firmware(self) -> Firmware:
+        return FIRMWARES[self._heartbeat.autopilot]
 
     def objection(self, now: float) -> str:
         port, beat = self._port, self._heartbeat
@@ -108,15 +57,15 @@ class MavlinkVehicle(Vehicle):
             others = f"systems heard there: {', '.join(map(str, sorted(port.strangers)))}" if port.strangers else ""
             hint = f" ({port.error or others})" if port.error or others else ""
             return f"no heartbeat from system {self._address.system} on {port.url}{hint}"
-        if beat.autopilot not in _FIRMWARES:
+        if beat.autopilot not in FIRMWARES:
             return f"its autopilot (MAV_AUTOPILOT {beat.autopilot}) is neither PX4 nor ArduPilot"
-        if beat.type not in _MULTICOPTERS:
+        if beat.type not in MULTICOPTERS:
             return f"it is not a multicopter (MAV_TYPE {beat.type})"
-        return "it is armed already" if _armed(beat) else ""
+        return "it is armed already" if is_armed(beat) else ""
 
     def arm(self, now: float) -> None:
         self.stage, self.fault, self._in_mode, self._lifted = Stage.ARMING, "", False, False
-        self._commands = deque([_set_mode(self._firmware.steering), _set_armed(True)])
+        self._commands = deque([set_mode(self._firmware.steering), set_armed(True)])
         self._not_before = now + (self._firmware.lead or 0.0)
 
     def take_off(self, now: float, height: float) -> None:
@@ -175,7 +124,7 @@ class MavlinkVehicle(Vehicle):
         return self.stage is Stage.AIRBORNE
 
     def _encode(self, setpoint: Setpoint, uptime: float) -> Any:
-        zero = np.zeros(3)
+        zero: Array = np.zeros(3)
         position = self._own(setpoint.position) - self._address.origin
         if setpoint.control is not None and self._settings.feedback == "policy":
             mask, fields = _ACCELERATION_ONLY, (zero, zero, setpoint.control)
@@ -190,7 +139,7 @@ class MavlinkVehicle(Vehicle):
         )
 
     def _way_down(self) -> Command:
-        return _set_mode(self._firmware.landing) if self._lifted else _set_armed(False)
+        return set_mode(self._firmware.landing) if self._lifted else set_armed(False)
 
     def _retire(self, now: float) -> None:
         """Drop the first command if it is over, and move on from the stage that waited for it."""
@@ -212,7 +161,7 @@ class MavlinkVehicle(Vehicle):
         self._heartbeat, self._heard = beat, now
         if self.stage is Stage.GROUNDED:
             self._request_telemetry(now)
-        elif self.stage is Stage.LANDING and not _armed(beat):
+        elif self.stage is Stage.LANDING and not is_armed(beat):
             if self._lifted or not self._commands:  # else an arming command may still be on its way
                 self.stage = Stage.GROUNDED
                 self._commands.clear()
@@ -224,7 +173,7 @@ class MavlinkVehicle(Vehicle):
         ours = (firmware.steering.custom, firmware.landing.custom) if landing else (firmware.steering.custom,)
         if self._in_mode and beat.custom_mode not in ours:
             self._give_up(f"a pilot or a failsafe took it out of {firmware.steering.name} mode")
-        elif self.stage is not Stage.ARMING and not _armed(beat):
+        elif self.stage is not Stage.ARMING and not is_armed(beat):
             self._give_up("a pilot or a failsafe disarmed it")
         elif landing and not self._commands and beat.custom_mode == firmware.steering.custom:
             self._commands.append(self._way_down())
@@ -234,11 +183,11 @@ class MavlinkVehicle(Vehicle):
     def _request_telemetry(self, now: float) -> None:
         """Ask once, and again whenever positions stay away, as they do after a reboot."""
         wanted = self._asked == -np.inf or (self.age(now) > 1.0 and now - self._asked > 2.0)
-        if wanted and not self._commands and self._heartbeat.autopilot in _FIRMWARES:
+        if wanted and not self._commands and self._heartbeat.autopilot in FIRMWARES:
             self._asked = now
-            self._commands.append(_request(mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED, self._settings.rate))
+            self._commands.append(request(mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED, self._settings.rate))
             if self._firmware.counts_resets:
-                self._commands.append(_request(mavlink.MAVLINK_MSG_ID_ODOMETRY, _RESET_COUNTER_RATE))
+                self._commands.append(request(mavlink.MAVLINK_MSG_ID_ODOMETRY, _RESET_COUNTER_RATE))
 
     def _on_position(self, message: Any, now: float) -> None:
         state = message.x, message.y, message.z, message.vx, message.vy, message.vz

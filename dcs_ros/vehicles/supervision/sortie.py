@@ -1,12 +1,10 @@
-"""One flight as the mission node sees it: the checks before it, the lease, the faults, and the result."""
+"""One flight as the mission node sees it: the start, the lease, the faults, and the result."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
-from dcs_ros.model.arrays import Array
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.safety.moments import tubes
@@ -15,22 +13,12 @@ from dcs_ros.vehicles.control.protocol import Kind, Order, Phase, Terms
 from dcs_ros.vehicles.control.schedule import Schedule, stop_steps
 from dcs_ros.vehicles.recording import Recording
 from dcs_ros.vehicles.supervision.envelope import Envelope
+from dcs_ros.vehicles.supervision.preflight import Preflight
 from dcs_ros.vehicles.supervision.result import FlightResult, summarise
 from dcs_ros.vehicles.supervision.roster import Contact, Roster, listed
+from dcs_ros.vehicles.supervision.rules import Rules
 
 _NOTICE = 0.3  # s that a stop order is given to arrive, at most
-
-
-@dataclass(frozen=True)
-class Rules:
-    """The mission node's flight parameters, in s and m."""
-
-    vehicle: str
-    link_timeout: float = 1.0
-    state_timeout: float = 0.5
-    start_timeout: float = 60.0
-    max_clock_skew: float = 0.02
-    stray_margin: float = 0.1
 
 
 class Sortie:
@@ -45,6 +33,7 @@ class Sortie:
         """The latest step that every live crew has commanded."""
         self._roster, self._rules, self._lock_step = roster, rules, rules.vehicle in SIMULATED
         self._envelope = Envelope(tubes(scenario, policies), rules.stray_margin)
+        self._preflight = Preflight(scenario, self._envelope, roster, rules)
         self._period, self._notice = round(scenario.dt * NS), round(min(_NOTICE, rules.link_timeout / 2) * NS)
         self._sequence = self._start = 0
         self._moved: int | None = None  # when the flight last made progress
@@ -111,62 +100,14 @@ class Sortie:
 
     def _prepare(self, now: int, waited: float) -> None:
         crews = self._roster.live(now)
-        delay, patience = self._delay(crews)
-        if refusal := self._refusal(crews, not delay) or (waited > patience and delay):
+        delay, patience = self._preflight.delay(crews, self.terms.flight)
+        if refusal := self._preflight.refusal(crews, not delay) or (waited > patience and delay):
             self.stop(f"nothing flew: {refusal}", now)
         elif not delay:
             self._start = (crews[0].status.stamp if self._lock_step else now) - self.schedule.first * self._period
             self._leases = dict.fromkeys(crews, self.schedule.until)
             self._steps = dict.fromkeys(crews, self.step)
             self.kind, self._moved = Kind.FLY, now
-
-    def _delay(self, crews: list[Contact]) -> tuple[str, float]:
-        """What the start still waits for, and for how many seconds it may."""
-        roster, rules = self._roster, self._rules
-        patience, absent = rules.start_timeout, roster.controllers(crews) == 0
-        if lost := roster.named(absent & (roster.controllers(list(roster.contacts.values())) > 0)):
-            return f"the controller of {listed(lost)} has fallen silent", rules.link_timeout
-        if absent.any():
-            return f"no controller was found for {listed(roster.named(absent))}", patience
-        if stale := roster.stale():
-            return f"{listed(stale)} had no fresh state", patience if self._lock_step else 2 * rules.link_timeout
-        for crew in crews:
-            status = crew.status
-            if (status.flight, status.phase) != (self.terms.flight, Phase.READY) or status.sequence == 0:
-                return f"the controller of {listed(status.agents)} did not accept the plan", patience
-            if self._lock_step and status.stamp != crews[0].status.stamp:
-                return f"the controller of {listed(status.agents)} is out of step with the simulator", patience
-            if not self._lock_step and abs(crew.skew[0]) > rules.max_clock_skew:
-                return self._skew_words(crew), patience
-        return "", patience
-
-    def _refusal(self, crews: list[Contact], ready: bool) -> str:
-        """A reason not to start that waiting will not remove."""
-        roster = self._roster
-        for crew in () if self._lock_step else crews:
-            if abs(crew.skew[0]) - crew.skew[1] > self._rules.max_clock_skew:
-                return self._skew_words(crew)
-        if not ready:
-            return ""
-        if twice := roster.named(roster.controllers(crews) > 1):
-            return f"{listed(twice)} had more than one controller"
-        states = (roster.states[slots] for slots in roster.state_slots)
-        away = [
-            (a, x) for a, x in zip(self.scenario.agents, states, strict=True) if not self._envelope.is_at_start(a, x)
-        ]
-        if not away:
-            return ""
-        agent, state = away[0]
-        return (
-            f"{listed([agent.name for agent, _ in away])} must be at the plan's start: {agent.name} has the state "
-            f"{_rounded(state)}, and the plan starts from {_rounded(agent.start)}"
-        )
-
-    def _skew_words(self, crew: Contact) -> str:
-        return (
-            f"the clock of {listed(crew.status.agents)} is {crew.skew[0]:+.3f} s (± {crew.skew[1]:.3f}) off the "
-            f"mission node's, and max_clock_skew is {self._rules.max_clock_skew:g} s; synchronise the clocks"
-        )
 
     def _fault(self, contact: Contact) -> str:
         step, positions = contact.status.step, self._roster.states[self._roster.position_slots[contact.agents]]
@@ -218,7 +159,3 @@ class Sortie:
 
     def _step_at(self, time: int) -> int:
         return (time - self._start) // self._period
-
-
-def _rounded(state: Array) -> list[float]:
-    return (state.round(2) + 0.0).tolist()
