@@ -5,20 +5,18 @@
 Room `seed` is `dcs new room N --seed SEED --dimension D`, with N = 4 + seed mod 13 and D = 2 + seed mod 2.
 """
 
-import argparse
-import json
 import os
 import statistics
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from multiprocessing import get_context
-from pathlib import Path
 from time import process_time
+from typing import Any
 
 from scipy.special import bdtrc
 
+from benchmarks.results import parser_for, write_results
 from dcs_ros.errors import NoSafePlanError
-from dcs_ros.files.atomic import write_atomically
 from dcs_ros.files.scenario import build_scenario
 from dcs_ros.generators.room import room
 from dcs_ros.model.scenario import METHODS
@@ -68,33 +66,27 @@ def run_trial(seed: int, method: str) -> Trial:
     return Trial(*setting, seconds, "", len(plan.rounds), plan.effort.guesses, flown.cost, risk, unsafe)
 
 
-def table(trials: list[Trial]) -> str:
-    """One Markdown row for each method."""
-    lines = [
-        "| Method | Certified | Needed another guess | Called safe, but unsafe when sampled | Median rounds "
-        "| Median time | Longest time |",
-        "|---|---|---|---|---|---|---|",
-    ]
-    for method in dict.fromkeys(trial.method for trial in trials):
-        tried = [trial for trial in trials if trial.method == method]
-        planned, seconds = [trial for trial in tried if not trial.failure], [trial.seconds for trial in tried]
-        lines.append(
-            f"| {method.upper()} | {len(planned)} of {len(tried)} ({len(planned) / len(tried):.1%}) "
-            f"| {sum(trial.guesses > 0 for trial in planned)} | {sum(trial.unsafe for trial in planned)} "
-            f"| {statistics.median([trial.rounds for trial in planned] or [0]):.0f} "
-            f"| {statistics.median(seconds):.2f} s | {max(seconds):.1f} s |"
-        )
-    return "\n".join(lines) + "\n"
+def summary(trials: list[Trial], method: str) -> dict[str, Any]:
+    tried = [trial for trial in trials if trial.method == method]
+    planned, seconds = [trial for trial in tried if not trial.failure], [trial.seconds for trial in tried]
+    return {
+        "Method": method.upper(),
+        "Certified": f"{len(planned)} of {len(tried)}",
+        "Needed another guess": sum(trial.guesses > 0 for trial in planned),
+        "Called safe, but unsafe when sampled": sum(trial.unsafe for trial in planned),
+        "Median rounds": round(statistics.median([trial.rounds for trial in planned] or [0])),
+        "Median time (s)": round(statistics.median(seconds), 2),
+        "Longest time (s)": round(max(seconds), 1),
+    }
 
 
 def main() -> int:
     """Exit status 1 means that sampling contradicted a certificate."""
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = parser_for(__doc__)
     parser.add_argument("--rooms", type=int, default=200, help="how many rooms")
     parser.add_argument("--first", type=int, default=0, help="the first room's seed")
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
     parser.add_argument("--workers", type=int, default=os.cpu_count(), help="rooms planned at once")
-    parser.add_argument("--out", type=Path, default=Path("out/bench"), help="the folder for rooms.json and rooms.md")
     args = parser.parse_args()
     if min(args.rooms, args.workers) < 1 or args.first < 0:
         parser.error("--rooms and --workers must be at least 1, and --first at least 0")
@@ -107,10 +99,7 @@ def main() -> int:
             verdict = trial.failure or f"{'UNSAFE' if trial.unsafe else 'certified'} in {trial.rounds} rounds"
             print(f"room {trial.seed} {trial.method}: {verdict}, {trial.seconds:.1f} s", flush=True)
             trials.append(trial)
-    args.out.mkdir(parents=True, exist_ok=True)
-    write_atomically(args.out / "rooms.json", json.dumps(list(map(asdict, trials)), indent=1).encode())
-    write_atomically(args.out / "rooms.md", table(trials).encode())
-    print(table(trials))
+    write_results(args.out / "rooms", [summary(trials, method) for method in args.methods])
     return int(any(trial.unsafe for trial in trials))
 
 

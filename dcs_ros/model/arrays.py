@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.floating[Any]]
+Records = NDArray[Any]  # with named fields
 Indices = NDArray[np.integer[Any]]
 
 

@@ -6,6 +6,7 @@ from time import thread_time
 import numpy as np
 
 from dcs_ros.errors import NoSafePlanError
+from dcs_ros.model.arrays import Array
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.compilation import warm_up
@@ -23,6 +24,13 @@ __all__ = ["AgentPlanner", "warm_up"]
 
 class AgentPlanner:
     """Plans for one agent, from its own data and the values that its neighbours share."""
+
+    # Set by the first directive, which always names a guess.
+    _solo: Solo
+    _local: Neighbourhood
+    _consensus: Consensus
+    _path: Array
+    _margins: Array
 
     def __init__(self, scenario: Scenario, index: int) -> None:
         self._scenario, self._index = scenario, index
@@ -84,8 +92,7 @@ class AgentPlanner:
             self._local.announce(self._margins, directive.margins, pair_pad(directive.age))
         flown = self._consensus.common.copy()
         flown[0] = self._consensus.local[0]
-        self._local.linearise(flown, self._path, 0.0)
-        shortfall, covariances = self._local.assess(flown)
+        shortfall, covariances = self._local.assess(flown, self._path)
         self._margins = pair_share(scenario) * self._solo.margins(covariances)
         policy = self._policies[directive.stage] = self._solo.policy(flown[0])
         costs, primal, dual, seconds = self._record

@@ -61,7 +61,7 @@ class JointProblem:
         for row, own, solo, opening in zip(self.values, values, self.solos, self._openings, strict=True):
             row[: len(own)] = own
             paths.append(opening.local.path(row[None]))
-            margins.append(pair_share(scenario) * solo.margins(opening.local.assess(row[None])[1]))
+            margins.append(pair_share(scenario) * solo.margins(opening.local.assess(row[None], paths[-1])[1]))
             self.cost += opening.local.cost(row[None])
         self.paths = np.array(paths)
         if scenario.planner.neighbors is None:
@@ -82,7 +82,7 @@ class JointProblem:
     def shortfall(self) -> float:
         """The most by which the policies miss a margin."""
         return max(
-            local.assess(block.values)[0] for local, block in zip(self._locals, self._linearise(0.0), strict=True)
+            local.assess(self.values[[i, *local.neighbours]], self.paths[i])[0] for i, local in enumerate(self._locals)
         )
 
     def step(self, age: int) -> None:

@@ -21,7 +21,8 @@ class Consensus:
         sizes = [share_sizes(scenario, j) for j in members]
         self._sizes = [sum(size) for size in sizes]
         self._ends = np.array([(size[0], sum(size)) for size in sizes], np.int64)
-        self.local, self.common, self._duals, self._offers = np.zeros((4, len(members), max(len(own), *self._sizes)))
+        rows: Array = np.zeros((4, len(members), max(len(own), *self._sizes)))
+        self.local, self.common, self._duals, self._offers = rows
         self.local[0, : len(own)] = own
         self._metres = np.ones((len(members), 2))
         self._scaled, self._fixed = np.zeros((2, len(members), 3))  # penalties that follow the schedule, or do not

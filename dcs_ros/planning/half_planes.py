@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcs_ros.compiled import kernel, subroutine
-from dcs_ros.model.arrays import Array
+from dcs_ros.model.arrays import Array, Records
 
 Vector = tuple[float, float, float]
 
@@ -112,7 +112,7 @@ def _box_normal(start: Vector, move: Vector, growth: float, half: Vector, dimens
 
 @kernel
 def linearise(
-    hazards: Hazards, paths: Array, own: Array, margins: Array, share: float, depth: float, rows: Array
+    hazards: Hazards, paths: Array, own: Array, margins: Array, share: float, depth: float, rows: Records
 ) -> None:
     """Set the normal and offset of every hazard's `rows`. No policy can change step 0, so it has no row.
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from dcs_ros.model.arrays import Array
+from dcs_ros.model.arrays import Array, Records
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.condensed import pack_bodies
 from dcs_ros.planning.constraints import ball_rows, goal_row, limit_rows, make_rows
@@ -23,7 +23,7 @@ OBSTACLE_PAD = 1e-3  # of the agent's size
 
 
 @lru_cache(maxsize=64)
-def _plane_rows(steps: int, between_steps: bool, method: str, risk: float, pairs: int, obstacles: int) -> Array:
+def _plane_rows(steps: int, between_steps: bool, method: str, risk: float, pairs: int, obstacles: int) -> Records:
     """The rows that `linearise` fills in."""
     at = np.repeat(np.arange(steps + 1), 2)[2:-1] if between_steps else np.arange(1, steps + 1)
     return make_rows(
@@ -34,7 +34,7 @@ def _plane_rows(steps: int, between_steps: bool, method: str, risk: float, pairs
     )
 
 
-def own_rows(scenario: Scenario, solo: Solo) -> Array:
+def own_rows(scenario: Scenario, solo: Solo) -> Records:
     """The constraints that an agent has whatever is near it."""
     method = scenario.planner.method
     parts = [limit_rows(scenario, solo.agent.profile, solo.length, solo.feedback.variances if method == "mc" else None)]
@@ -47,6 +47,10 @@ def own_rows(scenario: Scenario, solo: Solo) -> Array:
 
 class Neighbourhood:
     """The constraints of an agent among given neighbours and obstacles, and the multipliers that last solved them."""
+
+    rows: Records
+    """The agent's own constraints, then from `first_plane` on the half-planes of each neighbour and obstacle."""
+    first_plane: int
 
     def __init__(
         self,
@@ -68,7 +72,9 @@ class Neighbourhood:
         self._distances = np.empty(pairs + len(chosen))
         self._distances[:pairs] = [scenario.separation + radius + other.profile.radius for other in self.agents[1:]]
         self._distances[pairs:] = radii[chosen] + (scenario.clearance + radius + OBSTACLE_PAD * solo.length)
-        self._hazards = Hazards(*boxes, self._distances.copy(), scenario.between_steps, settings.method == "mc")
+        self._hazards = Hazards(
+            boxes[0], boxes[1], self._distances.copy(), scenario.between_steps, settings.method == "mc"
+        )
 
         own = own_rows(scenario, solo) if previous is None else previous.rows[: previous.first_plane]
         planes = _plane_rows(
@@ -83,7 +89,7 @@ class Neighbourhood:
         self.margins = np.tile(solo.feedback.margins, (pairs + 1, 1))
         """[bodies, T+1]: each body's margin to an obstacle"""
 
-        self._prices = (0.0, 0.0)
+        self._prices, self._linearised = (0.0, 0.0), False
         self.warm = WarmStart.cold(self.bodies, len(self.rows))
         if previous is not None:
             self._inherit(previous)
@@ -107,7 +113,7 @@ class Neighbourhood:
 
     def announce(self, own: Array, neighbours: Sequence[Array], pad: float) -> None:
         """Take each body's `Track.margins`, and the schedule's `pair_pad`."""
-        self.margins[:] = (own, *neighbours)
+        self.margins[:], self._linearised = (own, *neighbours), False
         pairs = len(neighbours)
         sizes = self.margins.mean(axis=1)
         needs = np.maximum(self._distances[:pairs] + sizes[0] + sizes[1:], 1e-3)
@@ -136,6 +142,7 @@ class Neighbourhood:
 
     def linearise(self, values: Array, own_path: Array, depth: float) -> None:
         """Put the neighbours' half-planes about the bodies' `values`, and the obstacles' about `own_path`."""
+        self._linearised = True
         linearise(
             self._hazards, paths_of(self.bodies, values), own_path, self.margins, self._share, depth, self._planes
         )
@@ -143,13 +150,25 @@ class Neighbourhood:
     def problem(self, targets: Array, penalties: Array) -> LocalProblem:
         return LocalProblem(self.agents, self.bodies, self.rows, self._solo.cheapest, targets, penalties)
 
-    def assess(self, values: Array) -> tuple[float, Array]:
-        """The most by which `values` miss a margin, with part of each pad as leeway, and the position covariances."""
-        breaches, covariances = assess(self.bodies, self.rows, values)
-        pairs = breaches[self.first_plane : self.first_plane + len(self._leeway) * self._per_hazard]
-        pairs -= np.repeat(self._leeway, self._per_hazard) if len(pairs) else 0.0
-        breaches -= 1e-4 * self.rows["scale"]
-        return float(breaches.max(initial=0.0)), covariances
+    def assess(self, values: Array, own_path: Array) -> tuple[float, Array]:
+        """The most by which `values` miss a margin, with part of each pad as leeway, and the position covariances.
+
+        It linearises about `values`. Any half-plane proves a margin, so a hazard is also clear by the ones before.
+        """
+        before = self.rows.view(np.uint8).copy().view(CONSTRAINT) if self._linearised else None
+        self.linearise(values, own_path, 0.0)
+        own, hazards, covariances = self._misses(self.rows, values)
+        if before is not None and hazards.any():
+            hazards = np.minimum(hazards, self._misses(before, values)[1])
+        return float(hazards.max(initial=own)), covariances
+
+    def _misses(self, rows: Records, values: Array) -> tuple[float, Array, Array]:
+        """By how much `values` miss the agent's own rows and each hazard's, and the position covariances."""
+        breaches, covariances = assess(self.bodies, rows, values)
+        breaches -= 1e-4 * rows["scale"]
+        hazards = breaches[self.first_plane :].reshape(-1, max(self._per_hazard, 1)).max(axis=1)
+        hazards[: len(self._leeway)] -= self._leeway
+        return breaches[: self.first_plane].max(initial=0.0), np.maximum(hazards, 0.0), covariances
 
     def pressed(self) -> tuple[int, ...]:
         """The neighbours whose half-planes bound in the last solution."""

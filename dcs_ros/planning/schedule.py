@@ -42,7 +42,7 @@ def setting_at(age: int) -> Setting:
 
 
 def pair_pad(age: int) -> float:
-    """Extra distance between two agents, as a share of their need. They agree only in the limit, and it holds the rest."""
+    """Extra distance between two agents, as a share of their need. It covers what they still disagree on."""
     return min(LEAST_PAD * 1.04 ** min(max(age - 48, 0), 100), 0.025)
 
 

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from dcs_ros.errors import NoSafePlanError
-from dcs_ros.model.arrays import Array
+from dcs_ros.model.arrays import Array, Records
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Agent, Profile, Scenario
 from dcs_ros.planning.compilation import warm_up
@@ -40,7 +40,7 @@ class Feedback:
     goal_multiplier: Array
 
 
-def _solve_feedback(scenario: Scenario, agent: Agent, rows: Array) -> Feedback:
+def _solve_feedback(scenario: Scenario, agent: Agent, rows: Records) -> Feedback:
     """The gains of the agent's cheapest policy under its goal covariance and `rows`."""
     warm_up()
     settings = scenario.planner

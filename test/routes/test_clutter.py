@@ -35,4 +35,4 @@ def test_giving_up_names_the_likely_cause(made, reason):
 def test_the_benchmark_plans_and_samples_a_room():
     trials = [rooms.run_trial(1, method) for method in METHODS]
     assert not any(trial.failure or trial.unsafe for trial in trials)
-    assert rooms.table(trials).count("1 of 1 (100.0%)") == 3
+    assert [rooms.summary(trials, method)["Certified"] for method in METHODS] == ["1 of 1"] * 3

@@ -5,6 +5,7 @@ So the open cells hold every safe path, and a goal that they do not lead to is t
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dcs_ros.model.arrays import Array, Indices
 from dcs_ros.planning.diagnosis.fleet import SLACK, Fleet, place, position_part
@@ -127,7 +128,7 @@ class _Cells:
         keep = gap(low[cell], high[cell], clutter.low[o], clutter.high[o]) <= clutter.radius[o] + reach
         return cell[keep], o[keep]
 
-    def _covered(self, low: Array, high: Array) -> Array:
+    def _covered(self, low: Array, high: Array) -> NDArray[np.bool_]:
         """Whether each box [n, q] lies wholly within `need` of one obstacle: if so, its farthest corner does."""
         cell, o = self._touching(low, high)
         near, covered = self._clutter.take(o), np.zeros(len(low), bool)

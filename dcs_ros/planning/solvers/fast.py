@@ -1,5 +1,7 @@
 """The default solver: Newton's method on the dual, with the reference solver behind it."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from dcs_ros.model.arrays import Array
@@ -17,9 +19,10 @@ class FastSolver:
 
     def solve(self, problem: LocalProblem, warm: WarmStart) -> Array:
         for _ in ("warm", "cold"):
-            values, steps = working_set.solve(*problem[1:], self._tolerance, *warm)
-            if steps >= 0:
-                return values
+            with suppress(np.linalg.LinAlgError):  # the multipliers overflowed
+                values, steps = working_set.solve(*problem[1:], self._tolerance, *warm)
+                if steps >= 0:
+                    return values
             weight = np.abs(problem.agents[0].profile.control_cost).max()
             unbounded = (
                 not warm.multipliers[np.isinf(problem.constraints["price"])].max(initial=0) < _UNBOUNDED * weight

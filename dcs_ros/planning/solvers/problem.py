@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from dcs_ros.model.arrays import Array
+from dcs_ros.model.arrays import Array, Records
 from dcs_ros.model.scenario import Agent
 from dcs_ros.planning.solvers.kernels.layout import Bodies
 
@@ -23,7 +23,7 @@ class LocalProblem(NamedTuple):
     agents: Sequence[Agent]
     """The agent, then the neighbours that it holds copies of."""
     bodies: Bodies
-    constraints: Array
+    constraints: Records
     """Records of type `kernels.layout.CONSTRAINT`."""
     cheapest: Array
     """Body 0's variables of least cost."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcs_ros.model.arrays import Array
+from dcs_ros.model.arrays import Array, Records
 from dcs_ros.planning.solvers.kernels.layout import DEVIATION, GOAL, SPECTRAL, Bodies
 from dcs_ros.planning.solvers.kernels.working_set import assess
 from dcs_ros.planning.solvers.problem import LocalProblem, WarmStart
@@ -20,7 +20,7 @@ class Block(NamedTuple):
     variables: Sequence[PolicyVariables]
     """The agent's, then its neighbours'."""
     bodies: Bodies
-    rows: Array
+    rows: Records
     values: Array
     """[bodies, variables]: a guess, which the solution replaces"""
 

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sparse
 
-from dcs_ros.model.arrays import Array, square_root
+from dcs_ros.model.arrays import Array, Records, square_root
 from dcs_ros.model.scenario import Agent
 from dcs_ros.planning.condensed import GOAL_SHARE
 from dcs_ros.planning.solvers.kernels.layout import DEVIATION, FROBENIUS, GOAL, POSITION, RADII, SPECTRAL
@@ -27,7 +27,7 @@ class PolicyVariables:
         self.agent, profile = agent, agent.profile
         a, b = profile.dynamics.a, profile.dynamics.b
         self._steps, self._n, self._m = steps, n, m = b.shape
-        g_w = np.eye((steps + 1) * n).reshape(steps + 1, n, -1)
+        g_w: Array = np.eye((steps + 1) * n).reshape(steps + 1, n, -1)
         for k in range(steps):
             g_w[k + 1] += a[k] @ g_w[k]
         g_w = g_w.reshape((steps + 1) * n, -1)
@@ -113,7 +113,7 @@ class PolicyVariables:
         """The matrix that selects some entries of one step's state."""
         return sparse.eye(len(self._drift), format="csr")[[step * self._n + i for i in entries]]
 
-    def directions(self, rows: Array) -> Any:
+    def directions(self, rows: Records) -> Any:
         """The matrix that selects each constraint's normal · position, or its signed state or control."""
         select = np.zeros((len(rows), len(self._drift)))
         axes = np.array(self.agent.profile.dynamics.position)
@@ -145,7 +145,7 @@ class PolicyVariables:
         return self.within(whiten @ self.states(self._steps, range(self._n)), 1.0)
 
 
-def impose(rows: Array, bodies: Sequence[PolicyVariables]) -> tuple[list[Expression], Expression]:
+def impose(rows: Records, bodies: Sequence[PolicyVariables]) -> tuple[list[Expression], Expression]:
     """The constraints that `rows` put on body 0 and its neighbours, and the price of their slack."""
     own, constraints, price = bodies[0], [], 0.0
     planes = rows[rows["kind"] < FROBENIUS]
@@ -178,7 +178,7 @@ def impose(rows: Array, bodies: Sequence[PolicyVariables]) -> tuple[list[Express
 def minimise(objective: Expression, constraints: list[Expression]) -> None:
     """Solve a quadratic programme with OSQP; anything else, or one that OSQP leaves unfinished, with Clarabel."""
     problem = cp.Problem(cp.Minimize(objective), constraints)
-    attempts = [("CLARABEL", {}), ("CLARABEL", {"equilibrate_enable": False})]
+    attempts: list[tuple[str, dict[str, float]]] = [("CLARABEL", {}), ("CLARABEL", {"equilibrate_enable": False})]
     if problem.is_qp():
         attempts.insert(0, ("OSQP", {"eps_abs": 1e-7, "eps_rel": 1e-7, "polishing": True, "max_iter": 20000}))
     status = "no answer"

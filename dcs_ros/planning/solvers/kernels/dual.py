@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcs_ros.compiled import subroutine
-from dcs_ros.model.arrays import Array, Indices
+from dcs_ros.model.arrays import Array, Indices, Records
 from dcs_ros.planning.solvers.kernels.layout import (
     DEVIATION,
     FIXED,
@@ -29,7 +29,7 @@ from dcs_ros.planning.solvers.kernels.spread import Spread, make_spread, respond
 class Dual(NamedTuple):
     """A working set. Each constraint has a block of multipliers: one, or a packed matrix."""
 
-    constraints: Array
+    constraints: Records
     sizes: Indices
     """[constraints]: the order of each block"""
     first: Indices
@@ -48,7 +48,7 @@ def block_size(bodies: Bodies, kind: int) -> int:
 
 
 @subroutine
-def rooms_of(bodies: Bodies, constraints: Array, values: Array, means: Array) -> Array:
+def rooms_of(bodies: Bodies, constraints: Records, values: Array, means: Array) -> Array:
     """The linear side of each constraint."""
     rooms, position = np.empty(len(constraints)), bodies.position
     for p in range(len(constraints)):
@@ -72,7 +72,7 @@ def rooms_of(bodies: Bodies, constraints: Array, values: Array, means: Array) ->
 
 
 @subroutine
-def _fill_direction(bodies: Bodies, body: int, constraints: Array, p: int, direction: Array) -> None:
+def _fill_direction(bodies: Bodies, body: int, constraints: Records, p: int, direction: Array) -> None:
     """The direction, in a body's state and control, along which constraint p gains room."""
     row = constraints[p]
     if row.axis != POSITION:
@@ -89,7 +89,7 @@ def radius_rate(bodies: Bodies, kind: int) -> float:
 
 
 @subroutine
-def make_dual(bodies: Bodies, constraints: Array, rooms: Array, stiffness: Array) -> Dual:
+def make_dual(bodies: Bodies, constraints: Records, rooms: Array, stiffness: Array) -> Dual:
     """The part of the dual that the controls and radii contribute. `stiffness` is [bodies, 3]."""
     count = len(constraints)
     sizes, first = np.empty(count, np.int64), np.zeros(count + 1, np.int64)

@@ -2,7 +2,7 @@
 
 A bold step moves the multipliers and the estimates of the standard deviations together, and converges quadratically.
 If two in a row fail to beat the least error so far, cautious steps take over, for twice as long each time. They climb
-the concave dual with the estimates held and renew the estimates near its top, which always converges.
+the concave dual with the estimates held, and renew the estimates ever nearer its top, which always converges.
 """
 
 from typing import NamedTuple
@@ -37,7 +37,8 @@ class Point(NamedTuple):
 
 
 @subroutine
-def _evaluate(dual: Dual, spreads: list[Spread], x: Array, estimates: Array) -> Point:
+def _evaluate(dual: Dual, spreads: list[Spread], x: Array, estimates: Array, bold: np.bool_) -> Point:
+    """A constraint with no multiplier shapes nothing, so a `bold` caller may have its estimate renewed at once."""
     cost, covariances = covariances_at(dual, spreads, x, estimates)
     estimates, deviations, mismatch = estimates.copy(), estimates.copy(), 0.0
     for p in range(len(estimates)):
@@ -50,9 +51,10 @@ def _evaluate(dual: Dual, spreads: list[Spread], x: Array, estimates: Array) -> 
         elif size > 1:
             variance = eigen(covariances[first:last], size)[0][-1]
         deviations[p] = max(np.sqrt(max(variance, 0.0)), LEAST_ESTIMATE * row.scale)
-        if force == 0.0:
+        if force > 0.0:
+            mismatch = max(mismatch, _ESTIMATE_WEIGHT * row.quantile * abs(deviations[p] - estimates[p]) / row.scale)
+        elif bold:
             estimates[p] = deviations[p]
-        mismatch = max(mismatch, _ESTIMATE_WEIGHT * row.quantile * abs(deviations[p] - estimates[p]) / row.scale)
     value, gradient = value_at(dual, x, estimates, cost, covariances)
     error = _error(dual, x, gradient) if np.isfinite(value) else np.inf
     return Point(x, estimates, deviations, value, gradient, error, mismatch)
@@ -121,7 +123,11 @@ def _advance(dual: Dual, x: Array, direction: Array, length: float) -> Array:
     for p in range(len(dual.sizes)):
         first, price = dual.first[p], dual.constraints[p].price
         if dual.sizes[p] > 1:
-            project(moved[first : dual.first[p + 1]], dual.sizes[p])
+            block = moved[first : dual.first[p + 1]]
+            if trace(block, dual.sizes[p]) > 1e-9 * trace(x[first:], dual.sizes[p]):
+                project(block, dual.sizes[p])
+            else:  # what is left is rounding, and would count as a force
+                block.fill(0.0)
         else:
             moved[first] = price if moved[first] > price * (1 - 1e-14) else max(moved[first], 0.0)
     return moved
@@ -177,7 +183,8 @@ def _bold_step(dual: Dual, point: Point, curvature: Array, hessian: Array) -> tu
 @subroutine
 def maximise(dual: Dual, spreads: list[Spread], x: Array, estimates: Array, tolerance: float) -> tuple[Point, int]:
     """The top of the dual, from a start, and the steps taken. The spreads are left at the returned point."""
-    point = _evaluate(dual, spreads, _advance(dual, x, x, 0.0), estimates)
+    bold, cautious = np.bool_(True), np.bool_(False)  # as literals, each would be compiled apart
+    point = _evaluate(dual, spreads, _advance(dual, x, x, 0.0), estimates, bold)
     least, patience, failures = np.inf, 0, 0
     for step in range(_MAX_STEPS):
         error = max(point.error, point.mismatch)
@@ -193,7 +200,7 @@ def maximise(dual: Dual, spreads: list[Spread], x: Array, estimates: Array, tole
 
         if len(spreads) and patience <= 0:
             moved, renewed = _bold_step(dual, point, curvature, hessian)
-            trial = _evaluate(dual, spreads, moved, renewed)
+            trial = _evaluate(dual, spreads, moved, renewed, bold)
             if max(trial.error, trial.mismatch) < (0.9 * least if patience < 0 else 3.0 * least):
                 point, patience = trial, 0 if max(trial.error, trial.mismatch) < 0.9 * least else -1
                 continue
@@ -204,11 +211,11 @@ def maximise(dual: Dual, spreads: list[Spread], x: Array, estimates: Array, tole
         direction, length = _direction(dual, point, hessian, point.gradient), 1.0
         promise = np.dot(direction, point.gradient)
         for _ in range(40):
-            trial = _evaluate(dual, spreads, _advance(dual, point.x, direction, length), point.estimates)
+            trial = _evaluate(dual, spreads, _advance(dual, point.x, direction, length), point.estimates, cautious)
             if trial.value >= point.value + 1e-4 * length * promise - 1e-13 * abs(point.value):
                 break
             length *= 0.3
         point = trial
-        if point.mismatch > max(_ESTIMATE_WEIGHT * point.error, tolerance):
-            point = _evaluate(dual, spreads, point.x, point.deviations)
+        if point.mismatch > max(_ESTIMATE_WEIGHT * point.error * (1 << 2 * max(failures - 2, 0)), tolerance):
+            point = _evaluate(dual, spreads, point.x, point.deviations, cautious)
     return point, _MAX_STEPS

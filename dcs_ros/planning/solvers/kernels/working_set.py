@@ -3,7 +3,7 @@
 import numpy as np
 
 from dcs_ros.compiled import kernel, subroutine
-from dcs_ros.model.arrays import Array
+from dcs_ros.model.arrays import Array, Records
 from dcs_ros.planning.solvers.kernels.cones import trace
 from dcs_ros.planning.solvers.kernels.dual import make_dual, make_spreads, move_means, rooms_of, weights_of
 from dcs_ros.planning.solvers.kernels.layout import (
@@ -23,7 +23,7 @@ _MAX_PASSES = 60
 
 
 @subroutine
-def _breaches(bodies: Bodies, constraints: Array, values: Array, position: Array, variance: Array) -> Array:
+def _breaches(bodies: Bodies, constraints: Records, values: Array, position: Array, variance: Array) -> Array:
     breaches, q = rooms_of(bodies, constraints, values, means_of(bodies, values)), bodies.position.shape[1]
     for p in range(len(constraints)):
         row, spread = constraints[p], 0.0
@@ -55,7 +55,7 @@ def second_moments(bodies: Bodies, values: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def assess(bodies: Bodies, constraints: Array, values: Array) -> tuple[Array, Array]:
+def assess(bodies: Bodies, constraints: Records, values: Array) -> tuple[Array, Array]:
     """How far `values` break each constraint but the goal's, and the shaped bodies' position covariances."""
     position, variance = second_moments(bodies, values)
     return _breaches(bodies, constraints, values, position, variance), position
@@ -76,7 +76,7 @@ def _centre(bodies: Bodies, cheapest: Array, targets: Array, penalties: Array) -
 @kernel
 def solve(
     bodies: Bodies,
-    constraints: Array,
+    constraints: Records,
     cheapest: Array,
     targets: Array,
     penalties: Array,
@@ -133,7 +133,7 @@ def solve(
 
 
 @subroutine
-def _add_broken(constraints: Array, breaches: Array, tolerance: float, estimates: Array, most: int) -> int:
+def _add_broken(constraints: Records, breaches: Array, tolerance: float, estimates: Array, most: int) -> int:
     """Put the worst broken constraints into the working set; return how many."""
     for added in range(most):
         worst, found = tolerance, -1
