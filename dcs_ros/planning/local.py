@@ -2,8 +2,7 @@
 
 import os
 from collections.abc import Callable
-
-from threadpoolctl import threadpool_limits
+from contextlib import AbstractContextManager, nullcontext
 
 from dcs_ros.model.plan import Plan
 from dcs_ros.model.scenario import Scenario
@@ -13,13 +12,22 @@ from dcs_ros.planning.crew import Crew
 from dcs_ros.planning.protocol import Progress
 
 
+def _one_blas_thread() -> AbstractContextManager[object]:
+    """At these sizes BLAS threads only hurt. rosdep has no key for threadpoolctl, so a workspace may lack it."""
+    try:
+        from threadpoolctl import threadpool_limits
+    except ImportError:
+        return nullcontext()
+    return threadpool_limits(1)
+
+
 def plan_locally(
     scenario: Scenario, on_progress: Callable[[Progress], None] | None = None, workers: int | None = None
 ) -> Plan:
     """A certified plan, the same for any number of `workers` (default: the cores). Raises `NoSafePlanError`."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     count = len(scenario.agents)
-    with threadpool_limits(1):  # at these sizes BLAS threads only hurt
+    with _one_blas_thread():
         coordinator = Coordinator(scenario)
         directives = coordinator.begin()
         warm_up()
