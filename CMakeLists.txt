@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.16)
 project(dcs_ros)
 
-option(DCS_CHECKOUT "For `make setup`: build quickly, and leave the Python sources in the checkout" OFF)
+option(DCS_CHECKOUT "For `make setup`: leave the Python sources in the checkout" OFF)
 option(DCS_PYTHON_ONLY "For the embedded ROS 2, which has no C++ nodes: generate no C++ messages" OFF)
 
 find_package(ament_cmake REQUIRED)
@@ -18,8 +18,8 @@ endif()
 file(GLOB interfaces RELATIVE ${PROJECT_SOURCE_DIR} CONFIGURE_DEPENDS msg/*.msg action/*.action)
 rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES ${interface_dependencies})
 
-# Most of the build goes into parsing the same headers again and again.
-if(DCS_CHECKOUT)
+# Most of the build goes into parsing the same headers again and again. Older generators' files may not join up.
+if(rosidl_cmake_VERSION VERSION_GREATER_EQUAL 4.9)
   foreach(part generator_py typesupport_c typesupport_cpp typesupport_fastrtps_c typesupport_fastrtps_cpp
       typesupport_introspection_c)
     if(TARGET dcs_ros__rosidl_${part})

@@ -5,7 +5,8 @@ import time
 
 import numpy as np
 
-from benchmarks.swarm_runs import megabytes, parser_for, stay_on_loopback, swarm, write_results
+from benchmarks.results import parser_for, write_results
+from benchmarks.swarm_runs import megabytes, stay_on_loopback, swarm
 from dcs_ros.nodes.client import Outcome, SwarmClient
 
 _SAMPLES = 10

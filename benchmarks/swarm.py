@@ -7,7 +7,8 @@ import time
 from pathlib import Path
 from typing import Any
 
-from benchmarks.swarm_runs import megabytes, parser_for, stay_on_loopback, swarm, write_results
+from benchmarks.results import parser_for, write_results
+from benchmarks.swarm_runs import megabytes, stay_on_loopback, swarm
 from dcs_ros.files.report import load_report
 
 RUNS = ("n:=32", "n:=128 method:=mc", "n:=1024 method:=mc")

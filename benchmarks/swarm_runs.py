@@ -1,16 +1,11 @@
-"""What the benchmarks of a running swarm share: starting it, weighing it, and writing the results."""
+"""What the benchmarks of a running swarm share: starting it and weighing it."""
 
-import argparse
-import json
 import os
 import subprocess
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
-
-from dcs_ros.files.atomic import write_atomically
 
 _LOOPBACK = Path(__file__).parents[1] / "scripts" / "loopback.sh"
 _PATIENCE = 20.0  # s for a swarm to end after SIGTERM
@@ -50,19 +45,3 @@ def megabytes(launcher: int, field: str) -> dict[int, float]:
                 if line.startswith(f"{field}:"):
                     sizes[pid] = int(line.split()[1]) * 1024 / 1e6
     return sizes
-
-
-def parser_for(description: str | None) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--out", type=Path, default=Path("out/bench"), help="the folder for the JSON and the table")
-    return parser
-
-
-def write_results(stem: Path, rows: Sequence[Mapping[str, Any]]) -> None:
-    """As stem.json and as a Markdown table in stem.md, which is also printed."""
-    cells = [list(rows[0]), ["---"] * len(rows[0]), *(row.values() for row in rows)]
-    table = "".join(f"| {' | '.join('-' if cell is None else str(cell) for cell in row)} |\n" for row in cells)
-    stem.parent.mkdir(parents=True, exist_ok=True)
-    write_atomically(stem.with_suffix(".json"), json.dumps(rows, indent=1).encode())
-    write_atomically(stem.with_suffix(".md"), table.encode())
-    print(table)

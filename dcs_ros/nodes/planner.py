@@ -1,5 +1,6 @@
 """The `planner` executable: one planner node for each of some agents, and their shared link to the mission node."""
 
+import logging
 import secrets
 import socket
 import sys
@@ -166,6 +167,8 @@ class PlannerHost(HostNode):
 
 
 def main() -> int:
+    logging.basicConfig(format="[planners] %(message)s")  # the library says so when it has to compile
+    logging.getLogger("dcs_ros").setLevel(logging.INFO)
     return run_node(PlannerHost)
 
 

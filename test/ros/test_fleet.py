@@ -5,7 +5,7 @@ from contextlib import ExitStack
 import pytest
 
 import dcs_ros
-from benchmarks.network import NoNamespacesError, fleet_arguments, lab_network
+from benchmarks.lab import NoNamespacesError, fleet_arguments, lab_network
 from dcs_ros.nodes.task import first_scenario
 from test.ros.planned import assert_at, assert_same_as_dcs_plan
 
