@@ -9,8 +9,9 @@ setup:
 lint: setup
 	$(RUN) ruff check . && ruff format --check . && mypy dcs_ros
 
+# The tests on DDS mostly wait, each in a domain of its own, so a third worker pays even on two cores.
 test: lint
-	$(RUN) DCS_REQUIRE_ROS=1 python -m pytest test
+	$(RUN) DCS_REQUIRE_ROS=1 python -m pytest test -n 3 --dist worksteal
 
 demo: setup
 	@mkdir -p out

@@ -123,8 +123,8 @@ def _dds_environment(stack: ExitStack) -> list[str]:
 
 
 def fleet_arguments(host: int, hosts: int, agents: int) -> dict[str, object]:
-    """For `dcs swarm`: each host plans and controls its share of the agents, and the first also leads and simulates."""
-    share = {"agents": f"{agents * host // hosts}-{agents * (host + 1) // hosts - 1}", "processes": 1, "rviz": False}
+    """For `dcs swarm`: the agents are dealt out in turn, so that neighbours talk across the network."""
+    share = {"agents": ",".join(map(str, range(host, agents, hosts))), "processes": 1, "rviz": False}
     if host:
         return {**share, "roles": "planner,controller"}
     return {**share, "roles": "mission,planner,controller,simulator", "n": agents, "speed": 0}

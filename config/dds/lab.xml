@@ -26,4 +26,12 @@
       <heartbeat_period><sec>0</sec><nanosec>20000000</nanosec></heartbeat_period>
     </times>
   </data_writer>
+  <!-- ROS 2 sends a process's whole list of nodes for each new topic. Readers fetch the latest list instead. -->
+  <data_writer profile_name="ros_discovery_info">
+    <propertiesPolicy>
+      <properties>
+        <property><name>fastdds.push_mode</name><value>false</value></property>
+      </properties>
+    </propertiesPolicy>
+  </data_writer>
 </profiles>

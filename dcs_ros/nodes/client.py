@@ -1,32 +1,25 @@
 """A small blocking client for a running swarm."""
 
-import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
-from typing import Any
 
-import rclpy
 from geometry_msgs.msg import Point
 from rclpy.action import ActionClient
-from rclpy.context import Context
-from rclpy.executors import SingleThreadedExecutor
-from rclpy.signals import SignalHandlerOptions
 
 from dcs_ros import msg
 from dcs_ros.action import Move
-from dcs_ros.errors import InputError, SwarmError
+from dcs_ros.errors import InputError
 from dcs_ros.files.report import Report
 from dcs_ros.model.plan import Plan
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.nodes import topics
 from dcs_ros.nodes.conversions import plan_to_msg, scenario_from_msg
-from dcs_ros.nodes.hosting import HostNode
 from dcs_ros.nodes.reports import report_from_msg
+from dcs_ros.nodes.session import Session
 
 __all__ = ["MoveResult", "Outcome", "SwarmClient"]
 
-_POLL = 0.1  # s
 Feedback = Callable[[msg.MissionStatus], None]
 
 
@@ -54,18 +47,14 @@ class SwarmClient:
     """
 
     def __init__(self, timeout: float = 30.0) -> None:
-        self._timeout, self._heard = timeout, 0.0
-        self._context = Context()
-        rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
-        self._node = HostNode("swarm_client", unique=True, context=self._context, start_parameter_services=False)
-        self._executor = SingleThreadedExecutor(context=self._context)
-        self._executor.add_node(self._node)
+        self._session = Session("swarm_client", "the mission node", timeout)
+        self._until, node = self._session.until, self._session.node
         self._status: msg.MissionStatus | None = None
         self._scenario: msg.Scenario | None = None
         self._cancelled = False
-        self._node.create_subscription(msg.MissionStatus, topics.STATUS, self._on_status, topics.latched())
-        self._node.create_subscription(msg.Scenario, topics.SCENARIO, self._on_scenario, topics.latched())
-        self._action = ActionClient(self._node, Move, topics.MOVE)
+        node.create_subscription(msg.MissionStatus, topics.STATUS, self._on_status, topics.latched())
+        node.create_subscription(msg.Scenario, topics.SCENARIO, self._on_scenario, topics.latched())
+        self._action = ActionClient(node, Move, topics.MOVE)
 
     def __enter__(self) -> "SwarmClient":
         return self
@@ -75,9 +64,7 @@ class SwarmClient:
 
     def close(self) -> None:
         self._action.destroy()
-        self._node.destroy_node()
-        self._executor.shutdown()
-        rclpy.shutdown(context=self._context)
+        self._session.close()
 
     def scenario(self) -> Scenario:
         """The scenario of the present or last mission, with the agents' names."""
@@ -128,13 +115,13 @@ class SwarmClient:
         self._cancelled = False
         self._until(self._action.server_is_ready)
         sent = self._action.send_goal_async(goal, on_feedback and (lambda update: on_feedback(update.feedback.status)))
-        handle = self._until(sent.result, time.monotonic() + self._timeout)
+        handle = self._until(sent.result, patient=False)
         answer = handle.get_result_async()
         try:
             self._until(lambda: answer.done() or self._cancelled)
         finally:
             if not answer.done():
-                self._executor.spin_until_future_complete(handle.cancel_goal_async(), timeout_sec=1.0)
+                self._session.executor.spin_until_future_complete(handle.cancel_goal_async(), timeout_sec=1.0)
         result = self._until(answer.result).result
         plan = result.plan if result.plan.policies else None
         return MoveResult(Outcome(result.report.outcome), report_from_msg(result.report), plan)
@@ -143,16 +130,9 @@ class SwarmClient:
         self._status = None
         return self._until(lambda: self._status)
 
-    def _until(self, condition: Callable[[], Any], deadline: float = float("inf")) -> Any:
-        self._heard = time.monotonic()
-        while not (value := condition()):
-            if time.monotonic() > min(deadline, self._heard + self._timeout):
-                raise SwarmError(f"no answer from the mission node for {self._timeout:g} s; is the swarm running?")
-            self._executor.spin_once(timeout_sec=_POLL)
-        return value
-
     def _on_status(self, status: msg.MissionStatus) -> None:
-        self._status, self._heard = status, time.monotonic()
+        self._status = status
+        self._session.hear()
 
     def _on_scenario(self, scenario: msg.Scenario) -> None:
         self._scenario = scenario

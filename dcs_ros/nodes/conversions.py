@@ -5,6 +5,7 @@ from array import array
 from collections.abc import Iterable, Sequence
 from itertools import accumulate, chain, pairwise
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from dcs_ros.model.scenario import BALLS, METHODS, SOLVERS, Agent, PlannerSettin
 from dcs_ros.planning.protocol import Track
 
 _OPTIONAL_NUMBERS = ("rho_v", "rho_k", "rho_r", "fixed_radius")
+_PROFILES: "WeakValueDictionary[tuple[str, str], Profile]" = WeakValueDictionary()
+"""Equal profiles are read as one object, so that what the planner has derived from one serves every later mission."""
 
 
 def pack(*parts: Array | None) -> "array[float]":
@@ -93,7 +96,7 @@ def _profile_from_msg(message: msg.Profile, steps: int, q: int) -> Profile:
     if len(message.position) != q or len(message.velocity) not in (0, q) or m == 0:
         raise InputError(f"a scenario message has a model that does not move in {q} dimensions")
     a, b = _unpack_steps(message.a, steps, n, n), _unpack_steps(message.b, steps, n, m)
-    return Profile(
+    profile = Profile(
         Dynamics(message.model, a, b, check_indices(message.position, n), check_indices(message.velocity, n)),
         start_cov=unpack(message.start_cov, n, n),
         goal_cov=unpack(message.goal_cov, n, n),
@@ -105,6 +108,7 @@ def _profile_from_msg(message: msg.Profile, steps: int, q: int) -> Profile:
         max_speed=unpack(message.max_speed, q) if message.max_speed else None,
         radius=message.radius,
     )
+    return _PROFILES.setdefault((message.model, profile.key), profile)
 
 
 def _settings_from_msg(message: msg.Scenario) -> PlannerSettings:

@@ -4,20 +4,14 @@ import sys
 from typing import Any
 
 from dcs_ros import msg
-from dcs_ros.errors import InputError, NoSafePlanError, SwarmError
 from dcs_ros.nodes import topics
 from dcs_ros.nodes.hosting import HostNode, run_node
-
-
-def exit_status(outcome: str) -> int:
-    """Of a swarm whose last mission had this outcome, or none."""
-    errors = {msg.Report.REFUSED: InputError, msg.Report.NO_SAFE_PLAN: NoSafePlanError, msg.Report.STOPPED: SwarmError}
-    return errors[outcome].exit_status if outcome in errors else 0
+from dcs_ros.nodes.reports import exit_status
 
 
 class Follower(HostNode):
     def __init__(self, **options: Any) -> None:
-        super().__init__("follower", unique=True, **options)
+        super().__init__("follower", unique=True, start_parameter_services=False, enable_rosout=False, **options)
         self.create_subscription(msg.MissionStatus, topics.STATUS, self._on_status, topics.latched())
 
     def _on_status(self, status: msg.MissionStatus) -> None:

@@ -13,10 +13,9 @@ from dcs_ros.files.atomic import check_writable
 from dcs_ros.files.plan import save_plan
 from dcs_ros.files.report import OUTCOMES, save_report
 from dcs_ros.model.scenario import Scenario
-from dcs_ros.nodes.follower import exit_status
 from dcs_ros.nodes.hosting import HostNode, run_node
 from dcs_ros.nodes.move_server import MoveServer, Request
-from dcs_ros.nodes.reports import summary
+from dcs_ros.nodes.reports import exit_status, summary
 from dcs_ros.nodes.sequence import Mission, Sequencer
 from dcs_ros.nodes.task import DEFAULT_AGENTS, first_scenario
 from dcs_ros.vehicles import SIMULATED

@@ -50,7 +50,10 @@ def swarm_processes(given: Mapping[str, str], once: bool, scratch: Path) -> list
         processes = [replace(process, essential=process.executable != "visualizer") for process in processes]
         processes += [] if "mission" in roles else [_node("follower", {}, leads=True)]
     if _wants_rviz(values, roles):
-        processes.append(Process(RVIZ, ("-d", str(_rviz_config(values, "mission" in roles, scratch)))))
+        from dcs_ros.nodes.rviz_config import write_rviz_config
+
+        write_rviz_config(_scenario(values) if "mission" in roles else None, scratch / "swarm.rviz")
+        processes.append(Process(RVIZ, ("-d", str(scratch / "swarm.rviz"))))
     return processes
 
 
@@ -98,14 +101,3 @@ def _wants_rviz(values: Mapping[str, Any], roles: list[str]) -> bool:
         raise InputError(f"rviz:=true needs {RVIZ} on PATH: source a ROS 2 that has RViz")
     display = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
     return bool(values.get("rviz", installed and display and "visualizer" in roles))
-
-
-def _rviz_config(values: Mapping[str, Any], knows_scenario: bool, scratch: Path) -> Path:
-    from dcs_ros.files.bundled import bundled_scenarios
-
-    if not knows_scenario:
-        return next(iter(bundled_scenarios().values())).with_name("swarm.rviz")
-    from dcs_ros.nodes.rviz_config import write_rviz_config
-
-    write_rviz_config(_scenario(values), scratch / "swarm.rviz")
-    return scratch / "swarm.rviz"

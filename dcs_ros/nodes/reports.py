@@ -1,12 +1,23 @@
-"""A mission's report as a ROS message, and in words."""
+"""A mission's report as a ROS message, in words, and as an exit status."""
 
 import math
 
 from dcs_ros import msg
+from dcs_ros.errors import DcsError, InputError, NoSafePlanError, SwarmError
 from dcs_ros.files.report import Report
 from dcs_ros.nodes.conversions import pack, unpack
 
 _DISTANCES = ("min_separation", "min_clearance", "max_tracking_error")
+_FAILURES = {msg.Report.REFUSED: InputError, msg.Report.NO_SAFE_PLAN: NoSafePlanError, msg.Report.STOPPED: SwarmError}
+
+
+def outcome_of(error: DcsError) -> str:
+    return next((outcome for outcome, kind in _FAILURES.items() if isinstance(error, kind)), msg.Report.STOPPED)
+
+
+def exit_status(outcome: str) -> int:
+    """Of a swarm whose last mission had this outcome, or none."""
+    return _FAILURES[outcome].exit_status if outcome in _FAILURES else 0
 
 
 def report_to_msg(report: Report) -> msg.Report:

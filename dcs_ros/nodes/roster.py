@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
 from dcs_ros import msg
-
-_MOST_NAMED = 8
+from dcs_ros.vehicles.supervision.roster import listed
 
 
 @dataclass(eq=False)
@@ -56,9 +55,7 @@ class Roster:
         return news
 
     def named(self, agents: Iterable[int]) -> str:
-        names = [self._names[agent] for agent in agents]
-        more = len(names) - _MOST_NAMED
-        return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
+        return listed([self._names[agent] for agent in agents])
 
     def absent(self, mission: int) -> list[int]:
         """The agents whose planners have not taken up this mission."""

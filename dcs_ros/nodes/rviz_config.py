@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import yaml
@@ -17,10 +18,17 @@ _SPARE = 1.12  # room for the labels
 _MOST_CELLS = 100  # within a factor of ten
 
 
-def write_rviz_config(scenario: Scenario, path: Path) -> None:
-    """Write config/swarm.rviz to `path`, looking at the whole scenario with its long side across the window."""
+def write_rviz_config(scenario: Scenario | None, path: Path) -> None:
+    """Write config/swarm.rviz to `path`, fitted to the scenario if this host has it."""
     template = next(iter(bundled_scenarios().values())).with_name("swarm.rviz")
     config = yaml.safe_load(template.read_text(encoding="utf-8"))
+    if scenario:
+        _fit(config["Visualization Manager"], scenario)
+    write_atomically(path, yaml.safe_dump(config).encode())
+
+
+def _fit(manager: dict[str, Any], scenario: Scenario) -> None:
+    """Look at the whole scenario, with its long side across the window."""
     low, high = (np.pad(corner, (0, 3 - len(corner))) for corner in bounds(scenario))
     middle, flat = (low + high) / 2, scenario.dimension == 2
     yaw, pitch = (0.0 if is_tall(low, high) else -math.pi / 2) + (0.0 if flat else 0.42), 1.35 if flat else 0.55
@@ -30,7 +38,6 @@ def write_rviz_config(scenario: Scenario, path: Path) -> None:
     corners = box_edges(low, high).reshape(-1, 3) - middle
     aside = _SPARE * np.abs(corners @ np.array([right, np.cross(toward, right)]).T) / _SLOPES
     distance = float(np.max(corners @ toward + aside.max(axis=1)))
-    manager = config["Visualization Manager"]
     manager["Views"]["Current"].update(
         {
             "Focal Point": _xyz(middle),
@@ -46,7 +53,6 @@ def write_rviz_config(scenario: Scenario, path: Path) -> None:
     grid = next(display for display in manager["Displays"] if display["Name"] == "Grid")
     offset = np.append(np.round(middle[:2] / cell) * cell, low[2] - side / 1000)
     grid.update({"Cell Size": cell, "Plane Cell Count": 2 * math.ceil(side / cell / 2 + 1), "Offset": _xyz(offset)})
-    write_atomically(path, yaml.safe_dump(config).encode())
 
 
 def _xyz(point: Array) -> dict[str, float]:

@@ -11,7 +11,7 @@ from typing import Any
 
 from dcs_ros import msg
 from dcs_ros.action import Move
-from dcs_ros.errors import DcsError, InputError, NoSafePlanError, SwarmError
+from dcs_ros.errors import DcsError, NoSafePlanError, SwarmError
 from dcs_ros.files.report import Report
 from dcs_ros.model.arrays import Array
 from dcs_ros.model.plan import Plan
@@ -23,7 +23,7 @@ from dcs_ros.nodes.goals import goal_scenario
 from dcs_ros.nodes.hosting import HostNode
 from dcs_ros.nodes.move_server import Request
 from dcs_ros.nodes.remote_planning import RemotePlanning
-from dcs_ros.nodes.reports import report_to_msg
+from dcs_ros.nodes.reports import outcome_of, report_to_msg
 from dcs_ros.nodes.status import StatusBoard
 from dcs_ros.nodes.supervisor import FlightSupervisor
 from dcs_ros.planning.protocol import Progress
@@ -104,9 +104,7 @@ class Sequencer:
         try:
             self._carry_out(mission)
         except DcsError as error:
-            outcomes = {InputError: msg.Report.REFUSED, NoSafePlanError: msg.Report.NO_SAFE_PLAN}
-            outcome = next((word for kind, word in outcomes.items() if isinstance(error, kind)), msg.Report.STOPPED)
-            mission.report = replace(mission.report, outcome=outcome, reason=str(error))
+            mission.report = replace(mission.report, outcome=outcome_of(error), reason=str(error))
         except Exception as error:  # the swarm must go on holding, so a defect ends no more than the mission
             self._log.debug(traceback.format_exc())
             mission.report = replace(mission.report, reason=f"the mission failed: {type(error).__name__}: {error}")

@@ -163,6 +163,8 @@ def _positions(layers: Layers, flat: Array) -> Array:
 def _describe(status: msg.MissionStatus) -> str:
     if status.phase == status.PLANNING:
         return f"planning\nround {status.round}\nresidual {status.primal:.2g}m"  # RViz draws spaces very wide
+    if status.phase == status.WAITING:
+        return textwrap.shorten(status.reason or status.phase, 50)
     return "\n".join([status.outcome or status.phase, *textwrap.wrap(status.reason, 50, max_lines=3)])
 
 

@@ -94,3 +94,10 @@ def test_a_plan_survives_and_must_fit_its_scenario():
         conversions.policies_from_msg(message, replace(scenario, horizon=31))
     with pytest.raises(InputError, match="each of the 8 agents"):
         conversions.policies_from_msg(message, load_scenario("drones_8"))
+
+
+def test_later_missions_share_the_first_ones_profiles():
+    """Else the planners' caches, which go by identity, would grow with each mission."""
+    messages = [sent(conversions.scenario_to_msg(build_scenario(MIXED), mission)) for mission in (1, 2)]
+    first, second = ([agent.profile for agent in conversions.scenario_from_msg(m).agents] for m in messages)
+    assert first[0] is second[0] is not first[1] is second[1]
