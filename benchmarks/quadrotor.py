@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import chdtri
 
 import dcs_ros
-from benchmarks.swarm_runs import parser_for, write_results
+from benchmarks.results import parser_for, write_results
 from dcs_ros.model.plan import Plan
 from dcs_ros.model.scenario import METHODS, Scenario
 from dcs_ros.safety.distances import gaps, min_separation, subdivide
