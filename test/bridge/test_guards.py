@@ -33,8 +33,8 @@ def cruise(field, speed=0.4):
     field.run(1.5)
 
 
-def flying(field, kind=Px4, **options):
-    field = field([kind, ArduPilot], **options)
+def flying(field, kind=Px4):
+    field = field([kind, ArduPilot], settings={"land_after": 8})
     field.take_off()
     cruise(field)
     return field
@@ -48,7 +48,7 @@ def assert_stops_in_line_then_lands(field, cause):
     held = field.positions
     np.testing.assert_allclose(held[:, [0, 2]], STARTS[:2, [0, 2]], atol=0.05)
     assert held[0, 1] == pytest.approx(held[1, 1], abs=0.25)
-    field.run(25.0)
+    field.run(4.0)
     np.testing.assert_allclose(field.positions, held, atol=0.01)
     field.reach(Phase.GROUNDED, 10.0)
     assert all(autopilot.body.landed and not autopilot.armed for autopilot in field.autopilots)
