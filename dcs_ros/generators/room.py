@@ -100,7 +100,11 @@ def _furnish(rng: random.Random, size: Array, obstacles: list[Entry], wanted: in
         kind, center = rng.choice(["cylinder", "sphere", "box", "box"]), [rng.uniform(0, side) for side in size]
         if kind == "box":
             extent = [rng.uniform(0.2, 1.4), rng.uniform(0.2, 1.4), rng.uniform(0.5, 1.8)]
-            entry = {"type": kind, "center": _listed([*center[:2], extent[2] / 2][:q]), "size": _listed(extent[:q])}
+            entry: Entry = {
+                "type": kind,
+                "center": _listed([*center[:2], extent[2] / 2][:q]),
+                "size": _listed(extent[:q]),
+            }
         else:
             center = center[:2] if kind == "cylinder" else center
             entry = {"type": kind, "center": _listed(center), "radius": round(rng.uniform(0.1, 0.45), 2)}

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.floating[Any]]
+Array = NDArray["np.floating[Any]"]  # quoted for NumPy 1.21
 Records = NDArray[Any]  # with named fields
-Indices = NDArray[np.integer[Any]]
+Indices = NDArray["np.integer[Any]"]
 
 
 def square_root(covariance: Array) -> Array:
