@@ -19,7 +19,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.waitable import NumberOfEntities, Waitable
 
 from dcs_ros.errors import DcsError, InputError
-from dcs_ros.nodes.arguments import ARGUMENTS
+from dcs_ros.nodes.arguments import ARGUMENTS, Argument
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
@@ -100,7 +100,7 @@ class HostNode(Node):
 
     def argument(self, name: str, default: Value) -> Value:
         """A `parameter` that the launch argument of this name describes. An empty default is a choice too."""
-        known = ARGUMENTS[name]
+        known: Argument = ARGUMENTS[name]
         choices = (*known.choices, "") if known.choices and default == "" else known.choices
         minimum = known.minimum if known.kind in (int, float) else None
         return self.parameter(name, default, known.description, choices, minimum)

@@ -62,5 +62,6 @@ def _palette(samples: list[Image.Image]) -> Image.Image:
     inked = pixels[(pixels < 246).any(axis=1)]  # Pillow matches colours coarsely, and would tint the white
     colours = Image.fromarray(inked[None]).quantize(_COLOURS).getpalette() or []
     palette = Image.new("P", (1, 1))
-    palette.putpalette([255, 255, 255, *colours[: 3 * _COLOURS]])
+    entries = [255, 255, 255, *colours[: 3 * _COLOURS]]
+    palette.putpalette(entries + [0] * (768 - len(entries)))  # an old Pillow would fill the rest with greys
     return palette

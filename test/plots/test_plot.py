@@ -103,7 +103,7 @@ def test_a_long_field_is_wrapped_and_gets_a_close_up():
     paths = [[[0, y], [2, y], [4, y]] for y in range(1024)]
     paths[7] = np.add(paths[7], [0, 0.3])
     scenario, policies = walking(paths, walker(2, 2, goal_cov=np.eye(2) / 100))
-    *strips, close_up, _ = plot(scenario, Plan(policies), kind="paths").axes
+    *strips, _, close_up = plot(scenario, Plan(policies), kind="paths").axes
     assert len(strips) == 8
     assert (strips[0].get_xlabel(), strips[0].yaxis_inverted()) == ("y (m)", True)
     assert {"a7", "a8"} <= {text.get_text() for text in close_up.texts}

@@ -10,6 +10,7 @@ from unittest import mock
 
 import pytest
 
+import dcs_ros
 from benchmarks.swarm_runs import stay_on_loopback
 
 HAVE_ROS = all(importlib.util.find_spec(name) for name in ("rclpy", "dcs_ros.msg"))
@@ -18,6 +19,7 @@ if not HAVE_ROS:
         raise RuntimeError("rclpy or dcs_ros.msg cannot be imported; run `make setup` and source scripts/env.sh")
     collect_ignore_glob = ["test_*.py"]
 
+SOURCES = str(Path(dcs_ros.__file__).parents[1])
 DOMAINS = range(30, 101)  # higher domains' ports are among the kernel's ephemeral ones
 
 
@@ -25,6 +27,8 @@ DOMAINS = range(30, 101)  # higher domains' ports are among the kernel's ephemer
 def loopback():
     with mock.patch.dict(os.environ):
         stay_on_loopback()
+        # Under colcon the nodes would load the installed copy, and compile its kernels too while a test waits for them.
+        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [SOURCES, os.environ.get("PYTHONPATH")]))
         yield
 
 
