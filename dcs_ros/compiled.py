@@ -61,7 +61,7 @@ def subroutine(function: Function) -> Function:
 
 @contextmanager
 def compiling_once(*module_files: str) -> Iterator[None]:
-    """Guard the first calls of some modules' kernels, so that one process compiles them while the others wait for it."""
+    """Guard the first calls of some modules' kernels, so that one process compiles them while the others wait."""
     state = (
         [(path, path.stat().st_mtime, _fingerprint(path)) for path in map(Path, module_files)],
         numba.__version__,
