@@ -1,7 +1,9 @@
 SHELL := bash
 RUN := source scripts/env.sh && source scripts/loopback.sh && export OPENBLAS_NUM_THREADS=1 &&
 
-.PHONY: setup lint test demo bench clean
+SELECT := -m "not long"
+
+.PHONY: setup lint pytest test test-all demo bench clean
 
 setup:
 	@scripts/setup.sh
@@ -10,8 +12,14 @@ lint: setup
 	$(RUN) ruff check . && ruff format --check . && mypy dcs_ros
 
 # The tests on DDS mostly wait, each in a domain of its own, so a third worker pays even on two cores.
-test: lint
-	$(RUN) DCS_REQUIRE_ROS=1 python -m pytest test -n 3 --dist worksteal
+pytest: setup
+	$(RUN) DCS_REQUIRE_ROS=1 python -m pytest test -n 3 --dist worksteal $(SELECT)
+
+test:
+	@$(MAKE) --no-print-directory --jobs=2 lint pytest
+
+test-all:
+	@$(MAKE) --no-print-directory test SELECT=
 
 demo: setup
 	@mkdir -p out

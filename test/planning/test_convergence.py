@@ -40,7 +40,7 @@ def steady(method, **keys):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("count", [2, 3])
+@pytest.mark.parametrize("count", [2, pytest.param(3, marks=pytest.mark.long)])
 def test_admm_reaches_the_centralised_cost(count, method):
     scenario = build(crossing(count), method)
     central, distributed = dcs_ros.plan(scenario, central=True), dcs_ros.plan(scenario)

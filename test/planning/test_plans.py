@@ -38,8 +38,14 @@ def same(one, other):
     return all(np.array_equal(a.feedforward, b.feedforward) and np.array_equal(a.gains, b.gains) for a, b in pairs)
 
 
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("name", FIXED_GAIN_COSTS)
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [
+        pytest.param(name, method, marks=[pytest.mark.long] if name == "room_8" and method != "mc" else [])
+        for name in FIXED_GAIN_COSTS
+        for method in METHODS
+    ],
+)
 def test_bundled_scenarios_cost_little_more_than_a_centralised_plan(name, method):
     plan, allowed = planned(name, method), 1.04 if name == "field_32" else 1.15
     assert plan.certificate.cost <= allowed * FIXED_GAIN_COSTS[name][METHODS.index(method)]

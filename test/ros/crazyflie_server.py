@@ -63,7 +63,8 @@ class Drone:
         self._next_status, self._status_type = 0.0, Status
         self._pose = node.create_publisher(PoseStamped, f"/{name}/pose", 10)
         self._status = node.create_publisher(Status, f"/{name}/status", 10)
-        node.create_subscription(FullState, f"/{name}/cmd_full_state", self._on_setpoint, 10)
+        # A deeper queue would never drain, because the test spins only until the swarm has kept up.
+        node.create_subscription(FullState, f"/{name}/cmd_full_state", self._on_setpoint, 1)
         services = {"takeoff": Takeoff, "land": Land, "notify_setpoints_stop": NotifySetpointsStop, "arm": Arm}
         for call, kind in services.items():
             node.create_service(kind, f"/{name}/{call}", lambda *exchange, call=call: self._serve(call, *exchange))
