@@ -8,7 +8,7 @@ on:
 
 jobs:
   embedded:
-    name: make test, with the embedded ROS 2
+    name: make test-all, with the embedded ROS 2
     runs-on: ubuntu-24.04
     timeout-minutes: 30
     strategy:
@@ -20,7 +20,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python }}
-      - run: .ci/run
+      - run: make test-all
 
   colcon:
     name: colcon on ${{ matrix.distribution }}

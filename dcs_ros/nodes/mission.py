@@ -66,7 +66,7 @@ class MissionNode(HostNode):
             print(f"dcs: {report.reason}", file=sys.stderr, flush=True)
         self._save(mission)
         if self._once and (mission.request.unasked or report.outcome in OUTCOMES):
-            self._leave(0.0 if mission.request.unasked else _RESULT_WAIT)
+            self._leave(mission)
 
     def _save(self, mission: Mission) -> None:
         goal = mission.request.goal
@@ -80,12 +80,14 @@ class MissionNode(HostNode):
             print(f"dcs: {error}", file=sys.stderr, flush=True)
             self._status = self._status or error.exit_status
 
-    def _leave(self, delay: float) -> None:
-        """Exit, once real vehicles have landed."""
-        bridge, earliest = self._sequencer.bridge, time.monotonic() + delay
+    def _leave(self, mission: Mission) -> None:
+        """Exit, once the mission's outcome is published and real vehicles have landed."""
+        bridge = self._sequencer.bridge
+        earliest = time.monotonic() + (0.0 if mission.request.unasked else _RESULT_WAIT)
 
         def finish_when_down() -> None:
-            if time.monotonic() >= earliest and (not bridge or bridge.landed):
+            published = self._sequencer.current is not mission
+            if published and time.monotonic() >= earliest and (not bridge or bridge.landed):
                 self.finish(self._status)
 
         if bridge:

@@ -112,11 +112,12 @@ class Sequencer:
         result = Move.Result(report=report_to_msg(report))
         if mission.plan:
             result.plan = plan_to_msg(mission.plan, self._planning.mission, mission.scenario)
-        self.board.post(phase=msg.MissionStatus.IDLE, outcome=report.outcome, reason=report.reason)
         try:
             self._on_end(mission)
         finally:
-            self.current = None
+            with self._lock:  # whoever hears of the outcome finds the files written, and may send the next goal
+                self.board.post(phase=msg.MissionStatus.IDLE, outcome=report.outcome, reason=report.reason)
+                self.current = None
             mission.request.on_result(result)
 
     def _carry_out(self, mission: Mission) -> None:

@@ -56,6 +56,7 @@ def test_the_planners_notices_reach_standard_error(dcs, monkeypatch):
     assert dcs("plan two_agents") == (2, "", "compiling\ndcs: no more\n")
 
 
+@pytest.mark.long
 def test_ctrl_c_leaves_no_traceback_plan_or_process(dcs, tmp_path):
     dcs("new field 300 --out big.yaml")
     command = [*DCS, "plan", tmp_path / "big.yaml", "--workers", "2", "--out", tmp_path / "plan.json"]

@@ -41,7 +41,9 @@ def same(one, other):
 @pytest.mark.parametrize(
     ("name", "method"),
     [
-        pytest.param(name, method, marks=[pytest.mark.long] if name == "room_8" and method != "mc" else [])
+        pytest.param(
+            name, method, marks=[pytest.mark.long] if name in ("room_8", "circle_16") and method != "mc" else []
+        )
         for name in FIXED_GAIN_COSTS
         for method in METHODS
     ],

@@ -56,6 +56,7 @@ def test_the_covariance_part_of_the_papers_tasks(name, history, cost):
     assert cheapest_feedback(scenario, scenario.agents[0]).cost == pytest.approx(cost, rel=1e-3)
 
 
+@pytest.mark.long
 def test_the_reference_solver_plans_alike():
     fast, reference = (plan_locally(build(crossing(), "mc", solver=name)) for name in ("fast", "reference"))
     assert reference.certificate.cost == pytest.approx(fast.certificate.cost, rel=1e-4)

@@ -55,6 +55,7 @@ def test_four_vehicles_go_from_arming_to_landing(airfield):
         assert sum(setpoint.type_mask == 3135 for setpoint in autopilot.setpoints) > 4.5 / STEP
 
 
+@pytest.mark.long
 def test_a_long_solve_delays_nothing_a_fault_stops_the_swarm_and_ctrl_c_lands_it(airfield):
     field = airfield([ArduPilot, Px4], "autopilot", once=False)
     with field.endless_solve():

@@ -86,6 +86,7 @@ def test_flown_covariances_match_the_planned_ones(ros):
 @pytest.mark.parametrize(
     ("victim", "reason"), [(0, "the simulator made no step"), (2, "the controller of a1 fell silent")]
 )
+@pytest.mark.long
 def test_a_process_that_dies_in_flight_is_named(ros, victim, reason):
     scenario = crossing()
     tower, now = Tower(ros, scenario), [0]

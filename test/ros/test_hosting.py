@@ -43,6 +43,7 @@ def test_a_callback_may_destroy_its_own_subscription(ros):
     assert seen == [0]
 
 
+@pytest.mark.long
 def test_more_than_32_participants_find_each_other(ros):
     """A context is one participant, as a process is. ROS 2's own LOCALHOST range would leave those past 32 unheard."""
     with ExitStack() as stack:

@@ -161,7 +161,10 @@ def test_a_long_solve_never_delays_a_heartbeat(ros):
     assert max(later - earlier for earlier, later in pairwise(busy)) < 2.0
 
 
-@pytest.mark.parametrize(("fault", "cause"), [("dies", "a2 on .* was silent for 3 s"), ("hangs", "a2 hangs")])
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [("dies", "a2 on .* was silent for 3 s"), pytest.param("hangs", "a2 hangs", marks=pytest.mark.long)],
+)
 def test_a_planner_that_fails_is_named_and_nothing_flies(ros, tmp_path, fault, cause):
     plans = ros.record(msg.Plan, topics.PLAN, topics.latched())
     planner = slow_planner(ros, "a2", PATIENCE)

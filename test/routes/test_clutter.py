@@ -32,6 +32,7 @@ def test_giving_up_names_the_likely_cause(made, reason):
         plan_locally(build(made, "mc"), workers=1)
 
 
+@pytest.mark.long
 def test_the_benchmark_plans_and_samples_a_room():
     trials = [rooms.run_trial(1, method) for method in METHODS]
     assert not any(trial.failure or trial.unsafe for trial in trials)

@@ -124,6 +124,7 @@ def test_missing_and_stray_policies_are_never_certified():
     assert certify(scenario, policies).faults == ("b has a policy but is not in the scenario", "a2 has no policy")
 
 
+@pytest.mark.long
 def test_one_fast_agent_among_ten_thousand_is_found_in_bounded_memory():
     grid = 2.0 * np.indices((100, 100)).reshape(2, -1).T
     paths = np.repeat(grid[:, None], 6, axis=1)

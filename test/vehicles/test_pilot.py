@@ -15,6 +15,7 @@ from test.vehicles.flights import KINEMATIC, LAGGING, crossing, scenario_of, ste
 QUIET = {"noise_std": 0.0, "start_std": 0.0}
 
 
+@pytest.mark.long
 def test_a_thousand_agents_of_mixed_models_have_the_planned_moments_and_none_strays():
     kinds = [{}, LAGGING, KINEMATIC]
     routes = [([0.0, 3.0 * i], [1.0, 3.0 * i]) for i in range(1026)]

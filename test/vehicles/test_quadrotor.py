@@ -72,6 +72,7 @@ def test_bad_conditions_are_named(wrong):
     ],
     ids=["hummingbird", "slow late noisy states"],
 )
+@pytest.mark.long
 def test_the_pilot_copes_with_wind_and_poor_states(conditions, tolerance):
     scenario = scenario_of([([0.0, 0.0], [1.0, 0.5])], 40)
     policies = steer(scenario, history=20).policies
