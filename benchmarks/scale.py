@@ -84,7 +84,7 @@ def draw(rows: list[Row], path: Path) -> None:
 
 def main() -> int:
     parser = parser_for(__doc__)
-    parser.add_argument("--limit", type=float, default=120, help="seconds after which a centralised solve is ended")
+    parser.add_argument("--limit", type=float, default=60, help="seconds after which a centralised solve is ended")
     args, rows = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as name:
         measure(Path(name), 2, "mc", False, np.inf)  # compiles, if it must
