@@ -1,6 +1,7 @@
 """The `dcs` command."""
 
 import argparse
+import gc
 import importlib
 import logging
 import os
@@ -48,6 +49,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and turn its failure into a message and an exit status."""
     for setting in _THREAD_SETTINGS:  # read when NumPy loads; threads only slow matrices this small
         os.environ.setdefault(setting, "1")
+    # A full collection walks every agent, and its pause would count as the time of the one agent that it interrupts.
+    gc.set_threshold(*gc.get_threshold()[:2], 1000)
     logger, handler = logging.getLogger("dcs_ros"), logging.StreamHandler()
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
