@@ -162,5 +162,5 @@ class Airfield:
             return (fresh or not self._states) and self.now - seconds(self.commands[-1].stamp) < 0.1 - STEP / 10
 
         deadline = time.monotonic() + (STEP if self._interrupted or self.phase == "grounded" else 10.0)  # they may exit
-        self.ros.executor.spin_once(timeout_sec=0.0)
+        self.ros.serve_ready()
         self.ros.until(lambda: kept_up() or time.monotonic() > deadline)

@@ -63,7 +63,7 @@ class Drone:
         self._next_status, self._status_type = 0.0, Status
         self._pose = node.create_publisher(PoseStamped, f"/{name}/pose", 10)
         self._status = node.create_publisher(Status, f"/{name}/status", 10)
-        # A deeper queue would never drain, because the test spins only until the swarm has kept up.
+        # Like a radio, it keeps only the latest setpoint: a queue would turn a busy machine into lag.
         node.create_subscription(FullState, f"/{name}/cmd_full_state", self._on_setpoint, 1)
         services = {"takeoff": Takeoff, "land": Land, "notify_setpoints_stop": NotifySetpointsStop, "arm": Arm}
         for call, kind in services.items():

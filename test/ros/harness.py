@@ -11,7 +11,7 @@ from pathlib import Path
 import rclpy
 import yaml
 from rclpy.context import Context
-from rclpy.executors import SingleThreadedExecutor
+from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rclpy.signals import SignalHandlerOptions
 
 PATIENCE = 90.0  # s; generous, because it only bounds tests that fail
@@ -67,7 +67,7 @@ class Process(subprocess.Popen):
 
 
 class Harness:
-    """Nothing spins in the background: callbacks run only inside `until` and `spin`."""
+    """Nothing spins in the background: callbacks run only inside its methods."""
 
     def __init__(self, folder):
         self.folder = folder
@@ -116,6 +116,14 @@ class Harness:
             assert time.monotonic() < deadline, f"still waiting after {timeout} s"
             self.executor.spin_once(timeout_sec=0.02)
         return value
+
+    def serve_ready(self):
+        """Run every callback that is ready. `until` may stop short of the services, which come last."""
+        with contextlib.suppress(TimeoutException):
+            while True:
+                task, *_ = self.executor.wait_for_ready_callbacks(timeout_sec=0.0)
+                task()
+                task.result()
 
     def spin(self, seconds):
         end = time.monotonic() + seconds
