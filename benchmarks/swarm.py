@@ -11,7 +11,7 @@ from benchmarks.results import parser_for, write_results
 from benchmarks.swarm_runs import megabytes, stay_on_loopback, swarm
 from dcs_ros.files.report import load_report
 
-RUNS = ("n:=32", "n:=128 method:=mc", "n:=1024 method:=mc")
+RUNS = ("n:=32", "n:=32 processes:=32", "n:=128 method:=mc", "n:=1024 method:=mc")
 _LONGEST = 900.0  # s
 
 

@@ -60,3 +60,14 @@ def test_every_option_is_described(command, capsys):
     with pytest.raises(SystemExit):
         main([*command.split(), "--help"])
     assert [flag for flag in re.findall(r"--[a-z-]+", capsys.readouterr().out) if flag not in page("commands")] == []
+
+
+@pytest.mark.parametrize("path", [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))], ids=lambda path: path.name)
+def test_links_lead_somewhere(path):
+    for link in re.findall(r"\]\((?!https?:)([^)\s]+)\)", path.read_text("utf-8")):
+        name, _, anchor = link.partition("#")
+        target = path.parent / (name or path.name)
+        assert target.exists(), link
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings], link
