@@ -19,7 +19,17 @@
         <transport_id>loopback</transport_id>
       </userTransports>
       <useBuiltinTransports>false</useBuiltinTransports>
+      <!-- Fast DDS 3 asks a peer for each type that it does not know yet, and now and then loses that endpoint for good. -->
+      <propertiesPolicy>
+        <properties>
+          <property><name>fastdds.type_propagation</name><value>disabled</value></property>
+        </properties>
+      </propertiesPolicy>
       <builtin>
+        <!-- A peer that is dropped by one side alone, as after a stall past the default 20 s, may never be heard again. -->
+        <discovery_config>
+          <leaseDuration><sec>300</sec></leaseDuration>
+        </discovery_config>
         <metatrafficUnicastLocatorList>
           <locator><udpv4><address>127.0.0.1</address></udpv4></locator>
         </metatrafficUnicastLocatorList>
