@@ -59,21 +59,26 @@ def subroutine(function: Function) -> Function:
     return _compile(function, no_cpython_wrapper=True)
 
 
-@contextmanager
-def compiling_once(*module_files: str) -> Iterator[None]:
-    """Guard the first calls of some modules' kernels, so that one process compiles them while the others wait."""
+def compiled_marker(*module_files: str) -> Path:
+    """The file that exists once these modules' kernels are in the cache."""
     state = (
         [(path, path.stat().st_mtime, _fingerprint(path)) for path in map(Path, module_files)],
         numba.__version__,
         sys.version,
     )
-    done = _cache_root() / hashlib.sha256(repr(state).encode()).hexdigest()[:16]
+    return _cache_root() / hashlib.sha256(repr(state).encode()).hexdigest()[:16]
+
+
+@contextmanager
+def compiling_once(*module_files: str) -> Iterator[None]:
+    """Guard the first calls of some modules' kernels, so that one process compiles them while the others wait."""
+    done = compiled_marker(*module_files)
     if done.exists():
         yield
         return
     from filelock import FileLock
 
-    logging.getLogger("dcs_ros").info("Compiling the solver. This can take a minute, once for each installation.")
+    logging.getLogger("dcs_ros").info("Compiling the solver. It takes 1 to 3 minutes, once for each installation.")
     with FileLock(f"{done}.lock"):
         yield
         done.touch()

@@ -26,8 +26,10 @@
         </properties>
       </propertiesPolicy>
       <builtin>
-        <!-- A peer that is dropped by one side alone, as after a stall past the default 20 s, may never be heard again. -->
         <discovery_config>
+          <!-- Of two processes that start together, one may hear of the others only at their next announcement, by default after 3 s. -->
+          <initialAnnouncements><count>15</count><period><sec>0</sec><nanosec>200000000</nanosec></period></initialAnnouncements>
+          <!-- A peer that is dropped by one side alone, as after a stall past the default 20 s, may never be heard again. -->
           <leaseDuration><sec>300</sec></leaseDuration>
         </discovery_config>
         <metatrafficUnicastLocatorList>

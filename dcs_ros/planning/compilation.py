@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from dcs_ros.compiled import compiling_once
+from dcs_ros.compiled import compiled_marker, compiling_once
 from dcs_ros.model.dynamics import CUSTOM, Dynamics
 from dcs_ros.model.scenario import Agent, Profile
 from dcs_ros.planning import consensus, half_planes
@@ -12,6 +12,13 @@ from dcs_ros.planning.condensed import pack_bodies
 from dcs_ros.planning.solvers.kernels import working_set
 from dcs_ros.planning.solvers.kernels.layout import CONSTRAINT
 from dcs_ros.planning.solvers.kernels.moments import excess_cost, paths_of
+
+_MODULES = (working_set.__file__, half_planes.__file__, consensus.__file__)
+
+
+def is_compiled() -> bool:
+    """Whether `warm_up` has only to load the kernels."""
+    return compiled_marker(*_MODULES).exists()
 
 
 @cache
@@ -22,7 +29,7 @@ def warm_up() -> None:
     profile = Profile(Dynamics(CUSTOM, step, step, (0, 1), ()), step[0], step[0], step, step, weights, weights)
     bodies, rows = pack_bodies([Agent("", rest, rest, profile)], 1, "mc"), np.zeros(0, CONSTRAINT)
     values, penalties, none = np.zeros((1, 2)), np.ones((1, 3)), np.zeros((0, 3))
-    with compiling_once(working_set.__file__, half_planes.__file__, consensus.__file__):
+    with compiling_once(*_MODULES):
         working_set.solve(bodies, rows, rest, values, penalties, 1.0, none, np.zeros(0))
         working_set.assess(bodies, rows, values)
         working_set.second_moments(bodies, values)

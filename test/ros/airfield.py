@@ -124,7 +124,7 @@ class Airfield:
     def endless_solve(self):
         """The planner's process is frozen meanwhile."""
         self.wait_until_fit()
-        (planner,) = (pid for pid, command in self.swarm.family().items() if "planner" in command.split())
+        (planner,) = (pid for pid, name in self.swarm.family().items() if name == "dcs-planner")
         os.kill(planner, signal.SIGSTOP)
         self._frozen = True
         yield

@@ -52,12 +52,12 @@ class Process(subprocess.Popen):
         """Popen assigns an encoding option of this name."""
 
     def family(self):
-        """The command line of each live process that it has started, and its own, by process id."""
+        """The name of each live process that it has started, and its own, by process id."""
         found = {}
         for entry in Path("/proc").glob("[0-9]*"):
             with contextlib.suppress(OSError):
-                if os.getsid(int(entry.name)) == self.pid and (command := (entry / "cmdline").read_text()):
-                    found[int(entry.name)] = command.replace("\0", " ")
+                if os.getsid(int(entry.name)) == self.pid and (entry / "cmdline").read_text():
+                    found[int(entry.name)] = (entry / "comm").read_text().strip()
         return found
 
     def signal_group(self, number):

@@ -3,6 +3,7 @@
 import importlib.util
 import shutil
 import signal
+import sys
 
 import pytest
 import yaml
@@ -11,8 +12,10 @@ import dcs_ros
 from dcs_ros import msg
 from dcs_ros.files.bundled import bundled_scenarios
 from dcs_ros.nodes import topics
+from dcs_ros.nodes.client import Outcome, SwarmClient
 from dcs_ros.nodes.conversions import policy_from_msg
 from dcs_ros.nodes.task import first_scenario
+from test.ros.harness import PATIENCE
 from test.ros.planned import HEADLESS, assert_at, assert_same_as_dcs_plan
 
 
@@ -25,7 +28,13 @@ def test_the_swarm_finds_the_plan_of_dcs_plan_and_flies_it(ros, tmp_path, method
     scenario = first_scenario(n=8, method=method)
     published = [ros.record(msg.Policy, f"/{agent.name}/policy", topics.latched()) for agent in scenario.agents]
     shared = {kind: ros.record(msg.Share, f"/a0/{kind}", topics.gathering()) for kind in (topics.GLOBAL, topics.COPIES)}
-    swarm = ros.swarm(n=8, method=method, speed=0, roles=HEADLESS, plan="plan.json", report="report.json", **layout)
+    health = ros.record(msg.PlannerHealth, topics.PLANNER_HEALTH, topics.best_effort(10))
+    files = {"plan": "plan.json", "report": "report.json"}
+    swarm = ros.swarm(n=8, method=method, speed=0, roles=HEADLESS, autostart=False, **files, **layout)
+    with SwarmClient(timeout=PATIENCE) as client:
+        # A mission can be over before DDS has introduced the planners to this observer.
+        ros.until(lambda: len({beat.process for beat in health if beat.agents}) == layout["processes"])
+        assert client.move().outcome is Outcome.COMPLETED
     assert ros.exit_status(swarm) == 0
     assert "8 agents reached their goals" in swarm.output
     assert not swarm.family()
@@ -41,6 +50,14 @@ def test_the_swarm_finds_the_plan_of_dcs_plan_and_flies_it(ros, tmp_path, method
     assert {(bool(s.gains), bool(s.radii)) for s in shared[topics.GLOBAL]} == {(method == "fcc", method == "pcc")}
     on_topics = {share.sender for share in shared[topics.COPIES]} & {1, 2, 3}
     assert bool(on_topics) == ("intra_process_above" not in layout)
+
+
+def test_the_bare_command_plans_flies_and_exits(ros):
+    swarm = ros.swarm(n=4, speed=0)
+    assert ros.exit_status(swarm) == 0
+    assert "4 agents reached their goals" in swarm.output
+    assert "Traceback" not in swarm.errors
+    assert not swarm.family()
 
 
 @pytest.mark.parametrize(
@@ -65,7 +82,8 @@ def test_ctrl_c_in_flight_stops_the_swarm_and_leaves_no_process(ros, tmp_path):
     states = ros.record(msg.SwarmState, "/dcs/swarm_state", topics.latched(10))
     swarm = ros.swarm(n=2, processes=1, speed=0.05, report="report.json", plan="plan.json")
     ros.until(lambda: any(state.progress > 0 for state in states))
-    assert len(swarm.family()) == 6
+    names = sorted(name for pid, name in swarm.family().items() if pid != swarm.pid)
+    assert names == [f"dcs-{role}" for role in ("controller", "mission", "planner", "simulator", "visualizer")]
     swarm.send_signal(signal.SIGINT)
     assert ros.exit_status(swarm) == 4
     assert not swarm.family()
@@ -73,6 +91,25 @@ def test_ctrl_c_in_flight_stops_the_swarm_and_leaves_no_process(ros, tmp_path):
     assert "interrupted" in swarm.errors
     assert dcs_ros.load_report(tmp_path / "report.json").outcome == "stopped"
     assert not (tmp_path / "plan.json").exists()
+
+
+def test_ctrl_c_while_the_nodes_start_leaves_no_process(ros):
+    swarm = ros.swarm(n=4, processes=2)
+    ros.until(lambda: len(swarm.family()) > 1)
+    swarm.send_signal(signal.SIGINT)
+    assert ros.exit_status(swarm) in (0, 4)
+    assert not swarm.family()
+    assert "Traceback" not in swarm.errors
+
+
+def test_nodes_also_start_where_libraries_cannot_be_shared(ros):
+    program = (
+        "import sys; from dcs_ros.nodes import child; from dcs_ros.cli.main import main;"
+        "child.SHARES_LIBRARIES = False; sys.exit(main())"
+    )
+    swarm = ros.run(sys.executable, "-c", program, "swarm", "scenario:=missing.yaml", "roles:=mission", "rviz:=false")
+    assert ros.exit_status(swarm) == 2
+    assert "missing.yaml" in swarm.errors
 
 
 def test_the_nodes_end_with_a_launcher_that_is_killed(ros):
