@@ -24,6 +24,8 @@ if(rosidl_cmake_VERSION VERSION_GREATER_EQUAL 4.9)
       typesupport_introspection_c)
     if(TARGET dcs_ros__rosidl_${part})
       set_target_properties(dcs_ros__rosidl_${part} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+      # Each generated file declares the functions of the messages that it holds.
+      target_compile_options(dcs_ros__rosidl_${part} PRIVATE $<$<CXX_COMPILER_ID:GNU,Clang>:-Wno-redundant-decls>)
     endif()
   endforeach()
 endif()
