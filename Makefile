@@ -9,11 +9,11 @@ setup:
 	@scripts/setup.sh
 
 lint: setup
-	$(RUN) ruff check . && ruff format --check . && mypy dcs_ros
+	$(RUN) ruff check . && ruff format --check . && nice mypy dcs_ros
 
 # The tests on DDS mostly wait, each in a domain of its own, so a third worker pays even on two cores.
 pytest: setup
-	$(RUN) DCS_REQUIRE_ROS=1 python -m pytest test -n 3 --dist worksteal $(SELECT)
+	$(RUN) DCS_REQUIRE_ROS=1 python -m pytest test -n 3 --dist loadfile --no-loadscope-reorder $(SELECT)
 
 test:
 	@$(MAKE) --no-print-directory --jobs=2 lint pytest
