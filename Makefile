@@ -9,7 +9,7 @@ setup:
 	@scripts/setup.sh
 
 lint: setup
-	$(RUN) ruff check . && ruff format --check . && nice mypy dcs_ros
+	$(RUN) ruff check . && ruff format --check . && mypy dcs_ros
 
 # The tests on DDS mostly wait, each in a domain of its own, so a third worker pays even on two cores.
 pytest: setup

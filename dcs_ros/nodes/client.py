@@ -52,9 +52,10 @@ class SwarmClient:
         self._status: msg.MissionStatus | None = None
         self._scenario: msg.Scenario | None = None
         self._cancelled = False
+        # First, so that a status shows that the mission node has found it too. An earlier answer would be lost.
+        self._action = ActionClient(node, Move, topics.MOVE)
         node.create_subscription(msg.MissionStatus, topics.STATUS, self._on_status, topics.latched())
         node.create_subscription(msg.Scenario, topics.SCENARIO, self._on_scenario, topics.latched())
-        self._action = ActionClient(node, Move, topics.MOVE)
 
     def __enter__(self) -> "SwarmClient":
         return self
@@ -113,7 +114,7 @@ class SwarmClient:
 
     def _send(self, goal: Move.Goal, on_feedback: Feedback | None) -> MoveResult:
         self._cancelled = False
-        self._until(self._action.server_is_ready)
+        self._until(lambda: self._status and self._action.server_is_ready())
         sent = self._action.send_goal_async(goal, on_feedback and (lambda update: on_feedback(update.feedback.status)))
         handle = self._until(sent.result, patient=False)
         answer = handle.get_result_async()

@@ -57,6 +57,10 @@ class MissionNode(HostNode):
             self.exit_status = self._status
         sequencer.board.close()
 
+    def destroy_node(self) -> None:
+        self._server.destroy()
+        super().destroy_node()
+
     def _on_end(self, mission: Mission) -> None:
         report = mission.report
         self._status = exit_status(report.outcome)

@@ -49,6 +49,10 @@ class MoveServer:
         )
         node.create_subscription(PoseStamped, topics.GOAL_POSE, self._on_pose, topics.reliable(1))
 
+    def destroy(self) -> None:
+        """rclpy leaves an action server up when its node is destroyed."""
+        self._server.destroy()
+
     async def _execute(self, handle: Any) -> Move.Result:
         done, key = Future(executor=self._node.executor), bytes(handle.goal_id.uuid)
         request = self._requests[key] = Request(

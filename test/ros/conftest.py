@@ -32,15 +32,23 @@ def loopback():
         yield
 
 
+def occupied(domain):
+    """Whether a DDS participant on this machine listens in it, be it a user's or one that a test left behind."""
+    ports = (int(line.split()[1].split(":")[1], 16) for line in Path("/proc/net/udp").read_text().splitlines()[1:])
+    return any((port - 7400) // 250 == domain for port in ports)
+
+
 @pytest.fixture
 def domain(loopback, monkeypatch, tmp_path):
-    """Sets ROS_DOMAIN_ID to one that no other test on this machine is using."""
+    """Sets ROS_DOMAIN_ID to one that nothing else on this machine is using."""
     monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path / "ros_logs"))
     for number in random.SystemRandom().sample(DOMAINS, len(DOMAINS)):
         with open(Path(tempfile.gettempdir()) / f"dcs_ros_domain_{os.getuid()}_{number}.lock", "w") as lock:
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
+                continue
+            if occupied(number):
                 continue
             monkeypatch.setenv("ROS_DOMAIN_ID", str(number))
             yield number

@@ -4,15 +4,19 @@ from contextlib import ExitStack
 
 import pytest
 import rclpy
+from rclpy.action import ActionClient
 from rclpy.context import Context
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import UInt32
 
+from dcs_ros.action import Move
 from dcs_ros.errors import InputError
 from dcs_ros.nodes import topics
 from dcs_ros.nodes.hosting import HostNode, LeanNode
+from dcs_ros.nodes.mission import MissionNode
 from dcs_ros.nodes.selection import select_agents
+from test.ros.flying import options
 
 
 def test_a_message_passes_along_a_chain_of_lean_nodes(ros):
@@ -63,6 +67,17 @@ def test_a_bad_parameter_is_named(ros, value, complaint):
     host = ros.add(HostNode("host", context=ros.context, parameter_overrides=[Parameter("speed", value=value)]))
     with pytest.raises(InputError, match=f"speed must be {complaint}"):
         host.parameter("speed", 1.0, "How fast", minimum=0)
+
+
+def test_a_destroyed_mission_node_takes_no_goals(ros):
+    mission = MissionNode(**options(ros, n=1, autostart=False))
+    client = ActionClient(ros.node, Move, topics.MOVE)
+    try:
+        ros.until(client.server_is_ready)
+        mission.destroy_node()
+        ros.until(lambda: not client.server_is_ready(), timeout=20)
+    finally:
+        client.destroy()
 
 
 def test_shards_cover_a_selection_once():
