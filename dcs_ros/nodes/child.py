@@ -60,18 +60,22 @@ def _become(process: Process) -> NoReturn:
     status = 1
     try:
         _leave_launcher(process)
-        if process.executable == RVIZ or not SHARES_LIBRARIES:
-            node = [sys.executable, "-m", "dcs_ros.nodes"] if process.executable != RVIZ else []
-            command = [*node, process.executable, *process.arguments]
-            signal.signal(signal.SIGPIPE, signal.SIG_DFL)
-            os.execvp(command[0], command)
         sys.argv = [process.executable, *process.arguments]
+        if process.executable == RVIZ:
+            _execute(*sys.argv)
+        if not SHARES_LIBRARIES:
+            _execute(sys.executable, "-m", "dcs_ros.nodes", *sys.argv)
         status = run(process.executable)
         _flush()
     except BaseException:
         traceback.print_exc()
     finally:
         os._exit(status)  # the launcher's own clean-up must not run here
+
+
+def _execute(*command: str) -> NoReturn:
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # Python ignores it, and the new program would inherit that
+    os.execvp(command[0], command)
 
 
 def _leave_launcher(process: Process) -> None:
