@@ -11,7 +11,7 @@ import dcs_ros
 from benchmarks.lab import NoNamespacesError, fleet_arguments, lab_network
 from benchmarks.results import parser_for, write_results
 from benchmarks.swarm_runs import stay_on_loopback, swarm
-from dcs_ros.nodes.task import first_scenario
+from dcs_ros.nodes.runtime.first_scenario import first_scenario
 
 HOSTS, AGENTS = 4, 16
 _LONGEST = 600.0  # s

@@ -20,7 +20,7 @@ from dcs_ros.errors import NoSafePlanError
 from dcs_ros.files.scenario import build_scenario
 from dcs_ros.generators.room import room
 from dcs_ros.model.scenario import METHODS
-from dcs_ros.planning.local import plan_locally
+from dcs_ros.planning.runners.in_memory import plan_locally
 from dcs_ros.safety.sampling import simulate
 
 SAMPLES = 1000

@@ -12,7 +12,7 @@ from benchmarks.results import parser_for, write_results
 from dcs_ros import Scenario, load_scenario
 from dcs_ros.model.arrays import Array
 from dcs_ros.model.scenario import METHODS
-from dcs_ros.planning.local import plan_locally
+from dcs_ros.planning.runners.in_memory import plan_locally
 from dcs_ros.planning.solvers.fast import FastSolver
 from dcs_ros.planning.solvers.kernels.moments import paths_of
 from dcs_ros.planning.solvers.problem import LocalProblem, Solver, WarmStart, make_solver

@@ -37,10 +37,10 @@ def plan(
     )
     workers = options.get("workers", None, whole, 1, _MOST_WORKERS)
     if central:
-        from dcs_ros.planning.central import plan_centrally
+        from dcs_ros.planning.runners.central import plan_centrally
 
         return plan_centrally(replace(scenario, planner=settings), on_progress)
-    from dcs_ros.planning.local import plan_locally
+    from dcs_ros.planning.runners.in_memory import plan_locally
 
     return plan_locally(replace(scenario, planner=settings), on_progress, workers)
 

@@ -14,8 +14,8 @@ from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
 from launch_ros.actions import Node
 
 from dcs_ros.errors import DcsError, SwarmError
-from dcs_ros.nodes.arguments import ARGUMENTS
-from dcs_ros.nodes.processes import ENVIRONMENT, RVIZ, Process, swarm_processes
+from dcs_ros.nodes.launcher.processes import ENVIRONMENT, RVIZ, Process, swarm_processes
+from dcs_ros.nodes.runtime.arguments import ARGUMENTS
 
 
 def generate_launch_description() -> LaunchDescription:

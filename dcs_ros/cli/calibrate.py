@@ -29,9 +29,9 @@ def register(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from dcs_ros.vehicles.calibration import WINDOW, calibrate
-    from dcs_ros.vehicles.recording import load_recording
-    from dcs_ros.vehicles.supervision.roster import listed
+    from dcs_ros.flight.calibration import WINDOW, calibrate
+    from dcs_ros.flight.recording import load_recording
+    from dcs_ros.flight.supervision.controller_registry import listed
 
     window = WINDOW if args.window is None else args.window
     if not 0.0 < window < math.inf:

@@ -9,7 +9,7 @@ from typing import Any
 
 from dcs_ros.cli import arguments
 from dcs_ros.errors import InputError
-from dcs_ros.nodes.arguments import ARGUMENTS
+from dcs_ros.nodes.runtime.arguments import ARGUMENTS
 
 _NEEDS_ROS = """dcs swarm needs ROS 2 (Humble or later) and this package's messages, but {missing} cannot be imported.
   With ROS 2: build the package with `colcon build`, and source the workspace.
@@ -34,8 +34,8 @@ def register(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from dcs_ros.nodes.launcher import run_processes
-    from dcs_ros.nodes.processes import swarm_processes
+    from dcs_ros.nodes.launcher.processes import swarm_processes
+    from dcs_ros.nodes.launcher.supervise import run_processes
 
     given = {}
     for word in args.settings:

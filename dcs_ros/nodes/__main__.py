@@ -7,7 +7,7 @@ from importlib import import_module
 
 def run(executable: str) -> int:
     gc.disable()  # until `run_node` has its node: looking for garbage among the imports takes a fifth of the start
-    return import_module(f"dcs_ros.nodes.{executable}").main()
+    return import_module(f"dcs_ros.nodes.{executable}.node").main()
 
 
 if __name__ == "__main__":

@@ -13,10 +13,10 @@ from dcs_ros.errors import InputError
 from dcs_ros.files.report import Report
 from dcs_ros.model.plan import Plan
 from dcs_ros.model.scenario import Scenario
-from dcs_ros.nodes import topics
-from dcs_ros.nodes.conversions import plan_to_msg, scenario_from_msg
-from dcs_ros.nodes.reports import report_from_msg
-from dcs_ros.nodes.session import Session
+from dcs_ros.nodes.messages.conversions import plan_to_msg, scenario_from_msg
+from dcs_ros.nodes.messages.reports import report_from_msg
+from dcs_ros.nodes.runtime import topics
+from dcs_ros.nodes.runtime.session import Session
 
 __all__ = ["MoveResult", "Outcome", "SwarmClient"]
 

@@ -6,8 +6,8 @@ from std_srvs.srv import Trigger
 
 from dcs_ros.errors import SwarmError
 from dcs_ros.msg import BridgeStatus
-from dcs_ros.nodes import bridge_watch, topics
-from dcs_ros.nodes.session import Session
+from dcs_ros.nodes.runtime import topics
+from dcs_ros.nodes.runtime.session import Session
 
 
 def call(service: str, timeout: float) -> str:
@@ -23,8 +23,8 @@ def call(service: str, timeout: float) -> str:
 
 def status(timeout: float) -> str:
     """The bridge's phase, and the reason for it."""
-    with closing(Session("operator", bridge_watch.STATUS, timeout)) as session:
+    with closing(Session("operator", topics.BRIDGE_STATUS, timeout)) as session:
         heard: list[BridgeStatus] = []
-        session.node.create_subscription(BridgeStatus, bridge_watch.STATUS, heard.append, topics.latched())
+        session.node.create_subscription(BridgeStatus, topics.BRIDGE_STATUS, heard.append, topics.latched())
         latest = session.until(lambda: heard)[-1]
     return f"{latest.phase}: {latest.reason}" if latest.reason else latest.phase

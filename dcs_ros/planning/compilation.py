@@ -7,8 +7,9 @@ import numpy as np
 from dcs_ros.compiled import compiled_marker, compiling_once
 from dcs_ros.model.dynamics import CUSTOM, Dynamics
 from dcs_ros.model.scenario import Agent, Profile
-from dcs_ros.planning import consensus, half_planes
-from dcs_ros.planning.condensed import pack_bodies
+from dcs_ros.planning.admm import consensus
+from dcs_ros.planning.local_problem import half_planes
+from dcs_ros.planning.local_problem.condensed import pack_bodies
 from dcs_ros.planning.solvers.kernels import working_set
 from dcs_ros.planning.solvers.kernels.layout import CONSTRAINT
 from dcs_ros.planning.solvers.kernels.moments import excess_cost, paths_of

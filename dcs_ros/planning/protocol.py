@@ -7,7 +7,7 @@ A working agent goes through these calls of `AgentPlanner`, where R is `directiv
     R times:
         solve(globals)  takes its neighbours' global values of round r-1, gives its copies of round r
         average(copies) takes its holders' copies of round r, gives its global value of round r
-    finish(globals)     takes its neighbours' global values of round R, gives its `Outcome`
+    finish(globals)     takes its neighbours' global values of round R, gives its `StageResult`
 
 Every neighbour and holder of a working agent works in that stage too, for as many rounds. The coordinator reviews
 the outcomes and directs the next stage. Agents are named by their index in the scenario.
@@ -63,7 +63,7 @@ class Share(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class StageResult:
     """One agent's state at the end of a stage."""
 
     stage: int

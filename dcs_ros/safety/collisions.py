@@ -4,12 +4,12 @@ from dataclasses import dataclass, field, fields
 
 import numpy as np
 
+from dcs_ros.geometry.box_tree import BOXES, Overlaps
 from dcs_ros.model.arrays import Array, Indices
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.safety.distances import gaps
 from dcs_ros.safety.half_planes import best_normal, nearest_normal, score
 from dcs_ros.safety.hazards import Hazard
-from dcs_ros.safety.index import BOXES, Overlaps
 from dcs_ros.safety.moments import Tubes, blend
 
 _NEGLIGIBLE = 8.0  # scores above this (a probability of 6e-16) are not told apart

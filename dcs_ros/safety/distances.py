@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from dcs_ros.geometry.box_tree import BOXES, Overlaps
 from dcs_ros.model.arrays import Array, Indices
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.safety.hazards import Hazard, Obstacles, Pairs
-from dcs_ros.safety.index import BOXES, Overlaps
 
 
 def gaps(hazard: Hazard, paths: Array) -> tuple[Array, Indices]:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dcs_ros.geometry.box_tree import BoxTree, Overlaps
 from dcs_ros.model.arrays import Array, Indices
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.safety.half_planes import ENDLESS
-from dcs_ros.safety.index import BoxTree, Overlaps
 from dcs_ros.safety.moments import Batch
 
 

@@ -60,7 +60,7 @@ class Tubes:
 
 
 @dataclass(frozen=True, eq=False)
-class Spread:
+class Covariances:
     """A batch's covariances. Agents with one profile and equal gains share one of the G rows."""
 
     row: Indices
@@ -98,13 +98,13 @@ class Batch:
         return np.stack(states, axis=1)[..., 0]
 
     @cached_property
-    def spread(self) -> Spread:
+    def spread(self) -> Covariances:
         gains = [np.ascontiguousarray(policy.gains, float) for policy in self.policies]
         rows: dict[tuple[Profile, bytes], int] = {}
         keys = zip(self.profiles, (hashlib.sha256(g.data).digest() for g in gains), strict=True)
         row = np.array([rows.setdefault(key, len(rows)) for key in keys])
         firsts = np.unique(row, return_index=True)[1]
-        return Spread(row, *_propagate([self.profiles[i] for i in firsts], np.array([gains[i] for i in firsts])))
+        return Covariances(row, *_propagate([self.profiles[i] for i in firsts], np.array([gains[i] for i in firsts])))
 
 
 def moments(agent: Agent, policy: Policy) -> Moments:

@@ -3,11 +3,11 @@
 import numpy as np
 
 from dcs_ros.files.scenario import build_scenario
-from dcs_ros.vehicles.links.config import read_mavlink_vehicles
-from dcs_ros.vehicles.links.guide import Order
-from dcs_ros.vehicles.links.mavlink import MavlinkVehicle
-from dcs_ros.vehicles.links.ports import Port
-from dcs_ros.vehicles.links.sequence import Fleet, Phase
+from dcs_ros.vehicles.config import read_mavlink_vehicles
+from dcs_ros.vehicles.guide import TrackingCommand
+from dcs_ros.vehicles.mavlink.multicopter import MavlinkVehicle
+from dcs_ros.vehicles.mavlink.ports import Port
+from dcs_ros.vehicles.takeoff_landing import FleetPhase, TakeoffLanding
 from test.bridge.autopilots import ArduPilot, Px4, free_port
 from test.bridge.bodies import PointMass
 
@@ -64,7 +64,7 @@ def write_vehicles(path, autopilots, **settings):
 
 
 class Field:
-    """The test plays the controllers: `orders[i](now)` is the Order that controller i sends, or None for silence."""
+    """The test plays the controllers: `orders[i](now)` is the command that controller i sends, or None for silence."""
 
     def __init__(self, folder, kinds=(Px4, ArduPilot), ground=GROUND, settings=None, **changes):
         self.autopilots = make_autopilots(kinds, ground=ground)
@@ -72,9 +72,9 @@ class Field:
         addresses, self.settings = read_mavlink_vehicles(path)
         self.ports = {url: Port(url) for url in {address.url for address in addresses.values()}}
         self.vehicles = [MavlinkVehicle(each, self.ports[each.url], self.settings) for each in addresses.values()]
-        self.fleet = Fleet(build_scenario(document(len(kinds), **changes)), self.vehicles, self.settings)
+        self.fleet = TakeoffLanding(build_scenario(document(len(kinds), **changes)), self.vehicles, self.settings)
         self.orders = [holding] * len(kinds)
-        self.ticks, self.phases = 0, [Phase.GROUNDED]
+        self.ticks, self.phases = 0, [FleetPhase.GROUNDED]
 
     @property
     def now(self):
@@ -112,7 +112,7 @@ class Field:
 
     def take_off(self):
         self.arm()
-        self.reach(Phase.READY)
+        self.reach(FleetPhase.READY)
 
     def close(self):
         for each in (*self.ports.values(), *(autopilot.socket for autopilot in self.autopilots)):
@@ -121,7 +121,7 @@ class Field:
 
 def order(now, position, velocity=(0, 0, 0), acceleration=(0, 0, 0), control=None, moving=True):
     vectors = [np.array(vector, float) for vector in (position, velocity, acceleration)]
-    return Order(now, 2 * STEP, moving, None if control is None else np.array(control, float), *vectors)
+    return TrackingCommand(now, 2 * STEP, moving, None if control is None else np.array(control, float), *vectors)
 
 
 def holding(now):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dcs_ros.errors import SwarmError
-from dcs_ros.vehicles.links.sequence import Phase
+from dcs_ros.vehicles.takeoff_landing import FleetPhase
 from test.bridge.autopilots import ARM, TAKE_OFF, ArduPilot, Px4
 from test.bridge.field import GROUND, STARTS, document
 
@@ -44,15 +44,15 @@ def test_a_mixed_fleet_takes_off_lands_and_takes_off_again(field):
         with pytest.raises(SwarmError, match="not on the ground, but ready"):
             field.fleet.arm(field.now)
         field.fleet.land(field.now, "done")
-        field.reach(Phase.GROUNDED)
+        field.reach(FleetPhase.GROUNDED)
         assert all(autopilot.body.landed and not autopilot.armed for autopilot in field.autopilots)
     assert field.phases[:6] == [
-        Phase.GROUNDED,
-        Phase.ARMING,
-        Phase.CLIMBING,
-        Phase.READY,
-        Phase.LANDING,
-        Phase.GROUNDED,
+        FleetPhase.GROUNDED,
+        FleetPhase.ARMING,
+        FleetPhase.CLIMBING,
+        FleetPhase.READY,
+        FleetPhase.LANDING,
+        FleetPhase.GROUNDED,
     ]
 
 
@@ -60,7 +60,7 @@ def test_the_climb_is_straight_up_and_only_then_across(field):
     field = field(ground=moved(0, [-1.4, -0.8, 0.0]))
     field.arm()
     path = []
-    field.run(20.0, lambda: path.append(field.positions[0]) or field.fleet.phase is Phase.READY)
+    field.run(20.0, lambda: path.append(field.positions[0]) or field.fleet.phase is FleetPhase.READY)
     low = np.array([point for point in path if point[2] < 0.55])
     assert np.abs(low[:, 0] + 1.4).max() < 0.01
     np.testing.assert_allclose(path[-1], STARTS[0], atol=0.05)
@@ -147,7 +147,7 @@ def test_lost_commands_and_acknowledgements_are_retried(field, kind, lost):
     field.run(4.0)
     field.take_off()
     field.fleet.land(field.now, "done")
-    field.reach(Phase.GROUNDED)
+    field.reach(FleetPhase.GROUNDED)
     assert field.vehicles[0].fault == ""
     assert [command.confirmation for command in autopilot.commands if command.command == ARM][-1] == 2
 
@@ -164,7 +164,7 @@ def test_one_refusal_to_arm_keeps_all_on_the_ground_and_quotes_the_autopilot(fie
     field = field([Px4, ArduPilot, kind])
     field.autopilots[2].arming_check = "Compass not calibrated"
     field.arm()
-    field.reach(Phase.GROUNDED)
+    field.reach(FleetPhase.GROUNDED)
     assert field.fleet.cause.startswith("a2: it refused to arm (MAV_RESULT_")
     assert field.fleet.cause.endswith('"Compass not calibrated"')
     assert not any(autopilot.armed or autopilot.flown for autopilot in field.autopilots)
@@ -176,7 +176,7 @@ def test_a_deaf_vehicle_is_named(field):
     field = field([ArduPilot, ArduPilot])
     field.arm()
     field.autopilots[1].loses = lambda message: message.get_type() == "COMMAND_LONG"
-    field.reach(Phase.GROUNDED)
+    field.reach(FleetPhase.GROUNDED)
     assert field.fleet.cause == "a1: it did not answer the command to enter GUIDED mode in 10 attempts"
     assert not any(autopilot.armed or autopilot.flown for autopilot in field.autopilots)
 
@@ -184,13 +184,13 @@ def test_a_deaf_vehicle_is_named(field):
 def test_a_vehicle_that_does_not_settle_is_named(field):
     field = field([Px4], settings={"land_after": 1})
     field.arm()
-    field.reach(Phase.CLIMBING)
+    field.reach(FleetPhase.CLIMBING)
     body = field.autopilots[0].body
     calm = body.step
     body.step = lambda push, duration: calm(None if push is None else np.add(push, [1.5, 0, 0]), duration)
-    field.reach(Phase.GROUNDED, 45.0)
+    field.reach(FleetPhase.GROUNDED, 45.0)
     assert field.fleet.cause.startswith("a0: did not settle at the start")
-    assert Phase.READY not in field.phases
+    assert FleetPhase.READY not in field.phases
 
 
 @pytest.mark.parametrize("delay", np.arange(0.2, 7.5, 0.6).round(1))
@@ -199,7 +199,7 @@ def test_land_works_at_every_moment_of_the_take_off(field, delay):
     field.arm()
     field.run(delay)
     field.fleet.land(field.now, "changed my mind")
-    field.reach(Phase.GROUNDED)
+    field.reach(FleetPhase.GROUNDED)
     field.run(2.0)
     assert all(autopilot.body.landed and not autopilot.armed for autopilot in field.autopilots)
     assert field.objections() == ""
@@ -211,5 +211,5 @@ def test_hold_ends_a_climb_where_it_is(field):
     assert field.run(10.0, lambda: field.vehicles[0].reading.position[2] > 0.3)
     field.fleet.hold(field.now, "wait")
     field.run(40.0)
-    assert field.fleet.phase is Phase.HOLDING
+    assert field.fleet.phase is FleetPhase.HOLDING
     assert 0.3 < field.positions[0, 2] < 0.75

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dcs_ros.errors import SwarmError
-from dcs_ros.vehicles.links.sequence import Phase
+from dcs_ros.vehicles.takeoff_landing import FleetPhase
 from test.bridge.autopilots import ArduPilot, Px4
 from test.bridge.field import STARTS, holding, order
 
@@ -18,7 +18,7 @@ def cruise(field, speed=0.4):
 
     def controller(start):
         def command(now):
-            if field.fleet.phase is not Phase.READY and not stop:
+            if field.fleet.phase is not FleetPhase.READY and not stop:
                 stop.append(now)
             cruised, braked = (stop[0] - began, now - stop[0]) if stop else (now - began, 0.0)
             if braked > 1.5:
@@ -41,16 +41,16 @@ def flying(field, kind=Px4):
 
 
 def assert_stops_in_line_then_lands(field, cause):
-    field.reach(Phase.HOLDING, 4.0)
+    field.reach(FleetPhase.HOLDING, 4.0)
     assert field.fleet.cause.startswith(cause)
-    assert field.phases[-3:] == [Phase.READY, Phase.STOPPING, Phase.HOLDING]
+    assert field.phases[-3:] == [FleetPhase.READY, FleetPhase.STOPPING, FleetPhase.HOLDING]
     field.run(3.0)
     held = field.positions
     np.testing.assert_allclose(held[:, [0, 2]], STARTS[:2, [0, 2]], atol=0.05)
     assert held[0, 1] == pytest.approx(held[1, 1], abs=0.25)
     field.run(4.0)
     np.testing.assert_allclose(field.positions, held, atol=0.01)
-    field.reach(Phase.GROUNDED, 10.0)
+    field.reach(FleetPhase.GROUNDED, 10.0)
     assert all(autopilot.body.landed and not autopilot.armed for autopilot in field.autopilots)
 
 
@@ -70,7 +70,7 @@ def test_it_holds_where_a_flight_ends_and_stays_ready(field):
     field.run(1.0)
     field.orders[0] = holding
     field.run(4.0)
-    assert field.fleet.phase is Phase.READY
+    assert field.fleet.phase is FleetPhase.READY
     np.testing.assert_allclose(field.positions[0], STARTS[0] + 0.5 * NORTH, atol=0.01)
 
 
@@ -100,7 +100,7 @@ def test_an_acceleration_alone_never_outlives_its_command_or_its_reading(field):
     field.autopilots[1].loses = lambda message: message.get_type() == "LOCAL_POSITION_NED"
     field.run(0.4)
     assert [autopilot.setpoints[-1].type_mask for autopilot in field.autopilots] == [3072, 3072]
-    assert field.fleet.phase is Phase.READY
+    assert field.fleet.phase is FleetPhase.READY
 
 
 @BOTH
@@ -139,10 +139,10 @@ def test_a_vehicle_without_its_controller_brakes_and_the_swarm_stops(field, comm
 def test_a_controller_that_comes_back_is_not_obeyed(field):
     field = flying(field)
     field.orders[0] = lambda now: None
-    field.reach(Phase.STOPPING, 1.0)
+    field.reach(FleetPhase.STOPPING, 1.0)
     field.orders[0] = lambda now: order(now, [0.0, 1.5, 1.5])
     field.run(5.0)
-    assert field.fleet.phase is Phase.HOLDING
+    assert field.fleet.phase is FleetPhase.HOLDING
     assert field.positions[0, 0] == pytest.approx(STARTS[0, 0], abs=0.05)
 
 
@@ -152,8 +152,8 @@ def test_controllers_that_ignore_the_stop_are_overruled(field):
     field.orders[0] = lambda now: order(now, STARTS[0])
     field.run(0.5)
     field.fleet.land(field.now, "done")
-    field.reach(Phase.GROUNDED)
-    assert Phase.STOPPING in field.phases
+    field.reach(FleetPhase.GROUNDED)
+    assert FleetPhase.STOPPING in field.phases
 
 
 @pytest.mark.parametrize(
@@ -163,29 +163,29 @@ def test_a_vehicle_that_is_carried_off_stops_the_swarm_and_is_brought_back(field
     field = field(workspace={"min": [-1.3, -2.0, 0.3], "max": [2.0, 2.0, 2.0]})
     field.take_off()
     field.orders[0] = lambda now: order(now, STARTS[0], control=[push, 0, 0])
-    field.reach(Phase.STOPPING, 5.0)
+    field.reach(FleetPhase.STOPPING, 5.0)
     assert field.fleet.cause.startswith(cause)
     field.run(4.0)
     np.testing.assert_allclose(field.positions[0], STARTS[0], atol=0.05)
 
 
 @BOTH
-@pytest.mark.parametrize("moment", [Phase.CLIMBING, Phase.READY, Phase.LANDING])
+@pytest.mark.parametrize("moment", [FleetPhase.CLIMBING, FleetPhase.READY, FleetPhase.LANDING])
 def test_after_a_pilot_takes_over_the_vehicle_is_never_commanded_or_armed(field, kind, moment):
     field = field([kind, Px4])
     field.arm()
-    field.reach(Phase.CLIMBING if moment is Phase.CLIMBING else Phase.READY)
-    if moment is Phase.LANDING:
+    field.reach(FleetPhase.CLIMBING if moment is FleetPhase.CLIMBING else FleetPhase.READY)
+    if moment is FleetPhase.LANDING:
         field.fleet.land(field.now, "done")
     field.run(0.2)
     autopilot = field.autopilots[0]
     autopilot.switch(autopilot.PILOT)
     field.run(1.1)
     sent = len(autopilot.commands), len(autopilot.setpoints)
-    assert field.fleet.phase is not Phase.READY
+    assert field.fleet.phase is not FleetPhase.READY
     field.fleet.land(field.now, "done")
     field.fleet.land_now(field.now, "done")
-    field.reach(Phase.GROUNDED)
+    field.reach(FleetPhase.GROUNDED)
     assert autopilot.mode == autopilot.PILOT
     autopilot.switch(autopilot.LAND)
     field.run(12.0)
@@ -199,9 +199,9 @@ def test_a_kill_switch_stops_the_others(field, kind):
     field = field([kind, Px4])
     field.take_off()
     field.autopilots[0].armed = False
-    field.reach(Phase.HOLDING, 1.5)
+    field.reach(FleetPhase.HOLDING, 1.5)
     field.fleet.land(field.now, "done")
-    field.reach(Phase.GROUNDED)
+    field.reach(FleetPhase.GROUNDED)
     assert "a0: a pilot or a failsafe disarmed it" in field.objections()
 
 
@@ -210,9 +210,9 @@ def test_land_in_flight_waits_for_the_shared_stop(field):
     for _ in range(2):
         field.fleet.land(field.now, "done")
     field.run(1.0)
-    assert field.fleet.phase is Phase.STOPPING
+    assert field.fleet.phase is FleetPhase.STOPPING
     assert all(autopilot.mode == autopilot.STEERED for autopilot in field.autopilots)
-    field.reach(Phase.GROUNDED, 8.0)
+    field.reach(FleetPhase.GROUNDED, 8.0)
 
 
 @BOTH
@@ -224,7 +224,7 @@ def test_land_is_repeated_for_as_long_as_it_is_lost(field, kind):
     field.run(12.0)
     assert field.fleet.waiting_for() == "waiting for a0 to touch down and disarm"
     field.autopilots[0].loses = lambda message: False
-    field.reach(Phase.GROUNDED)
+    field.reach(FleetPhase.GROUNDED)
 
 
 @pytest.mark.parametrize(
@@ -244,4 +244,4 @@ def test_a_vehicle_with_no_clear_way_down_holds_until_land_now(field, spot, haza
     assert field.fleet.waiting_for() == f"a0 holds, because {hazard}; land_now comes down regardless"
     np.testing.assert_allclose(field.positions[0], spot, atol=0.02)
     field.fleet.land_now(field.now, "done")
-    field.reach(Phase.GROUNDED)
+    field.reach(FleetPhase.GROUNDED)

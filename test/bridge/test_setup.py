@@ -9,8 +9,8 @@ import pytest
 from dcs_ros.errors import InputError
 from dcs_ros.files.bundled import bundled_scenarios
 from dcs_ros.files.scenario import build_scenario, load_scenario
-from dcs_ros.vehicles.links import check_setup
-from dcs_ros.vehicles.links.config import Settings, read_crazyswarm_vehicles, read_mavlink_vehicles
+from dcs_ros.vehicles.config import Settings, read_crazyswarm_vehicles, read_mavlink_vehicles
+from dcs_ros.vehicles.setup import check_setup
 from test.bridge.field import document
 
 FIRST = "{name: a0, url: 'udpin:127.0.0.1:14540', system: 1}"

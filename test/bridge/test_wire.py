@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from dcs_ros.errors import InputError
-from dcs_ros.vehicles.links.config import Url
-from dcs_ros.vehicles.links.ports import Port
-from dcs_ros.vehicles.links.sequence import Phase
+from dcs_ros.vehicles.config import Url
+from dcs_ros.vehicles.mavlink.ports import Port
+from dcs_ros.vehicles.takeoff_landing import FleetPhase
 from test.bridge.autopilots import ArduPilot, Px4
 from test.bridge.field import GROUND, STEP, order
 
@@ -45,7 +45,7 @@ def test_px4_gets_its_modes_and_commands_in_order(field):
     field = field([Px4])
     field.take_off()
     field.fleet.land(field.now, "done")
-    field.reach(Phase.GROUNDED)
+    field.reach(FleetPhase.GROUNDED)
     assert payloads(field.autopilots[0], COMMAND_LONG) == [
         (32, 50_000, 0, 0, 0, 0, 0, 511, 1, 1, 0),
         (331, 200_000, 0, 0, 0, 0, 0, 511, 1, 1, 0),
@@ -60,7 +60,7 @@ def test_ardupilot_gets_its_modes_and_commands_in_order(field):
     field = field([ArduPilot])
     field.take_off()
     field.fleet.land(field.now, "done")
-    field.reach(Phase.GROUNDED)
+    field.reach(FleetPhase.GROUNDED)
     assert payloads(field.autopilots[0], COMMAND_LONG) == [
         (32, 50_000, 0, 0, 0, 0, 0, 511, 1, 1, 0),
         (1, 4, 0, 0, 0, 0, 0, 176, 1, 1, 0),
@@ -121,7 +121,7 @@ def test_noise_strangers_and_other_components_are_ignored(field):
     autopilot.send(autopilot.codec.local_position_ned_encode(10**6, np.nan, 0, 0, 0, 0, 0))
     autopilot.send(autopilot.codec.local_position_ned_encode(round(field.now * 1e3) - 500, 50, 50, -50, 0, 0, 0))
     field.run(2.0)
-    assert (field.fleet.phase, field.vehicles[0].fault) == (Phase.READY, "")
+    assert (field.fleet.phase, field.vehicles[0].fault) == (FleetPhase.READY, "")
     np.testing.assert_allclose(field.vehicles[0].reading.position, field.positions[0], atol=1e-4)
 
 

@@ -10,12 +10,12 @@ from dcs_ros.errors import InputError
 from dcs_ros.generators.field import field
 from dcs_ros.model.arrays import square_root
 from dcs_ros.model.scenario import METHODS
-from dcs_ros.planning.central import JointProblem
-from dcs_ros.planning.condensed import GOAL_SHARE
-from dcs_ros.planning.neighbourhood import OBSTACLE_PAD, Neighbourhood
+from dcs_ros.planning.admm.penalty_schedule import LEAST_PAD
+from dcs_ros.planning.local_problem.condensed import GOAL_SHARE
+from dcs_ros.planning.local_problem.neighbourhood import OBSTACLE_PAD, Neighbourhood
 from dcs_ros.planning.protocol import Directive
-from dcs_ros.planning.schedule import LEAST_PAD
-from dcs_ros.planning.team import Team
+from dcs_ros.planning.runners.central import JointProblem
+from dcs_ros.planning.runners.worker import Worker
 from test.planning.cases import build, crossing
 
 SETTLED_AGE = 48  # slack is dear, and nothing is pushed sideways
@@ -24,7 +24,7 @@ SETTLED_AGE = 48  # slack is dear, and nothing is pushed sideways
 def converge(scenario, rounds):
     """The outcomes of all agents, each a neighbour of every other, after a soft start and many more rounds."""
     everyone = range(len(scenario.agents))
-    team = Team(scenario, [0] * len(everyone), 0, lambda outgoing: [])
+    team = Worker(scenario, [0] * len(everyone), 0, lambda outgoing: [])
     outcomes = team.run(dict.fromkeys(everyone, Directive(0, 0, guess=1)), 0)
     for stage, (age, length) in enumerate([(0, SETTLED_AGE), (SETTLED_AGE, rounds)], 1):
         others = [tuple(j for j in everyone if j != i) for i in everyone]

@@ -10,9 +10,9 @@ import dcs_ros
 from dcs_ros.errors import NoSafePlanError
 from dcs_ros.generators.field import field
 from dcs_ros.model.scenario import METHODS
-from dcs_ros.planning.local import plan_locally
-from dcs_ros.planning.neighbours import close_pairs
+from dcs_ros.planning.coordination.neighbours import close_pairs
 from dcs_ros.planning.protocol import share_sizes
+from dcs_ros.planning.runners.in_memory import plan_locally
 from test.planning.cases import build, configured, crossing, random_task
 
 # By method: the cost of a centralised plan that fixes the cheapest gains and keeps the method's margins.

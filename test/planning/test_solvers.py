@@ -6,8 +6,8 @@ import pytest
 from benchmarks.solvers import local_problems
 from dcs_ros import load_scenario
 from dcs_ros.model.scenario import METHODS
-from dcs_ros.planning.local import plan_locally
-from dcs_ros.planning.solo import cheapest_feedback
+from dcs_ros.planning.local_problem.single_agent import cheapest_feedback
+from dcs_ros.planning.runners.in_memory import plan_locally
 from dcs_ros.planning.solvers.fast import FastSolver
 from dcs_ros.planning.solvers.kernels import working_set
 from dcs_ros.planning.solvers.problem import WarmStart

@@ -3,7 +3,7 @@ import pytest
 import yaml
 
 import dcs_ros
-from dcs_ros.nodes.rviz_config import write_rviz_config
+from dcs_ros.nodes.launcher.rviz_config import write_rviz_config
 from test.safety.cases import walker, walking
 
 FAR_AWAY = walking([[[1e6, -1e6], [1e6 + 9, -1e6 + 2]]], walker(1, 2, goal_cov=np.eye(2) / 100))[0]

@@ -18,8 +18,8 @@ from std_srvs.srv import Trigger
 
 from dcs_ros import msg
 from dcs_ros.files.document import plain
-from dcs_ros.nodes import bridge_watch, topics
-from dcs_ros.nodes.flight_messages import from_stamp, to_stamp
+from dcs_ros.nodes.messages.flight import from_stamp, to_stamp
+from dcs_ros.nodes.runtime import topics
 from test.bridge.field import STEP, document
 from test.ros.harness import PATIENCE
 
@@ -42,7 +42,7 @@ class Airfield:
         self.report = ros.folder / "report.json"
         self._clock = ros.node.create_publisher(Clock, "/clock", topics.reliable(1))
         last = f"a{len(vehicles) - 1}"
-        self.statuses = ros.record(msg.BridgeStatus, bridge_watch.STATUS, topics.latched(10))
+        self.statuses = ros.record(msg.BridgeStatus, topics.BRIDGE_STATUS, topics.latched(10))
         self.missions = ros.record(msg.MissionStatus, topics.STATUS, topics.latched())
         self.commands = ros.record(msg.Command, topics.of_agent(last, "command"), topics.reliable())
         self._states = ros.record(Odometry, topics.of_agent(last, "odom"), topics.reliable())

@@ -12,7 +12,7 @@ from filelock import FileLock
 from geometry_msgs.msg import PoseStamped
 
 from dcs_ros.model.arrays import digest
-from dcs_ros.nodes.flight_messages import get_vector, set_vector, to_stamp
+from dcs_ros.nodes.messages.flight import get_vector, set_vector, to_stamp
 from test.bridge.bodies import track
 from test.ros.airfield import seconds
 

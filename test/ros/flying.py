@@ -4,10 +4,10 @@ from rclpy.executors import TimeoutException
 from rclpy.parameter import Parameter
 
 from dcs_ros import msg
-from dcs_ros.nodes import topics
-from dcs_ros.nodes.conversions import scenario_to_msg
-from dcs_ros.nodes.hosting import HostNode
-from dcs_ros.nodes.supervisor import FlightSupervisor
+from dcs_ros.nodes.messages.conversions import scenario_to_msg
+from dcs_ros.nodes.mission.flight_supervisor import FlightSupervisor
+from dcs_ros.nodes.runtime import topics
+from dcs_ros.nodes.runtime.hosting import HostNode
 
 
 def options(ros, **parameters):

@@ -11,8 +11,8 @@ pytest.importorskip("rotorpy")
 
 from dcs_ros.action import Move
 from dcs_ros.files.report import load_report
-from dcs_ros.nodes import topics
-from dcs_ros.vehicles.quadrotor import Quadrotor
+from dcs_ros.nodes.runtime import topics
+from dcs_ros.vehicles.simulated.quadrotor import Quadrotor
 from test.bridge.field import GROUND, STARTS, STEP
 from test.ros.airfield import Airfield
 from test.ros.crazyflie_server import YAW, Drone, use_interfaces

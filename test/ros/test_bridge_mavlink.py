@@ -9,7 +9,7 @@ pytest.importorskip("pymavlink")
 pytest.importorskip("rotorpy")
 
 from dcs_ros.files.report import load_report
-from dcs_ros.vehicles.quadrotor import Quadrotor
+from dcs_ros.vehicles.simulated.quadrotor import Quadrotor
 from test.bridge.autopilots import ArduPilot, Px4
 from test.bridge.field import STARTS, STEP, make_autopilots, write_vehicles
 from test.ros.airfield import Airfield, seconds

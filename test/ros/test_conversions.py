@@ -11,7 +11,7 @@ from dcs_ros.errors import InputError
 from dcs_ros.files.scenario import build_scenario, load_scenario
 from dcs_ros.model.plan import Plan
 from dcs_ros.model.policy import Policy
-from dcs_ros.nodes import conversions
+from dcs_ros.nodes.messages import conversions
 
 MIXED = {
     "format": 1,

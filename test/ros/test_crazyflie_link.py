@@ -9,9 +9,9 @@ from rclpy.time import Time
 
 pytest.importorskip("pymavlink")  # for the helpers that the two links' tests share
 
-from dcs_ros.nodes.hosting import HostNode, LeanNode
-from dcs_ros.vehicles.links.config import Settings
-from dcs_ros.vehicles.links.vehicle import Setpoint, Stage
+from dcs_ros.nodes.runtime.hosting import HostNode, LeanNode
+from dcs_ros.vehicles.config import Settings
+from dcs_ros.vehicles.vehicle import AutopilotSetpoint, Stage
 from test.bridge.bodies import PointMass
 from test.ros.crazyflie_server import Drone, use_interfaces
 from test.ros.flying import deliver
@@ -23,7 +23,7 @@ pytestmark = pytest.mark.timeout(900)  # they may have to build the interfaces
 
 class Bench:
     def __init__(self, ros):
-        from dcs_ros.nodes.crazyswarm import Crazyflie
+        from dcs_ros.nodes.bridge.crazyswarm import Crazyflie
 
         self.ros, self.now = ros, 100.0
         self.host = ros.add(
@@ -41,7 +41,7 @@ class Bench:
             self.drone.step(self.now, STEP)
             deliver(self.ros)
             self.link.listen(self.now)
-            self.link.steer(self.now, Setpoint(TOP))
+            self.link.steer(self.now, AutopilotSetpoint(TOP))
             deliver(self.ros)
             if until():
                 return True

@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
-from dcs_ros.nodes import topics
 from dcs_ros.nodes.client import Outcome, SwarmClient
+from dcs_ros.nodes.runtime import topics
 from test.ros.harness import PATIENCE
 
 PROFILES = Path(__file__).parents[2] / "config" / "dds"

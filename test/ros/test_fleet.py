@@ -6,7 +6,7 @@ import pytest
 
 import dcs_ros
 from benchmarks.lab import NoNamespacesError, fleet_arguments, lab_network
-from dcs_ros.nodes.task import first_scenario
+from dcs_ros.nodes.runtime.first_scenario import first_scenario
 from test.ros.planned import assert_at, assert_same_as_dcs_plan
 
 HOSTS, AGENTS = 4, 16

@@ -10,15 +10,15 @@ from rosgraph_msgs.msg import Clock
 from dcs_ros import msg
 from dcs_ros.errors import NoSafePlanError
 from dcs_ros.files.scenario import load_scenario
-from dcs_ros.nodes import flight_messages as flight
-from dcs_ros.nodes import topics
-from dcs_ros.planning.local import plan_locally
+from dcs_ros.flight import NS
+from dcs_ros.flight.calibration import calibrate
+from dcs_ros.flight.recording import load_recording
+from dcs_ros.nodes.messages import flight
+from dcs_ros.nodes.runtime import topics
+from dcs_ros.planning.runners.in_memory import plan_locally
 from dcs_ros.safety.moments import tubes
-from dcs_ros.vehicles import NS
-from dcs_ros.vehicles.calibration import calibrate
-from dcs_ros.vehicles.recording import load_recording
-from dcs_ros.vehicles.rehearsal import rehearse
-from dcs_ros.vehicles.world import World
+from dcs_ros.vehicles.simulated.rehearsal import rehearse
+from dcs_ros.vehicles.simulated.world import World
 from test.ros.flying import Tower
 from test.vehicles.flights import KINEMATIC, LAGGING, crossing, scenario_of, steer
 
@@ -39,7 +39,7 @@ def test_a_mixed_fleet_flies_its_seeds_flight_however_it_is_delayed_and_then_fli
     plan, tower = steer(scenario), Tower(ros, scenario, record=str(tmp_path / "flight.json"))
     clock, states = (
         ros.record(Clock, "/clock", topics.latched(100)),
-        ros.record(msg.SwarmState, flight.SWARM_STATE, 100),
+        ros.record(msg.SwarmState, topics.SWARM_STATE, 100),
     )
     *_, last = launch(ros, ["a0,a3", "1-2"], seed=5)
     ros.until(lambda: clock and not tower.supervisor.missing())
@@ -104,7 +104,7 @@ def test_a_process_that_dies_in_flight_is_named(ros, victim, reason):
             now[0] += 7 * NS
 
     heard = set()
-    ros.node.create_subscription(msg.ControllerStatus, flight.STATUS, pass_time, 1)
+    ros.node.create_subscription(msg.ControllerStatus, topics.CONTROLLER_STATUS, pass_time, 1)
     result = tower.result()
     assert reason in result.reason
     assert result.paths["a0"].shape == (31, 2) and result.paths["a0"][-1, 0] < 2.4

@@ -13,15 +13,15 @@ from nav_msgs.msg import Odometry
 from std_srvs.srv import Trigger
 
 from dcs_ros import msg
-from dcs_ros.nodes import flight_messages as flight
-from dcs_ros.nodes import topics
-from dcs_ros.nodes.controller import ControllerHost
-from dcs_ros.nodes.conversions import pack
-from dcs_ros.nodes.hosting import HostNode
+from dcs_ros.flight import NS
+from dcs_ros.flight.control.protocol import Terms
+from dcs_ros.nodes.controller.node import ControllerHost
+from dcs_ros.nodes.messages import flight
+from dcs_ros.nodes.messages.conversions import pack
+from dcs_ros.nodes.runtime import topics
+from dcs_ros.nodes.runtime.hosting import HostNode
 from dcs_ros.safety.distances import min_separation
-from dcs_ros.vehicles import NS
-from dcs_ros.vehicles.control.protocol import Terms
-from dcs_ros.vehicles.world import World
+from dcs_ros.vehicles.simulated.world import World
 from test.ros.flying import Tower, deliver, options
 from test.vehicles.flights import crossing, steer
 
@@ -80,7 +80,7 @@ class Rig:
         self.supervisor = self.tower.supervisor
         self.supervisor.now = lambda: self.world.time
         self.hosts = [ros.add(Host(self, "a0,a2", 0.0)), ros.add(Host(self, "a1", skew))]
-        self.orders = ros.record(msg.FlightOrder, flight.ORDER, topics.best_effort(10))
+        self.orders = ros.record(msg.FlightOrder, topics.FLIGHT_ORDER, topics.best_effort(10))
         self.commands = [ros.record(msg.Command, f"/a{i}/command", 10) for i in range(3)]
         self.odometry = [ros.node.create_publisher(Odometry, f"/a{i}/odom", 10) for i in range(3)]
         self.blind, self.track, self.running = set(), [], [*self.hosts, self.tower.node]
@@ -154,9 +154,12 @@ def odometry(stamp, position, velocity):
 def test_all_start_together_and_bad_or_old_messages_change_nothing(ros):
     rig = Rig(ros)
     publisher = partial(ros.node.create_publisher, qos_profile=topics.latched(10))
-    orders, notices = publisher(msg.FlightOrder, flight.ORDER), publisher(msg.StopNotice, flight.STOP_NOTICE)
-    statuses, assignments = publisher(msg.ControllerStatus, flight.STATUS), publisher(msg.Assignment, "/a1/assignment")
-    heard = ros.record(msg.ControllerStatus, flight.STATUS, topics.best_effort(10))
+    orders, notices = publisher(msg.FlightOrder, topics.FLIGHT_ORDER), publisher(msg.StopNotice, topics.STOP_NOTICE)
+    statuses, assignments = (
+        publisher(msg.ControllerStatus, topics.CONTROLLER_STATUS),
+        publisher(msg.Assignment, "/a1/assignment"),
+    )
+    heard = ros.record(msg.ControllerStatus, topics.CONTROLLER_STATUS, topics.best_effort(10))
     rig.fly_to(3)
     now, order, status = rig.world.time, flight.order_from_msg(rig.orders[-1]), flight.status_from_msg(heard[-1])
 
@@ -210,7 +213,7 @@ def test_clock_skew_is_reported_and_blocks_the_start(ros):
 def test_the_operator_stops_the_swarm(ros):
     rig = Rig(ros)
     rig.fly_to(6)
-    assert ros.call(Trigger, flight.STOP).success
+    assert ros.call(Trigger, topics.STOP).success
     result = rig.result()
     assert result.reason == "the operator called stop" and result.max_tracking_error < 0.1
     assert rig.check_shared_stop() <= 11

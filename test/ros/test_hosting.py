@@ -12,10 +12,10 @@ from std_msgs.msg import UInt32
 
 from dcs_ros.action import Move
 from dcs_ros.errors import InputError
-from dcs_ros.nodes import topics
-from dcs_ros.nodes.hosting import HostNode, LeanNode
-from dcs_ros.nodes.mission import MissionNode
-from dcs_ros.nodes.selection import select_agents
+from dcs_ros.nodes.mission.node import MissionNode
+from dcs_ros.nodes.runtime import topics
+from dcs_ros.nodes.runtime.hosting import HostNode, LeanNode
+from dcs_ros.nodes.runtime.selection import select_agents
 from test.ros.flying import options
 
 

@@ -6,14 +6,14 @@ from pathlib import Path
 import pytest
 from rclpy.parameter import Parameter
 
-from dcs_ros.nodes.arguments import ARGUMENTS, ROLES
-from dcs_ros.nodes.bridge import Bridge
-from dcs_ros.nodes.controller import ControllerHost
-from dcs_ros.nodes.follower import Follower
-from dcs_ros.nodes.mission import MissionNode
-from dcs_ros.nodes.planner import PlannerHost
-from dcs_ros.nodes.simulator import Simulator
-from dcs_ros.nodes.visualizer import Visualizer
+from dcs_ros.nodes.bridge.node import Bridge
+from dcs_ros.nodes.controller.node import ControllerHost
+from dcs_ros.nodes.follower.node import Follower
+from dcs_ros.nodes.mission.node import MissionNode
+from dcs_ros.nodes.planner.node import PlannerHost
+from dcs_ros.nodes.runtime.arguments import ARGUMENTS, ROLES
+from dcs_ros.nodes.simulator.node import Simulator
+from dcs_ros.nodes.visualizer.node import Visualizer
 
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs" / "ros.md").read_text()

@@ -14,11 +14,11 @@ import dcs_ros
 from dcs_ros import msg
 from dcs_ros.action import Move
 from dcs_ros.errors import InputError, SwarmError
-from dcs_ros.nodes import topics
 from dcs_ros.nodes.client import Outcome, SwarmClient
-from dcs_ros.nodes.conversions import policies_from_msg, scenario_from_msg
-from dcs_ros.nodes.goals import goal_scenario
-from dcs_ros.nodes.task import first_scenario
+from dcs_ros.nodes.messages.conversions import policies_from_msg, scenario_from_msg
+from dcs_ros.nodes.mission.goals import goal_scenario
+from dcs_ros.nodes.runtime import topics
+from dcs_ros.nodes.runtime.first_scenario import first_scenario
 from test.ros.harness import PATIENCE
 from test.ros.planned import HEADLESS, assert_at, assert_same_as_dcs_plan
 

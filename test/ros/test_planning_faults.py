@@ -15,11 +15,11 @@ from rclpy.parameter import Parameter
 
 import dcs_ros
 from dcs_ros import msg
-from dcs_ros.nodes import topics
 from dcs_ros.nodes.client import Outcome, SwarmClient
-from dcs_ros.nodes.conversions import policies_from_msg
-from dcs_ros.nodes.planner import PlannerHost
-from dcs_ros.nodes.task import first_scenario
+from dcs_ros.nodes.messages.conversions import policies_from_msg
+from dcs_ros.nodes.planner.node import PlannerHost
+from dcs_ros.nodes.runtime import topics
+from dcs_ros.nodes.runtime.first_scenario import first_scenario
 from test.ros.harness import PATIENCE, compile_kernels
 from test.ros.planned import assert_same_as_dcs_plan
 
@@ -27,8 +27,8 @@ SCENARIO = first_scenario(n=4)
 NAMES = [agent.name for agent in SCENARIO.agents]
 SLOW_PLANNER = """
 import sys, time
-from dcs_ros.nodes import planner
-from dcs_ros.planning.agent import AgentPlanner
+from dcs_ros.nodes.planner import node as planner
+from dcs_ros.planning.admm.agent import AgentPlanner
 
 def slow_once(self, directive, start=AgentPlanner.start):
     AgentPlanner.start = start
@@ -87,7 +87,9 @@ class Intruder:
 
 
 def test_wrong_messages_never_change_the_plan(ros, monkeypatch):
-    monkeypatch.setattr("dcs_ros.nodes.planner._REPEAT_AFTER", 0.1)  # the flood pushes honest messages out of queues
+    monkeypatch.setattr(
+        "dcs_ros.nodes.planner.node._REPEAT_AFTER", 0.1
+    )  # the flood pushes honest messages out of queues
     hosts = [
         ros.add(PlannerHost(context=ros.context, parameter_overrides=[Parameter("agents", value=agents)]))
         for agents in ("0-1", "2-3")

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from dcs_ros.errors import InputError
-from dcs_ros.nodes.processes import swarm_processes
+from dcs_ros.nodes.launcher.processes import swarm_processes
 
 
 def listed(tmp_path, once=False, **given):

@@ -7,10 +7,11 @@ from visualization_msgs.msg import Marker, MarkerArray
 from dcs_ros import msg
 from dcs_ros.model.obstacles import Obstacle, Workspace
 from dcs_ros.model.plan import Plan
-from dcs_ros.nodes import conversions, topics, visualizer
-from dcs_ros.nodes.flight_messages import SWARM_STATE
-from dcs_ros.nodes.markers import ellipsoids
-from dcs_ros.nodes.rviz_config import write_rviz_config
+from dcs_ros.nodes.launcher.rviz_config import write_rviz_config
+from dcs_ros.nodes.messages import conversions
+from dcs_ros.nodes.runtime import topics
+from dcs_ros.nodes.visualizer import node as visualizer
+from dcs_ros.nodes.visualizer.markers import ellipsoids
 from dcs_ros.planning.protocol import Track
 from test.safety.cases import random_cov, seeded, walker, walking
 
@@ -46,7 +47,7 @@ class Screen:
                 (msg.Tracks, topics.TRACKS),
                 (msg.Plan, topics.PLAN),
                 (msg.MissionStatus, topics.STATUS),
-                (msg.SwarmState, SWARM_STATE),
+                (msg.SwarmState, topics.SWARM_STATE),
             ]
         }
 

@@ -5,7 +5,7 @@ import pytest
 from benchmarks import rooms
 from dcs_ros.errors import NoSafePlanError
 from dcs_ros.model.scenario import METHODS
-from dcs_ros.planning.local import plan_locally
+from dcs_ros.planning.runners.in_memory import plan_locally
 from test.routes.cases import ACROSS, CLUTTER, ENDS, ROOM, box, build, document, door
 
 

@@ -7,10 +7,10 @@ from scipy import ndimage
 from dcs_ros.errors import NoSafePlanError
 from dcs_ros.generators.field import field
 from dcs_ros.planning.diagnosis import diagnose
+from dcs_ros.planning.local_problem.single_agent import SingleAgent
 from dcs_ros.planning.protocol import Track
 from dcs_ros.planning.routes import first_guess
 from dcs_ros.planning.routes.clutter import clutter_of
-from dcs_ros.planning.solo import Solo
 from test.routes.cases import ACROSS, CLUTTER, ONE_AGENT, ROOM, box, build, cup, disc, document, door, moved, window
 
 MARGIN, NEED = 0.07, 0.17
@@ -118,7 +118,7 @@ def test_routes_and_refusals_agree_with_a_flood_fill(seed):
 @pytest.mark.parametrize("name", ["turns at a door", "passing place", "parked in a corridor", "straight-up swap"])
 def test_a_retry_keeps_clear_of_the_other_track(name):
     scenario = build(CLUTTER[name], "mc")
-    first, second = Solo(scenario, 0), Solo(scenario, 1)
+    first, second = SingleAgent(scenario, 0), SingleAgent(scenario, 1)
     track = Track(0, first.path, first.feedback.margins)
     path = first_guess(scenario, 1, second.path, second.feedback.margins, 2, [track])
     assert np.linalg.norm(path - track.path, axis=1).min() > scenario.separation

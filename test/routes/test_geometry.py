@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dcs_ros.planning.routes import boxes
+from dcs_ros.geometry import boxes
 from dcs_ros.planning.routes.clutter import clutter_of
 from test.routes.cases import box, build, disc, document
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from dcs_ros.planning.coordination.recovery import Recovery
 from dcs_ros.planning.protocol import Track
-from dcs_ros.planning.recovery import Recovery
 from test.routes.cases import BOTH_WAYS, build, document
 
 TRIPS = [*BOTH_WAYS, ([-2, 1], [2, 1]), ([50, 0], [54, 0])]

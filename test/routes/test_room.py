@@ -7,9 +7,9 @@ import pytest
 
 from dcs_ros.errors import InputError
 from dcs_ros.generators.room import room
+from dcs_ros.planning.local_problem.single_agent import SingleAgent
 from dcs_ros.planning.routes import first_guess
 from dcs_ros.planning.routes.clutter import clutter_of
-from dcs_ros.planning.solo import Solo
 from test.routes.cases import build
 
 
@@ -18,7 +18,7 @@ def test_every_agent_has_a_route_with_the_widest_margin(seed):
     scenario = build(room(4, seed, 2 + seed % 2), "pcc")
     assert 1 <= len(scenario.obstacles) <= 16
     for index in range(4):
-        solo = Solo(scenario, index)
+        solo = SingleAgent(scenario, index)
         route = first_guess(scenario, index, solo.path, solo.feedback.margins, 1, ())
         if route is not None:
             clearance = clutter_of(scenario).clearance(route[:-1], route[1:], 1.0).min()

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
+from dcs_ros.geometry.box_tree import BoxTree
 from dcs_ros.model.obstacles import Obstacle
 from dcs_ros.safety.distances import gaps, min_clearance, min_separation, subdivide
 from dcs_ros.safety.half_planes import ENDLESS, best_normal, score
 from dcs_ros.safety.hazards import Obstacles, Pairs
-from dcs_ros.safety.index import BoxTree
 from test.safety.cases import random_cov, random_obstacle, seeded, walker, walking
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from dcs_ros.files.scenario import build_scenario
+from dcs_ros.flight.control.regulator import regulator
 from dcs_ros.model.plan import Plan
 from dcs_ros.model.policy import Policy
 from dcs_ros.safety.certificate import certify
-from dcs_ros.vehicles.control.regulator import regulator
 
 LAGGING = {
     "model": {  # position, velocity and a lagging acceleration, in a shuffled order

@@ -5,8 +5,8 @@ import pytest
 
 from dcs_ros.cli.main import main
 from dcs_ros.files.scenario import load_scenario
-from dcs_ros.vehicles.calibration import calibrate, with_noise
-from dcs_ros.vehicles.recording import Recording, save_recording
+from dcs_ros.flight.calibration import calibrate, with_noise
+from dcs_ros.flight.recording import Recording, save_recording
 from test.vehicles.flights import scenario_of
 
 

@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
+from dcs_ros.flight import NS
+from dcs_ros.flight.control.estimator import Estimator
+from dcs_ros.flight.control.pilot import Pilot, Sample
+from dcs_ros.flight.control.timetable import Timetable, along_path
+from dcs_ros.flight.supervision.envelope import Envelope, with_measured_starts
 from dcs_ros.safety.distances import min_separation
 from dcs_ros.safety.moments import tubes
-from dcs_ros.vehicles import NS
-from dcs_ros.vehicles.control.estimator import Estimator
-from dcs_ros.vehicles.control.pilot import Pilot, Sample
-from dcs_ros.vehicles.control.schedule import Schedule, along_path
-from dcs_ros.vehicles.rehearsal import rehearse
-from dcs_ros.vehicles.supervision.envelope import Envelope, with_measured_starts
-from dcs_ros.vehicles.world import World
+from dcs_ros.vehicles.simulated.rehearsal import rehearse
+from dcs_ros.vehicles.simulated.world import World
 from test.vehicles.flights import KINEMATIC, LAGGING, crossing, scenario_of, steer
 
 QUIET = {"noise_std": 0.0, "start_std": 0.0}
@@ -93,7 +93,7 @@ def test_missed_steps_do_not_throw_the_policy_off():
     for step in (0, 1, 5, 6):
         pilot.measure(Sample(step, mean[step, :2], mean[step, 2:]))
         pilot.locate(step)
-        assert pilot.command(step, Schedule(30, 0, 4, 4, 30), step).control == pytest.approx(policy.feedforward[step])
+        assert pilot.command(step, Timetable(30, 0, 4, 4, 30), step).control == pytest.approx(policy.feedforward[step])
 
 
 def test_the_estimator_bridges_latency_and_learns_a_steady_push():

@@ -5,9 +5,9 @@ import pytest
 
 from dcs_ros.errors import InputError
 from dcs_ros.safety.moments import tubes
-from dcs_ros.vehicles.quadrotor import AIRFRAMES, Conditions, Quadrotor, check_setup, parse_wind
-from dcs_ros.vehicles.rehearsal import rehearse
-from dcs_ros.vehicles.world import QuadrotorWorld
+from dcs_ros.vehicles.simulated.quadrotor import AIRFRAMES, Conditions, Quadrotor, check_setup, parse_wind
+from dcs_ros.vehicles.simulated.rehearsal import rehearse
+from dcs_ros.vehicles.simulated.world import QuadrotorWorld
 from test.vehicles.flights import LAGGING, scenario_of, steer
 
 needs_rotorpy = pytest.mark.skipif(importlib.util.find_spec("rotorpy") is None, reason="RotorPy is not installed")

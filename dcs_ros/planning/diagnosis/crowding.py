@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dcs_ros.errors import NoSafePlanError
+from dcs_ros.geometry.boxes import gap, meeting
 from dcs_ros.model.arrays import Array, Indices, square_root
 from dcs_ros.planning.diagnosis.fleet import SLACK, Fleet, place
-from dcs_ros.planning.margins import half_plane_quantile, obstacle_margins
-from dcs_ros.planning.routes.boxes import gap, meeting
+from dcs_ros.planning.methods.quantiles import half_plane_quantile, obstacle_margins
 from dcs_ros.planning.routes.clutter import clutter_of
 
 _SOLVED_AGENTS = 16  # MC's gains are solved for at most this many agents, those with least room at their goals
@@ -32,11 +32,11 @@ def check_crowding(fleet: Fleet) -> None:
     # MC cannot shrink its covariance to fit. Its gains matter only where all of goal_cov would be too much.
     widest = _misses(fleet, "goal", fleet.position_covariances(lambda profile: profile.goal_cov))
     if widest:
-        from dcs_ros.planning.solo import Solo
+        from dcs_ros.planning.local_problem.single_agent import SingleAgent
 
         metres = np.max([miss.metres for miss in widest], axis=0)
         for index in np.argsort(-metres, kind="stable")[: min(_SOLVED_AGENTS, (metres > SLACK).sum())]:
-            least[index] = Solo(fleet.scenario, int(index)).feedback.covariances[-1]
+            least[index] = SingleAgent(fleet.scenario, int(index)).feedback.covariances[-1]
         _refuse(_misses(fleet, "goal", least, "goal_cov"))
 
 

@@ -7,10 +7,10 @@ So the open cells hold every safe path, and a goal that they do not lead to is t
 import numpy as np
 from numpy.typing import NDArray
 
+from dcs_ros.geometry.boxes import gap, meeting
 from dcs_ros.model.arrays import Array, Indices
 from dcs_ros.planning.diagnosis.fleet import SLACK, Fleet, place, position_part
-from dcs_ros.planning.margins import obstacle_margins
-from dcs_ros.planning.routes.boxes import gap, meeting
+from dcs_ros.planning.methods.quantiles import obstacle_margins
 from dcs_ros.planning.routes.clutter import Clutter, clutter_of
 
 _MAX_CELLS = 20_000

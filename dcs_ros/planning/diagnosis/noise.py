@@ -5,7 +5,7 @@ import numpy as np
 from dcs_ros.model.arrays import Array
 from dcs_ros.model.scenario import Profile
 from dcs_ros.planning.diagnosis.fleet import SLACK, Fleet
-from dcs_ros.planning.margins import half_plane_quantile
+from dcs_ros.planning.methods.quantiles import half_plane_quantile
 
 
 def check_noise(fleet: Fleet) -> None:

@@ -6,10 +6,10 @@ import numpy as np
 
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.diagnosis.fleet import place
-from dcs_ros.planning.margins import pair_share
+from dcs_ros.planning.methods.quantiles import pair_share
 from dcs_ros.planning.protocol import Track
-from dcs_ros.planning.routes.berth import berth_of
 from dcs_ros.planning.routes.clutter import clutter_of
+from dcs_ros.planning.routes.route_clearance import berth_of
 from dcs_ros.planning.routes.shortest import find_route, travelled
 
 _HURRIED = 0.7  # of max_speed, as a mean over the trip: starting, stopping and margins need about the rest

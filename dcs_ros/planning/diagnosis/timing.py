@@ -6,7 +6,7 @@ from dcs_ros.model.arrays import Array
 from dcs_ros.model.dynamics import CUSTOM, Dynamics
 from dcs_ros.model.scenario import Agent, Profile
 from dcs_ros.planning.diagnosis.fleet import SLACK, Fleet
-from dcs_ros.planning.margins import half_plane_quantile
+from dcs_ros.planning.methods.quantiles import half_plane_quantile
 
 _SUSPECTS = 4  # the most hurried agents, for which a linear programme decides
 _LONGEST = 4096  # steps: no least horizon is sought beyond this

@@ -9,8 +9,8 @@ import numpy as np
 from dcs_ros.model.arrays import Array
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.protocol import Track
-from dcs_ros.planning.routes.berth import berth_of
 from dcs_ros.planning.routes.clutter import Clutter, clutter_of
+from dcs_ros.planning.routes.route_clearance import berth_of
 
 
 def first_guess(

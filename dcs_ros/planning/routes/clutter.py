@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from dcs_ros.geometry.boxes import gap, meeting, segment_gap
 from dcs_ros.model.arrays import Array, Indices
 from dcs_ros.model.obstacles import Workspace
 from dcs_ros.model.scenario import Scenario
-from dcs_ros.planning.routes.boxes import gap, meeting, segment_gap
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,13 +7,13 @@ import numpy as np
 
 from dcs_ros.model.arrays import Array
 from dcs_ros.model.scenario import Scenario
-from dcs_ros.planning.condensed import pack_bodies
-from dcs_ros.planning.constraints import limit_rows, make_rows
-from dcs_ros.planning.half_planes import Hazards, linearise
-from dcs_ros.planning.margins import pair_share
+from dcs_ros.planning.local_problem.condensed import pack_bodies
+from dcs_ros.planning.local_problem.constraints import limit_rows, make_rows
+from dcs_ros.planning.local_problem.half_planes import Hazards, linearise
+from dcs_ros.planning.local_problem.single_agent import SingleAgent
+from dcs_ros.planning.methods.quantiles import pair_share
 from dcs_ros.planning.obstacle_index import obstacles_near
 from dcs_ros.planning.protocol import Track
-from dcs_ros.planning.solo import Solo
 from dcs_ros.planning.solvers.kernels.layout import CONSTRAINT, FIXED
 from dcs_ros.planning.solvers.kernels.moments import paths_of
 from dcs_ros.planning.solvers.problem import LocalProblem, UnsolvedError, WarmStart, make_solver
@@ -25,7 +25,7 @@ _TRACK_PRICE = 1e2  # less, as the other agent can still give way
 
 def polished(scenario: Scenario, index: int, route: Array, avoid: Sequence[Track]) -> Array:
     """Positions [T+1, q] that pass every obstacle and track on the same side as `route` does, and in the same order."""
-    solo, share, steps = Solo(scenario, index), pair_share(scenario), scenario.horizon
+    solo, share, steps = SingleAgent(scenario, index), pair_share(scenario), scenario.horizon
     agent, q = solo.agent, scenario.dimension
     reach = scenario.clearance + 2.5 * solo.length
     obstacles = [scenario.obstacles[o] for o in obstacles_near(scenario, np.vstack([route, solo.path]), reach)]

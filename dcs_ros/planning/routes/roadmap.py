@@ -8,11 +8,11 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 
+from dcs_ros.geometry.boxes import distinct
 from dcs_ros.model.arrays import Array, Indices
 from dcs_ros.model.scenario import Scenario
-from dcs_ros.planning.routes.berth import Berth
-from dcs_ros.planning.routes.boxes import distinct
 from dcs_ros.planning.routes.clutter import Clutter, clutter_of
+from dcs_ros.planning.routes.route_clearance import RouteClearance
 from dcs_ros.planning.routes.waypoints import in_gaps, pushed_clear, round_corners
 
 _LATTICE_POINTS = {2: 1000, 3: 1800}
@@ -83,7 +83,7 @@ class Roadmap:
 
 
 @lru_cache(maxsize=8)
-def roadmap(scenario: Scenario, berth: Berth, corners: tuple[tuple[float, ...], tuple[float, ...]]) -> Roadmap:
+def roadmap(scenario: Scenario, berth: RouteClearance, corners: tuple[tuple[float, ...], tuple[float, ...]]) -> Roadmap:
     """The roadmap of the box between two corners. It depends on its arguments alone, so sharing it changes no plan."""
     low, high = np.array(corners)
     q, need = len(low), berth.need

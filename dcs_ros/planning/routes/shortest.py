@@ -7,13 +7,13 @@ import numpy as np
 from dcs_ros.model.arrays import Array
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.protocol import Track
-from dcs_ros.planning.routes.berth import Berth
 from dcs_ros.planning.routes.clutter import clutter_of
 from dcs_ros.planning.routes.roadmap import Roadmap, roadmap
+from dcs_ros.planning.routes.route_clearance import RouteClearance
 
 
 def find_route(
-    scenario: Scenario, berth: Berth, nominal: Array, avoid: Sequence[Track], guess: int
+    scenario: Scenario, berth: RouteClearance, nominal: Array, avoid: Sequence[Track], guess: int
 ) -> tuple[Roadmap, Array] | None:
     """A roadmap that ends with the start and the goal, and the corners [k, q] of the best route on it.
 
@@ -36,7 +36,9 @@ def find_route(
     return best
 
 
-def _windows(scenario: Scenario, berth: Berth, low: Array, high: Array, pad: float) -> Iterator[tuple[Array, Array]]:
+def _windows(
+    scenario: Scenario, berth: RouteClearance, low: Array, high: Array, pad: float
+) -> Iterator[tuple[Array, Array]]:
     """Growing boxes round a trip, the last of which holds all that matters. Nearby trips get the same boxes."""
     if (room := scenario.workspace) is not None:
         limits = world = np.array([room.low, room.high])

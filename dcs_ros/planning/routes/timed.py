@@ -7,7 +7,7 @@ import numpy as np
 from dcs_ros.compiled import compiling_once, kernel
 from dcs_ros.model.arrays import Array, Indices
 from dcs_ros.model.scenario import Scenario
-from dcs_ros.planning.margins import pair_share
+from dcs_ros.planning.methods.quantiles import pair_share
 from dcs_ros.planning.protocol import Track
 from dcs_ros.planning.routes.roadmap import Roadmap
 from dcs_ros.planning.routes.shortest import at_times, paced, progress, travelled

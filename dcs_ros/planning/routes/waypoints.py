@@ -4,8 +4,8 @@ from itertools import product
 
 import numpy as np
 
+from dcs_ros.geometry.boxes import meeting
 from dcs_ros.model.arrays import Array
-from dcs_ros.planning.routes.boxes import meeting
 from dcs_ros.planning.routes.clutter import Clutter
 
 _BERTH = 1.1  # points keep this many times the needed distance, so that the lines between them keep about enough

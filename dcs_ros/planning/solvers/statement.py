@@ -10,7 +10,7 @@ import scipy.sparse as sparse
 
 from dcs_ros.model.arrays import Array, Records, square_root
 from dcs_ros.model.scenario import Agent
-from dcs_ros.planning.condensed import GOAL_SHARE
+from dcs_ros.planning.local_problem.condensed import GOAL_SHARE
 from dcs_ros.planning.solvers.kernels.layout import DEVIATION, FROBENIUS, GOAL, POSITION, RADII, SPECTRAL
 from dcs_ros.planning.solvers.problem import UnsolvedError
 

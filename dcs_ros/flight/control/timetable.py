@@ -1,0 +1,107 @@
+"""The timetable that all agents of a flight share, the stop included."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from dcs_ros.model.arrays import Array
+from dcs_ros.model.policy import Policy
+from dcs_ros.model.scenario import Scenario
+from dcs_ros.safety.moments import batches
+from dcs_ros.vehicles import SIMULATED
+
+_LEAD_IN = 2.0  # s
+_SETTLING = 1.0  # s
+_SETTLING_STEPS = 10  # in `sim`, where steps cost more than seconds
+_BRAKING_SHARE = 0.7  # of an agent's greatest acceleration
+_LEAST_BRAKING = 1.0  # m/s^2, assumed of an agent without limits
+_LONGEST_STOP = 30.0  # s
+
+
+class Mode(IntEnum):
+    HOLDING = 0
+    FLYING = 1
+    STOPPING = 2
+
+
+@dataclass
+class Timetable:
+    """Steps count from the plan's start. The swarm flies its policies up to `until`, and stops if that is before T."""
+
+    horizon: int
+    first: int
+    """The step at which the controllers take over: 0, or negative for a lead-in at the start."""
+    stop_steps: int
+    settling_steps: int
+    until: int
+    final: bool = False
+    """Whether `until` can no longer be moved on."""
+
+    @classmethod
+    def of(cls, scenario: Scenario, vehicle: str, stop_steps: int) -> "Timetable":
+        """A flight that may not yet leave its start."""
+        first = 0 if vehicle == "sim" else -math.ceil(_LEAD_IN / scenario.dt)
+        until = first if vehicle in SIMULATED else 0
+        settling = _SETTLING_STEPS if vehicle == "sim" else math.ceil(_SETTLING / scenario.dt)
+        return cls(scenario.horizon, first, stop_steps, settling, until)
+
+    @property
+    def cut_short(self) -> bool:
+        return self.until < self.horizon
+
+    @property
+    def end(self) -> int:
+        """The first step after the flight, if `until` stays as it is."""
+        slowing = self.stop_steps if self.cut_short and self.until > 0 else 0
+        return self.until + slowing + self.settling_steps
+
+    def extend(self, until: int) -> None:
+        if not self.final:
+            self.until = min(max(self.until, until), self.horizon)
+
+    def halt(self, step: int) -> None:
+        """Begins the stop at `step`, unless it begins earlier already."""
+        self.until, self.final = max(min(self.until, step), self.first), True
+
+    def mode(self, step: int) -> Mode:
+        if not self.first <= step < self.end:
+            return Mode.HOLDING
+        return Mode.STOPPING if self.cut_short and step >= self.until else Mode.FLYING
+
+    def progress(self, steps: Array) -> tuple[Array, Array]:
+        """How far along its plan every agent is at these steps, in steps, and the rate of that.
+
+        The rate falls from 1 to 0 as half a cosine. The swarm rests on a whole step, where every plan is certified.
+        """
+        slowing = self.stop_steps if self.until > 0 else 0
+        angle = np.pi * ((steps - self.until) / max(slowing, 1)).clip(0.0, 1.0)
+        along = np.minimum(steps, self.until) + slowing * (angle + np.sin(angle)) / (2 * np.pi)
+        moving = (along >= 0) & (along < self.horizon)
+        return along.clip(0.0, self.horizon), moving * (1 + np.cos(angle)) / 2
+
+
+def stop_steps(scenario: Scenario, policies: Mapping[str, Policy]) -> int:
+    """The even number of steps in which the agent that is slowest to brake can come to rest from its top speed."""
+    dt, seconds = scenario.dt, 0.0
+    for batch in batches(scenario, policies):
+        model = batch.profiles[0].dynamics
+        velocity = np.gradient(batch.means[..., list(model.position)], dt, axis=1)
+        planned = np.abs(np.gradient(velocity, dt, axis=1)).max(axis=(1, 2)).clip(_LEAST_BRAKING)
+        for profile, speed, braking in zip(batch.profiles, np.abs(velocity).max(axis=1), planned, strict=True):
+            if profile.max_control is not None and model.velocity:
+                limit = (np.abs(profile.dynamics.b[:, list(model.velocity)]) @ profile.max_control).min(axis=0) / dt
+                braking = np.where(limit > 0.0, limit, braking)
+            seconds = max(seconds, np.pi / 2 * np.max(speed / (_BRAKING_SHARE * braking)))
+    return 2 * max(2, math.ceil(min(seconds, _LONGEST_STOP) / dt / 2))
+
+
+def along_path(positions: Array, slopes: Array, along: Array) -> tuple[Array, Array]:
+    """Points [..., K, q] of the cubic through `positions` [..., T+1, q] at steps `along` [K], and its slopes a step."""
+    k = np.minimum(along.astype(int), positions.shape[-2] - 2)
+    t = (along - k)[:, None]
+    rise, early, late = positions[..., k + 1, :] - positions[..., k, :], slopes[..., k, :], slopes[..., k + 1, :]
+    square, cube = 3 * rise - 2 * early - late, early + late - 2 * rise
+    return positions[..., k, :] + t * (early + t * (square + t * cube)), early + t * (2 * square + 3 * t * cube)

@@ -1,0 +1,114 @@
+"""What the mission node knows of the crews: who is there, where their agents are, and how their clocks differ."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dcs_ros.errors import InputError
+from dcs_ros.flight import NS
+from dcs_ros.flight.control.protocol import Phase, Status
+from dcs_ros.model.arrays import Array, Indices
+from dcs_ros.model.scenario import Scenario
+
+_MOST_NAMED = 5
+
+
+def listed(names: Sequence[str]) -> str:
+    """Some names, and how many more there are."""
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more
+
+
+@dataclass(eq=False)
+class Contact:
+    """One crew."""
+
+    status: Status
+    seen: int
+    """ns, when its latest status came"""
+    agents: Indices
+    state_slots: Indices
+    control_slots: Indices
+    skew: tuple[float, float] = (0.0, math.inf)
+    """s: how far its clock is ahead, and the most that this can be wrong by"""
+
+
+class ControllerRegistry:
+    """The swarm's latest states and controls, each flat: one agent after another, in the scenario's order."""
+
+    def __init__(self, scenario: Scenario, link_timeout: float) -> None:
+        models = [agent.profile.dynamics for agent in scenario.agents]
+        self.names = [agent.name for agent in scenario.agents]
+        self.state_slots = _slots([model.states for model in models])
+        self.control_slots = _slots([model.controls for model in models])
+        self.position_slots = np.array([s[list(m.position)] for s, m in zip(self.state_slots, models, strict=True)])
+        """[N, q]"""
+        self.states: Array = np.full(self.state_slots[-1][-1] + 1, np.nan)
+        self.controls: Array = np.full(self.control_slots[-1][-1] + 1, np.nan)
+        self.contacts: dict[str, Contact] = {}
+        """By the name of the crew's first agent."""
+        self._index = {name: index for index, name in enumerate(self.names)}
+        self._timeout = link_timeout * NS
+
+    def update(self, status: Status, now: int) -> Contact:
+        """Takes a status that came at `now`. Raises InputError if it is malformed or out of date."""
+        contact = self.contacts.get(status.agents[0]) if status.agents else None
+        if contact is None or contact.status.agents != status.agents:
+            contact = self._meet(status, now)
+        elif self._is_old(status, contact, now):
+            raise InputError("a controller status is out of date")
+        sizes = len(status.states), len(status.controls)
+        if sizes != (len(contact.state_slots), len(contact.control_slots)) or status.phase > Phase.DONE:
+            raise InputError("a controller status does not fit its agents")
+        if status.sequence > 0 and (status.flight, status.sequence) != (contact.status.flight, contact.status.sequence):
+            there, back = (status.heard - status.ordered) / NS, (now - status.stamp) / NS
+            if abs(there + back) / 2 < contact.skew[1]:
+                contact.skew = (there - back) / 2, abs(there + back) / 2
+        contact.status, contact.seen = status, now
+        self.contacts[status.agents[0]] = contact
+        self.states[contact.state_slots] = np.where(np.isfinite(status.states), status.states, np.nan)
+        self.controls[contact.control_slots] = status.controls
+        return contact
+
+    def is_live(self, contact: Contact, now: int) -> bool:
+        return now - contact.seen <= self._timeout
+
+    def live(self, now: int) -> list[Contact]:
+        return [contact for contact in self.contacts.values() if self.is_live(contact, now)]
+
+    def controllers(self, contacts: Sequence[Contact]) -> Indices:
+        """[N] how many of these crews control each agent."""
+        return np.bincount(np.concatenate([np.zeros(0, int), *(c.agents for c in contacts)]), minlength=len(self.names))
+
+    def positions(self) -> Array:
+        """[N, q], m; NaN where stale or unknown."""
+        return self.states[self.position_slots]
+
+    def stale(self) -> list[str]:
+        return self.named(np.isnan(self.positions()).any(axis=1))
+
+    def named(self, chosen: ArrayLike) -> list[str]:
+        return [self.names[index] for index in np.flatnonzero(chosen)]
+
+    def _meet(self, status: Status, now: int) -> Contact:
+        if not status.agents or len(self._index.keys() & set(status.agents)) != len(status.agents):
+            raise InputError("a controller status names agents that are not in the scenario")
+        agents = np.array([self._index[name] for name in status.agents])
+        states, controls = (
+            np.concatenate([slots[i] for i in agents]) for slots in (self.state_slots, self.control_slots)
+        )
+        return Contact(status._replace(sequence=0), now, agents, states, controls)
+
+    def _is_old(self, status: Status, contact: Contact, now: int) -> bool:
+        """A restarted crew's count begins again, so it is believed once the old one has fallen silent."""
+        last = contact.status
+        if status.flight < last.flight or status.stamp < last.stamp:
+            return self.is_live(contact, now)
+        return status.flight == last.flight and status.sequence < last.sequence and self.is_live(contact, now)
+
+
+def _slots(sizes: Sequence[int]) -> list[Indices]:
+    return np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])

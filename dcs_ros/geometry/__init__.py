@@ -1,0 +1,1 @@
+"""Shapes, the distances that bodies keep, and spatial indices."""

@@ -1,0 +1,214 @@
+"""The link to a Crazyflie through Crazyswarm2's topics and services."""
+
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+from crazyflie_interfaces.msg import FullState, Status
+from crazyflie_interfaces.srv import Arm, Land, NotifySetpointsStop, Takeoff
+from geometry_msgs.msg import PoseStamped
+from rclpy.duration import Duration
+
+from dcs_ros.model.arrays import Array
+from dcs_ros.nodes.messages.flight import from_stamp, get_vector, set_vector
+from dcs_ros.nodes.runtime import topics
+from dcs_ros.nodes.runtime.hosting import HostNode, LeanNode
+from dcs_ros.vehicles.config import Settings
+from dcs_ros.vehicles.vehicle import AutopilotSetpoint, Reading, Stage, Vehicle
+
+_RETRY = 0.5  # s between the attempts of a command
+_PATIENCE = 5.0  # s for a command to show its effect
+_DRAIN = 0.1  # s from the last setpoint to `land`; a setpoint that arrived after it would cancel the landing
+_STATUS_LIFE = 3.0  # s; by default `status` comes once a second
+_BASELINE = 0.08  # s, the least time over which a velocity is taken from poses
+_SAME_CLOCK = 0.1  # s; a stamp further from now is on another clock, and the time of arrival is used instead
+_MOVED = 0.05  # m of height that show a take-off or a landing to be under way
+_DROP = 0.03  # m above the floor at which a landing ends and the motors stop
+_LEAST_DURATION = 2.0  # s, of a take-off or a landing
+_UNFIT = {Status.SUPERVISOR_INFO_IS_TUMBLED: "it has tumbled", Status.SUPERVISOR_INFO_IS_LOCKED: "it is locked"}
+
+
+class Crazyflie(Vehicle):
+    """Crazyswarm2's services answer whether or not the drone obeyed, so each command is confirmed by its effect."""
+
+    def __init__(self, name: str, host: HostNode, lean: LeanNode, settings: Settings) -> None:
+        super().__init__(name, settings.max_jump)
+        self._host, self._settings = host, settings
+        self._clients = {
+            kind: host.create_client(kind, topics.of_agent(name, service))
+            for kind, service in (
+                (Arm, "arm"),
+                (Takeoff, "takeoff"),
+                (Land, "land"),
+                (NotifySetpointsStop, "notify_setpoints_stop"),
+            )
+        }
+        self._setpoints = lean.create_publisher(FullState, topics.of_agent(name, "cmd_full_state"), topics.reliable(1))
+        lean.create_subscription(PoseStamped, topics.of_agent(name, "pose"), self._on_pose, topics.best_effort(5))
+        lean.create_subscription(Status, topics.of_agent(name, "status"), self._on_status, topics.best_effort())
+        self._poses: deque[tuple[float, Array]] = deque()  # the server's stamps, and positions
+        self._status: tuple[float, Any] = (-np.inf, None)
+        self._yaw = self._heading = 0.0  # rad: as last reported, and as held in flight
+        self._floor = self._from = self._to = 0.0  # z: of the ground, and at both ends of a take-off or landing
+        self._began = self._next = 0.0  # when the stage began, and when its command is due
+        self._ends: float | None = None  # when the take-off or landing that was last asked for does
+        self._answered = self._lifted = False
+
+    @property
+    def commanding(self) -> bool:
+        return self.stage in (Stage.ARMING, Stage.LIFTING, Stage.LANDING) and not self._answered
+
+    def objection(self, now: float) -> str:
+        for kind, client in self._clients.items():
+            if kind is not Arm and not client.service_is_ready():  # older servers have no `arm`
+                return f"Crazyswarm2 does not offer {client.srv_name}; is its server running?"
+        if not self._setpoints.get_subscription_count():
+            return "Crazyswarm2 does not listen to its cmd_full_state"
+        if self.reading is None:
+            return f"there is nothing on /{self.name}/pose; enable it under firmware_logging in crazyflies.yaml"
+        if (status := self._recent_status(now)) is None:
+            return ""
+        if status.pm_state in (Status.PM_STATE_LOW_POWER, Status.PM_STATE_SHUTDOWN):
+            return "its battery is low"
+        return "it is flying already" if self._reports(Status.SUPERVISOR_INFO_IS_FLYING, now) else self._unfit(now)
+
+    def arm(self, now: float) -> None:
+        self.fault, self._lifted, self._heading = "", False, self._yaw
+        self._begin(Stage.ARMING, now, self._height)
+        self._floor = self._from
+
+    def take_off(self, now: float, height: float) -> None:
+        self._lifted = True
+        self._begin(Stage.LIFTING, now, height)
+
+    def land(self, now: float) -> None:
+        if self.stage not in (Stage.GROUNDED, Stage.LANDING, Stage.TAKEN):
+            self._begin(Stage.LANDING, now, self._floor + _DROP)
+            self._next = now + _DRAIN
+
+    def listen(self, now: float) -> None:
+        if self.stage not in (Stage.GROUNDED, Stage.TAKEN) and (unfit := self._unfit(now)):
+            self._give_up(f"{unfit}, as after a crash or an emergency stop")
+        over = self._ends is not None and now >= self._ends
+        if self.stage is Stage.ARMING and self._answered and self._reports(Status.SUPERVISOR_INFO_IS_ARMED, now, True):
+            self.stage = Stage.ARMED
+        elif self.stage is Stage.LIFTING and over and self._under_way():
+            self.stage = Stage.AIRBORNE
+        elif self.stage is Stage.LANDING and (not self._lifted or (over and self._is_down(now))):
+            self._call(Arm, arm=False)
+            self.stage = Stage.GROUNDED
+        elif self.stage in (Stage.ARMING, Stage.LIFTING) and now > self._began + _PATIENCE and not self._under_way():
+            self._fail(f"it did not {'arm' if self.stage is Stage.ARMING else 'take off'} within {_PATIENCE:g} s")
+
+    def steer(self, now: float, setpoint: AutopilotSetpoint | None) -> None:
+        if self.stage is Stage.AIRBORNE and setpoint is not None:
+            self._setpoints.publish(self._encode(setpoint))
+        elif self.stage in (Stage.ARMING, Stage.LIFTING, Stage.LANDING) and now >= self._next:
+            self._next = now + _RETRY
+            if self.stage is Stage.ARMING:
+                self._answered |= self._call(Arm, arm=True) is None
+            elif self._must_ask(now):
+                self._move(now)
+
+    def _must_ask(self, now: float) -> bool:
+        if self._ends is None:
+            return True
+        if self.age(now) > self._settings.timeout:  # a later repeat could restart the motors of a drone that is down
+            return now < self._began + _LEAST_DURATION
+        return not self._under_way() or (self.stage is Stage.LANDING and now > self._ends + _PATIENCE)
+
+    def _move(self, now: float) -> None:
+        """Ask for the stage's take-off or landing. The firmware ignores a repeat of the one that it is flying."""
+        seconds = max(2 * abs(self._to - self._from) / self._settings.climb_speed, _LEAST_DURATION)
+        self._ends = now + seconds
+        height = float(self._own(np.array([0.0, 0.0, self._to]))[2])
+        request = {"height": height, "duration": Duration(nanoseconds=round(seconds * 1e9)).to_msg()}
+        if self.stage is Stage.LIFTING:
+            self._call(Takeoff, **request)
+        elif self._lifted:
+            # The firmware flies a landing only after the notice, and cuts the motors if it then has none to fly. So
+            # `land` goes first, and again after the notice's answer for a firmware that drops an early one.
+            self._call(Land, answers=False, **request)
+            if (notice := self._call(NotifySetpointsStop, answers=False)) is not None:
+                notice.add_done_callback(lambda _: self.stage is Stage.LANDING and self._call(Land, **request))
+
+    def _call(self, kind: Any, answers: bool = True, **fields: Any) -> Any | None:
+        """The future of a call, if the service is there. With `answers`, its reply settles the stage's command."""
+        if not self._clients[kind].service_is_ready():
+            return None
+        stage, future = self.stage, self._clients[kind].call_async(kind.Request(**fields))
+
+        def on_reply(_: Any) -> None:
+            self._answered |= answers and self.stage is stage
+
+        future.add_done_callback(on_reply)
+        return future
+
+    def _begin(self, stage: Stage, now: float, height: float) -> None:
+        self.stage, self._began, self._next, self._ends, self._answered = stage, now, now, None, False
+        self._from, self._to = self._height, height
+
+    @property
+    def _height(self) -> float:
+        assert self.reading is not None
+        return float(self.reading.position[2])
+
+    def _under_way(self) -> bool:
+        if self.stage is Stage.LANDING:
+            return self._height < self._from - _MOVED or self._height < self._to + _MOVED
+        return self._height > self._from + _MOVED
+
+    def _is_down(self, now: float) -> bool:
+        return self._height < self._to + 2 * _MOVED or not self._reports(Status.SUPERVISOR_INFO_IS_FLYING, now, True)
+
+    def _recent_status(self, now: float) -> Any | None:
+        return self._status[1] if now - self._status[0] < _STATUS_LIFE else None
+
+    def _reports(self, flag: int, now: float, otherwise: bool = False) -> bool:
+        """A flag of the firmware's supervisor, or `otherwise` if `status` is not logged."""
+        status = self._recent_status(now)
+        return otherwise if status is None else bool(status.supervisor_info & flag)
+
+    def _unfit(self, now: float) -> str:
+        return next((words for flag, words in _UNFIT.items() if self._reports(flag, now)), "")
+
+    def _now(self) -> float:
+        return self._host.get_clock().now().nanoseconds / 1e9
+
+    def _on_status(self, status: Status) -> None:
+        self._status = self._now(), status
+
+    def _on_pose(self, message: PoseStamped) -> None:
+        """The velocity comes from the poses: `odom` is off by default, and its frame depends on the back end."""
+        now, stamp = self._now(), from_stamp(message.header.stamp) / 1e9
+        position, turn = get_vector(message.pose.position, 3), message.pose.orientation
+        elapsed = stamp - self._poses[-1][0] if self._poses else 0.0
+        if not np.isfinite(position).all() or (self._poses and -self._settings.timeout < elapsed <= 0):
+            return
+        position = self._steady(position, max(elapsed, 0.0), now)
+        if elapsed < 0 or self.reset_time == now:
+            velocity = self.reading.velocity if self.reading else np.zeros(3)
+            self._poses.clear()
+        else:
+            while len(self._poses) > 1 and stamp - self._poses[1][0] >= _BASELINE:
+                self._poses.popleft()
+            then, there = self._poses[0] if self._poses else (-np.inf, position)
+            velocity = (position - there) / (stamp - then)
+        self._poses.append((stamp, position))
+        self._yaw = math.atan2(2 * (turn.w * turn.z + turn.x * turn.y), 1 - 2 * (turn.y**2 + turn.z**2))
+        self.reading = Reading(stamp if abs(now - stamp) < _SAME_CLOCK else now, position, velocity)
+
+    def _encode(self, setpoint: AutopilotSetpoint) -> FullState:
+        message = FullState()
+        message.header.stamp, message.header.frame_id = self._host.get_clock().now().to_msg(), "world"
+        for field, vector in (
+            (message.pose.position, self._own(setpoint.position)),
+            (message.twist.linear, setpoint.velocity),
+            (message.acc, setpoint.acceleration),
+        ):
+            if vector is not None:
+                set_vector(field, vector)
+        turn = message.pose.orientation
+        turn.z, turn.w = math.sin(self._heading / 2), math.cos(self._heading / 2)
+        return message

@@ -1,0 +1,1 @@
+"""The package's values as ROS messages, and back."""

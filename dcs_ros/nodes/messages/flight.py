@@ -1,0 +1,95 @@
+"""The flight topics, and their messages as the values that `vehicles/` works with."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from nav_msgs.msg import Odometry
+from rclpy.qos import QoSProfile
+
+from dcs_ros import msg
+from dcs_ros.errors import InputError
+from dcs_ros.flight import NS
+from dcs_ros.flight.control.pilot import Sample
+from dcs_ros.flight.control.protocol import Order, Status, Terms
+from dcs_ros.model.arrays import Array
+from dcs_ros.model.policy import Policy
+from dcs_ros.model.scenario import PlannerSettings, Scenario
+from dcs_ros.nodes.messages.conversions import pack, policy_to_msg, scenario_to_msg
+from dcs_ros.nodes.runtime import topics
+from dcs_ros.vehicles import SIMULATED
+
+SIMULATED_LINK_TIMEOUT = 20.0  # s; long, because a busy machine must not change a simulated flight
+
+
+def status_qos(vehicle: str) -> QoSProfile:
+    """A simulated flight loses no step. On a radio, a lost status must not hold up the next."""
+    return topics.reliable(400) if vehicle in SIMULATED else topics.best_effort(400)
+
+
+def to_stamp(time: int) -> Time:
+    return Time(sec=time // NS, nanosec=time % NS)
+
+
+def from_stamp(stamp: Time) -> int:
+    return int(stamp.sec * NS + stamp.nanosec)
+
+
+def set_vector(target: Any, values: Array) -> None:
+    """Fills a Point or Vector3 from [q]."""
+    target.x, target.y, target.z = (*values.tolist(), 0.0)[:3]
+
+
+def get_vector(source: Any, dimension: int) -> Array:
+    return np.array((source.x, source.y, source.z)[:dimension])
+
+
+def sample_from_msg(message: Odometry, dimension: int) -> Sample:
+    """The twist is in the child frame, as the message's definition says, unless that is unnamed or the world."""
+    position, velocity = get_vector(message.pose.pose.position, dimension), get_vector(message.twist.twist.linear, 3)
+    if message.child_frame_id not in ("", message.header.frame_id):
+        turn = message.pose.pose.orientation
+        axis, size = get_vector(turn, 3), math.hypot(turn.x, turn.y, turn.z, turn.w)
+        if not 0.5 < size < 2.0:
+            raise InputError("an odometry message has no valid orientation")
+        velocity = velocity + 2 * np.cross(axis, np.cross(axis, velocity) + turn.w * velocity) / size**2
+    if not all(abs(value) < 1e12 for value in (*position.tolist(), *velocity.tolist())):
+        raise InputError("an odometry message has a number that is not finite")
+    return Sample(from_stamp(message.header.stamp), position, velocity[:dimension])
+
+
+def order_to_msg(order: Order) -> msg.FlightOrder:
+    stamps = {"stamp": to_stamp(order.stamp), "start": to_stamp(order.start)}
+    return msg.FlightOrder(**{**order._asdict(), **stamps, "kind": int(order.kind)})
+
+
+def order_from_msg(message: msg.FlightOrder) -> Order:
+    stamp, start = from_stamp(message.stamp), from_stamp(message.start)
+    return Order(message.flight, message.sequence, message.kind, stamp, start, message.until)
+
+
+def status_to_msg(status: Status) -> msg.ControllerStatus:
+    fields = {**status._asdict(), "agents": list(status.agents), "phase": int(status.phase)}
+    fields.update({key: to_stamp(fields[key]) for key in ("ordered", "heard", "stamp")})
+    fields.update({key: pack(fields[key]) for key in ("states", "controls")})
+    return msg.ControllerStatus(**fields)
+
+
+def status_from_msg(message: msg.ControllerStatus) -> Status:
+    fields = {key: getattr(message, key) for key in Status._fields}
+    fields.update({key: from_stamp(fields[key]) for key in ("ordered", "heard", "stamp")})
+    fields.update({key: np.array(fields[key]) for key in ("states", "controls")})
+    return Status(**{**fields, "agents": tuple(message.agents)})
+
+
+def assignment_to_msg(terms: Terms, scenario: Scenario, policies: dict[int, Policy]) -> msg.Assignment:
+    """The policies of some agents, by their index in the scenario."""
+    agents = tuple(scenario.agents[index] for index in policies)
+    part = replace(scenario, agents=agents, obstacles=(), planner=PlannerSettings(history=1))
+    return msg.Assignment(
+        **terms._asdict(),
+        scenario=scenario_to_msg(part, 0),
+        policies=[policy_to_msg(policy, 0, row) for row, policy in enumerate(policies.values())],
+    )

@@ -1,0 +1,127 @@
+"""The `mission` executable: it hands out the scenario, watches the planning, certifies, and says when to fly."""
+
+import os
+import sys
+import time
+from dataclasses import replace
+from typing import Any
+
+from dcs_ros import msg
+from dcs_ros.action import Move
+from dcs_ros.errors import InputError
+from dcs_ros.files.atomic import check_writable
+from dcs_ros.files.plan import save_plan
+from dcs_ros.files.report import OUTCOMES, save_report
+from dcs_ros.model.scenario import Scenario
+from dcs_ros.nodes.messages.reports import exit_status, summary
+from dcs_ros.nodes.mission.mission_runner import Mission, MissionRunner
+from dcs_ros.nodes.mission.move_server import MoveServer, Request
+from dcs_ros.nodes.runtime.first_scenario import DEFAULT_AGENTS, first_scenario
+from dcs_ros.nodes.runtime.hosting import HostNode, run_node
+from dcs_ros.vehicles import SIMULATED
+
+_POLL = 0.05  # s
+_LAST_WORDS = 3.0  # s after Ctrl-C for the swarm to be stopped and the report to be written
+_RESULT_WAIT = 1.0  # s for a client to collect the last result
+
+
+class MissionNode(HostNode):
+    def __init__(self, **options: Any) -> None:
+        super().__init__("mission", **options)
+        source, vehicle = self.argument("scenario", ""), self.argument("vehicle", "sim")
+        self._plan_file, self._report_file = self.argument("plan", ""), self.argument("report", "")
+        self._once = self.argument("once", False)
+        settings = self.argument("n", DEFAULT_AGENTS), self.argument("method", ""), self.argument("solver", "")
+        scenario = first_scenario(source, *settings)
+        vehicles = self.argument("vehicles", "")
+        _check_outputs([self._plan_file, self._report_file], [source, vehicles])
+        _check_vehicle(vehicle, vehicles, scenario)
+        self._status = 0  # with which the node would exit now
+        self._sequencer = sequencer = MissionRunner(self, scenario, vehicle, self._on_end)
+        self._server = MoveServer(self, sequencer.submit, sequencer.abandon, sequencer.places)
+        self.get_logger().info(f"{len(scenario.agents)} agents, method {scenario.planner.method}, vehicle {vehicle}")
+        if self.argument("autostart", True):
+            sequencer.submit(Request(Move.Goal(), unasked=True))
+
+    def close(self) -> None:
+        sequencer, deadline = self._sequencer, time.monotonic() + _LAST_WORDS
+        if self.exit_status is None and sequencer.current:
+            sequencer.abandon("interrupted")
+            while sequencer.current and time.monotonic() < deadline:
+                self.executor.spin_once(timeout_sec=_POLL)
+            if mission := sequencer.current:
+                reason = "interrupted, and ended before the swarm had confirmed the stop"
+                self._on_end(replace(mission, report=replace(mission.report, reason=reason)))
+            self.exit_status = self._status
+        elif self._once:
+            self.exit_status = self._status
+        sequencer.board.close()
+
+    def destroy_node(self) -> None:
+        self._server.destroy()
+        super().destroy_node()
+
+    def _on_end(self, mission: Mission) -> None:
+        report = mission.report
+        self._status = exit_status(report.outcome)
+        if report.outcome == msg.Report.COMPLETED:
+            print(summary(report), flush=True)
+        elif self._status:
+            print(f"dcs: {report.reason}", file=sys.stderr, flush=True)
+        self._save(mission)
+        if self._once and (mission.request.unasked or report.outcome in OUTCOMES):
+            self._leave(mission)
+
+    def _save(self, mission: Mission) -> None:
+        goal = mission.request.goal
+        own_goals = not (goal.names or goal.horizon or goal.plan.policies)
+        try:
+            if self._plan_file and own_goals and mission.scenario and mission.plan and not self._status:
+                save_plan(self._plan_file, mission.scenario, mission.plan)
+            if self._report_file and mission.report.outcome in OUTCOMES:
+                save_report(self._report_file, mission.report)
+        except InputError as error:
+            print(f"dcs: {error}", file=sys.stderr, flush=True)
+            self._status = self._status or error.exit_status
+
+    def _leave(self, mission: Mission) -> None:
+        """Exit, once the mission's outcome is published and real vehicles have landed."""
+        bridge = self._sequencer.bridge
+        earliest = time.monotonic() + (0.0 if mission.request.unasked else _RESULT_WAIT)
+
+        def finish_when_down() -> None:
+            published = self._sequencer.current is not mission
+            if published and time.monotonic() >= earliest and (not bridge or bridge.landed):
+                self.finish(self._status)
+
+        if bridge:
+            bridge.land()
+        self.every(_POLL, finish_when_down)
+
+
+def _check_outputs(outputs: list[str], inputs: list[str]) -> None:
+    taken = {os.path.realpath(path) for path in inputs if os.path.isfile(path)}
+    for path in filter(None, outputs):
+        check_writable(path)
+        if os.path.realpath(path) in taken:
+            raise InputError(f"{path}: is also another of the swarm's files, which would be lost")
+        taken.add(os.path.realpath(path))
+
+
+def _check_vehicle(vehicle: str, vehicles: str, scenario: Scenario) -> None:
+    if vehicle == "quadrotor":
+        from dcs_ros.vehicles.simulated import quadrotor
+
+        quadrotor.check_setup(scenario)
+    elif vehicle not in SIMULATED:
+        from dcs_ros.vehicles import setup
+
+        setup.check_setup(vehicle, vehicles, scenario)
+
+
+def main() -> int:
+    return run_node(MissionNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,77 @@
+"""What the mission node tells others about itself: its status, its log and the swarm's diagnostics."""
+
+import threading
+import time
+from collections.abc import Callable
+from copy import copy
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.duration import Duration
+
+from dcs_ros import msg
+from dcs_ros.nodes.runtime import topics
+from dcs_ros.nodes.runtime.hosting import HostNode
+from dcs_ros.planning.protocol import Progress
+
+_STATUS_PERIOD, _DIAGNOSTICS_PERIOD, _LOG_PERIOD = 0.5, 1.0, 2.0  # s
+_REMINDER = 10.0  # s between log lines that say what is awaited
+_FAREWELL = 2.0  # s for the last status to reach other hosts
+
+
+class StatusBoard:
+    """Any thread may post to it."""
+
+    def __init__(self, node: HostNode, health: Callable[[], list[DiagnosticStatus]]) -> None:
+        self._node, self._health = node, health
+        self._lock, self._remind_at = threading.Lock(), 0.0
+        self._status = msg.MissionStatus(phase=msg.MissionStatus.IDLE)
+        self._publisher = node.create_publisher(msg.MissionStatus, topics.STATUS, topics.latched())
+        self._diagnostics = node.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, topics.reliable())
+        node.every(_STATUS_PERIOD, self.post)
+        node.every(_DIAGNOSTICS_PERIOD, self._diagnose)
+
+    def clear(self) -> None:
+        """Forget the figures and the outcome of the last mission."""
+        self._remind_at = time.monotonic() + _REMINDER / 2
+        with self._lock:
+            self._status = msg.MissionStatus(mission=self._status.mission, phase=msg.MissionStatus.WAITING)
+
+    def post(self, **changes: Any) -> msg.MissionStatus:
+        with self._lock:
+            for key, value in changes.items():
+                setattr(self._status, key, value)
+            self._publisher.publish(self._status)
+            return copy(self._status)
+
+    def post_waiting(self, reason: str) -> msg.MissionStatus:
+        if time.monotonic() > self._remind_at:
+            self._node.get_logger().info(reason)
+            self._remind_at = time.monotonic() + _REMINDER
+        return self.post(phase=msg.MissionStatus.WAITING, reason=reason)
+
+    def post_progress(self, progress: Progress) -> msg.MissionStatus:
+        self._node.get_logger().info(
+            f"round {progress.round}, residual {progress.primal:.2g} m, "
+            f"worst margin {progress.worst_margin:+.3f} m, cost {progress.cost:,.1f}",
+            throttle_duration_sec=_LOG_PERIOD,
+        )
+        figures = {key: float(getattr(progress, key)) for key in ("cost", "primal", "dual", "worst_margin")}
+        return self.post(round=progress.round, working=progress.working, **figures)
+
+    def close(self) -> None:
+        self.post(phase=msg.MissionStatus.ENDED)
+        self._publisher.wait_for_all_acked(Duration(seconds=_FAREWELL))
+
+    def _diagnose(self) -> None:
+        status = self._status
+        failed = status.outcome in (msg.Report.STOPPED, msg.Report.NO_SAFE_PLAN)
+        own = DiagnosticStatus(
+            level=DiagnosticStatus.WARN if failed or status.phase == status.WAITING else DiagnosticStatus.OK,
+            name="dcs: mission",
+            message=f"{status.phase}: {status.reason}" if status.reason else status.phase,
+            values=[KeyValue(key=key, value=str(getattr(status, key))) for key in ("mission", "round", "outcome")],
+        )
+        array = DiagnosticArray(status=[own, *self._health()])
+        array.header.stamp = self._node.get_clock().now().to_msg()
+        self._diagnostics.publish(array)

@@ -1,0 +1,114 @@
+"""One agent's planner node: it runs an `AgentPlanner` as far as its neighbours' values allow."""
+
+from collections import deque
+from collections.abc import Generator
+
+from dcs_ros import msg
+from dcs_ros.nodes.messages.conversions import policy_to_msg
+from dcs_ros.nodes.messages.planning import Letter
+from dcs_ros.nodes.planner.share_topics import PostOffice, ShareTopics
+from dcs_ros.nodes.runtime import topics
+from dcs_ros.nodes.runtime.hosting import HostNode, LeanNode
+from dcs_ros.planning.admm.agent import AgentPlanner
+from dcs_ros.planning.protocol import Directive, Share, StageResult
+
+_EARLY = 64  # letters kept for a stage whose directive has not come yet
+
+
+class PlannerNode(LeanNode):
+    """Of all that arrives, it keeps only the next global value of each neighbour and the next copy of each holder."""
+
+    def __init__(self, host: HostNode, name: str, index: int, post: PostOffice) -> None:
+        super().__init__(host, "planner", name)
+        self.index, self._post = index, post
+        self.shares = ShareTopics(self, index, post)
+        self._policy = self.create_publisher(msg.Policy, topics.POLICY, topics.latched())
+        self._early: deque[Letter] = deque(maxlen=_EARLY)
+        self.forget()
+
+    def forget(self) -> None:
+        """Drop all of the last mission."""
+        self.rest()
+        self._directive = Directive(-1, 0)
+        self._planner: AgentPlanner | None = None
+        self._early.clear()
+        self.shares.prune()
+
+    def rest(self) -> None:
+        self._stage: Generator[None, None, StageResult] | None = None
+        self._globals: dict[int, Share] = {}
+        self._copies: dict[int, Share] = {}
+        self._round = 0  # of the global values that are awaited; the copies awaited are of `_copies_round`
+        self._copies_round = 1
+        self.shares.rest()
+
+    def direct(self, directive: Directive) -> None:
+        """Begin a stage. `advance` runs it."""
+        self.rest()
+        self._directive, self._stage = directive, self._run(directive)
+        self.shares.connect(directive)
+        early, self._early = self._early, deque(maxlen=_EARLY)
+        for letter in early:
+            self.take(letter)
+
+    def take(self, letter: Letter) -> bool:
+        """Keep a share if it is awaited. True if it was the last one of its kind."""
+        directive, share = self._directive, letter.share
+        if letter.stage > directive.stage and letter.round == 0:
+            self._early.append(letter)
+        if letter.stage != directive.stage or self._stage is None:
+            return False
+        if share.owner == self.index:
+            box, senders, awaited = self._copies, directive.holders, letter.round == self._copies_round
+        else:
+            box, senders = self._globals, directive.neighbours
+            awaited = letter.round == self._round and share.owner == share.sender
+        if not awaited or share.sender not in senders or share.sender in box:
+            return False
+        box[share.sender] = share
+        return len(box) == len(senders)
+
+    def advance(self) -> StageResult | None:
+        """Compute as far as the shares at hand allow. Gives the outcome when the stage ends."""
+        assert self._stage is not None
+        try:
+            next(self._stage)
+        except StopIteration as end:
+            self._stage = None
+            return end.value
+        return None
+
+    def awaited(self) -> list[int]:
+        """The agents whose messages hold this one up."""
+        if self._stage is None:
+            return []
+        if self._round == self._copies_round:
+            return [other for other in self._directive.holders if other not in self._copies]
+        return [other for other in self._directive.neighbours if other not in self._globals]
+
+    def publish_policy(self, stage: int) -> None:
+        assert self._planner is not None
+        self._policy.publish(policy_to_msg(self._planner.policy_at(stage), self._post.mission, self.index))
+
+    def _run(self, directive: Directive) -> Generator[None, None, StageResult]:
+        """The calls of one stage, in the protocol's order. It yields whenever it must wait."""
+        planner = self._planner = self._planner or AgentPlanner(self._post.scenario, self.index)
+        self._send(planner.start(directive))
+        for _ in range(directive.rounds):
+            copies = planner.solve((yield from self._collect(self._globals, directive.neighbours)))
+            self._round += 1
+            for copy in copies:
+                self._send(copy)
+            value = planner.average((yield from self._collect(self._copies, directive.holders)))
+            self._copies_round += 1
+            self._send(value)
+        return planner.finish((yield from self._collect(self._globals, directive.neighbours)))
+
+    @staticmethod
+    def _collect(box: dict[int, Share], senders: tuple[int, ...]) -> Generator[None, None, list[Share]]:
+        while len(box) < len(senders):
+            yield
+        return [box.pop(sender) for sender in senders]
+
+    def _send(self, share: Share) -> None:
+        self.shares.send(Letter(self._post.mission, self._directive.stage, self._round, share))

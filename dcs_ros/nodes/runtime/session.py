@@ -1,0 +1,50 @@
+"""A node for a program that talks to a running swarm, and waits for the answers."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+import rclpy
+from rclpy.context import Context
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+
+from dcs_ros.errors import SwarmError
+from dcs_ros.nodes.runtime.hosting import HostNode
+
+_POLL = 0.05  # s
+
+
+class Session:
+    """It has a ROS context of its own, and spins only inside `until`."""
+
+    def __init__(self, name: str, peer: str, timeout: float) -> None:
+        """`peer` is the node or service that may be silent for `timeout` seconds."""
+        self._peer, self._timeout, self._heard = peer, timeout, 0.0
+        self._context = Context()
+        rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
+        self.node = HostNode(name, unique=True, context=self._context, start_parameter_services=False)
+        self.executor = SingleThreadedExecutor(context=self._context)
+        self.executor.add_node(self.node)
+
+    def hear(self) -> None:
+        """Note a sign of life, which starts the time-out again."""
+        self._heard = time.monotonic()
+
+    def until(self, condition: Callable[[], Any], patient: bool = True) -> Any:
+        """The first true value of `condition`. Unless `patient`, signs of life do not extend the wait."""
+        self.hear()
+        deadline = math.inf if patient else self._heard + self._timeout
+        while not (value := condition()):
+            if time.monotonic() > min(deadline, self._heard + self._timeout):
+                raise SwarmError(
+                    f"no answer from {self._peer} for {self._timeout:g} s; is the swarm running, in this ROS domain?"
+                )
+            self.executor.spin_once(timeout_sec=_POLL)
+        return value
+
+    def close(self) -> None:
+        self.node.destroy_node()
+        self.executor.shutdown()
+        rclpy.shutdown(context=self._context)

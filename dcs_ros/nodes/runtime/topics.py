@@ -1,0 +1,58 @@
+"""The names of the swarm's topics, and their qualities of service."""
+
+from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile, ReliabilityPolicy
+
+FRAME = "map"
+
+SCENARIO = "/dcs/scenario"
+STATUS = "/dcs/status"
+TRACKS = "/dcs/tracks"
+PLAN = "/dcs/plan"
+MOVE = "/dcs/move"
+OUTCOMES = "/dcs/outcomes"
+PLANNER_HEALTH = "/dcs/planner_health"
+FLIGHT_ORDER = "/dcs/flight_order"
+CONTROLLER_STATUS = "/dcs/controller_status"
+STOP_NOTICE = "/dcs/stop_notice"
+SWARM_STATE = "/dcs/swarm_state"
+TICK = "/dcs/tick"
+STOP = "/dcs/stop"
+BRIDGE_STATUS = "/dcs/bridge"
+ARM = "/dcs/arm"
+HOLD = "/dcs/hold"
+LAND = "/dcs/land"
+LAND_NOW = "/dcs/land_now"
+DIAGNOSTICS = "/diagnostics"
+GOAL_POSE = "/goal_pose"
+
+# In an agent's namespace
+GLOBAL = "global"
+COPIES = "copies"
+POLICY = "policy"
+ORDERS = "orders"
+ODOMETRY = "odom"
+COMMAND = "command"
+ASSIGNMENT = "assignment"
+
+
+def of_agent(name: str, topic: str) -> str:
+    return f"/{name}/{topic}"
+
+
+def latched(depth: int = 1) -> QoSProfile:
+    """Reliable, and the last `depth` messages also reach subscribers that come later."""
+    return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def gathering() -> QoSProfile:
+    """For the subscriber of many latched publishers, none of whose messages may push out another's."""
+    return QoSProfile(history=HistoryPolicy.KEEP_ALL, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def reliable(depth: int = 10) -> QoSProfile:
+    return QoSProfile(depth=depth)
+
+
+def best_effort(depth: int = 1) -> QoSProfile:
+    """For streams in which a lost message is best replaced by the next."""
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)

@@ -1,0 +1,1 @@
+"""One agent's side of the consensus ADMM."""

@@ -1,0 +1,1 @@
+"""What the coordinator does between stages: neighbours, retries and the choice of plan."""

@@ -1,0 +1,1 @@
+"""Ways to plan on one computer: in memory over all cores, and the centralised baseline."""

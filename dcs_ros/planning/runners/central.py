@@ -1,0 +1,136 @@
+"""The centralised baseline: the paper's joint problem over every agent's policy, relinearised until it settles."""
+
+from collections.abc import Callable, Sequence
+from time import perf_counter
+
+import cvxpy as cp
+import numpy as np
+
+from dcs_ros.errors import InputError, NoSafePlanError
+from dcs_ros.model.arrays import Array
+from dcs_ros.model.plan import Effort, Plan, Round
+from dcs_ros.model.scenario import Scenario
+from dcs_ros.planning.admm.penalty_schedule import LEAST_PAD, setting_at
+from dcs_ros.planning.coordination.neighbours import close_pairs
+from dcs_ros.planning.coordination.plan_selection import refusal
+from dcs_ros.planning.diagnosis import diagnose
+from dcs_ros.planning.local_problem.neighbourhood import Neighbourhood
+from dcs_ros.planning.local_problem.single_agent import SingleAgent
+from dcs_ros.planning.methods.quantiles import pair_share
+from dcs_ros.planning.protocol import Directive, Progress
+from dcs_ros.planning.routes.initial_guess import obstacles_along, open_guess
+from dcs_ros.planning.solvers.problem import UnsolvedError, make_solver
+from dcs_ros.planning.solvers.reference import Block, minimise_within
+from dcs_ros.planning.solvers.statement import PolicyVariables
+from dcs_ros.safety.certificate import certify
+
+MAX_ROUNDS = 40
+MAX_VARIABLES = 500_000
+TOLERANCE = 5e-4  # the change of the cost in a round at which it has settled
+_PACE = 6  # distributed rounds for which one joint solve stands, in the schedule of slack prices
+_REACH = 2.0  # a pair is constrained once it comes within this multiple of the distance that it needs
+
+
+class JointProblem:
+    """Every agent's variables, starting from the first guess that the distributed planner takes."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, settings, count = scenario, scenario.planner, len(scenario.agents)
+        self.solos = [SingleAgent(scenario, i) for i in range(count)]
+        if (size := sum(len(solo.cheapest) for solo in self.solos)) > MAX_VARIABLES:
+            raise InputError(
+                f"the joint problem would have {size:,} variables, past the limit of {MAX_VARIABLES:,}. "
+                "Leave out --central, which is a baseline for small swarms"
+            )
+        solver, first = make_solver(settings.solver), Directive(0, 0, guess=1)
+        self._openings = [open_guess(scenario, i, solo, first, solver) for i, solo in enumerate(self.solos)]
+        self._variables = [
+            PolicyVariables(agent, settings.history, radii=settings.method == "pcc", gains=settings.method != "mc")
+            for agent in scenario.agents
+        ]
+        self._pairs = {
+            (min(i, j), max(i, j)) for i, held in enumerate(settings.neighbors or ()) for j in held if i != j
+        }
+        self.move_to([opening.values for opening in self._openings])
+
+    def move_to(self, values: Sequence[Array]) -> None:
+        """Take a row of variables for each agent, and constrain the pairs and obstacles that are near."""
+        scenario = self._scenario
+        self.values = np.zeros((len(values), max(map(len, values))))
+        paths, margins, self.cost = [], [], 0.0
+        for row, own, solo, opening in zip(self.values, values, self.solos, self._openings, strict=True):
+            row[: len(own)] = own
+            paths.append(opening.local.path(row[None]))
+            margins.append(pair_share(scenario) * solo.margins(opening.local.assess(row[None], paths[-1])[1]))
+            self.cost += opening.local.cost(row[None])
+        self.paths = np.array(paths)
+        if scenario.planner.neighbors is None:
+            bodies = np.array([[scenario.separation / 2 + agent.profile.radius] for agent in scenario.agents])
+            near = close_pairs(self.paths, np.array(margins) + bodies, scenario.between_steps, _REACH)[0]
+            self._pairs.update(map(tuple, near.tolist()))
+        later: list[list[int]] = [[] for _ in values]  # the first of a pair holds its constraints
+        for i, j in sorted(self._pairs):
+            later[i].append(j)
+        self._locals = []
+        for i, (solo, opening) in enumerate(zip(self.solos, self._openings, strict=True)):
+            local = Neighbourhood(
+                scenario, solo, tuple(later[i]), obstacles_along(scenario, solo, paths[i], opening.routed)
+            )
+            local.announce(margins[i], [margins[j] for j in later[i]], LEAST_PAD)
+            self._locals.append(local)
+
+    def shortfall(self) -> float:
+        """The most by which the policies miss a margin."""
+        return max(
+            local.assess(self.values[[i, *local.neighbours]], self.paths[i])[0] for i, local in enumerate(self._locals)
+        )
+
+    def step(self, age: int) -> None:
+        """Solve the convex problem about the present policies, under the schedule's setting at `age`."""
+        setting = setting_at(age)
+        for local, opening in zip(self._locals, self._openings, strict=True):
+            local.set_prices(2 * setting.price, setting.wall_price(opening.routed))  # both of a pair pay for its slack
+        objective = sum(body.cost() for body in self._variables)
+        for body, solo in zip(self._variables, self.solos, strict=True):
+            if body.r is not None:  # a radius that touches nothing is otherwise unbounded
+                objective += 1e-6 * solo.model.stiffness * cp.sum_squares(body.r)
+        minimise_within(objective, [body.reaches_goal() for body in self._variables], self._linearise(setting.depth))
+        self.move_to([body.solution() for body in self._variables])
+
+    def _linearise(self, depth: float) -> list[Block]:
+        blocks = []
+        for i, local in enumerate(self._locals):
+            members = [i, *local.neighbours]
+            local.linearise(self.values[members], self.paths[i], depth)
+            blocks.append(Block([self._variables[j] for j in members], local.bodies, local.rows, self.values[members]))
+        return blocks
+
+
+def plan_centrally(scenario: Scenario, on_progress: Callable[[Progress], None] | None = None) -> Plan:
+    """The cheapest certified plan among the rounds. It tries no second guess. Raises `NoSafePlanError`."""
+    began, rounds, plans = perf_counter(), [], []
+    diagnose(scenario)
+    try:
+        joint = JointProblem(scenario)
+        for turn in range(scenario.planner.max_rounds or MAX_ROUNDS):
+            cost, paths = joint.cost, joint.paths
+            joint.step(_PACE * turn)
+            rounds.append(Round(joint.cost, 0.0, float(np.linalg.norm(joint.paths - paths, axis=2).max())))
+            policies = {solo.agent.name: solo.policy(row) for solo, row in zip(joint.solos, joint.values, strict=True)}
+            certificate, missed = certify(scenario, policies), joint.shortfall()
+            if safe := certificate.certified and not missed:
+                plans.append((joint.cost, policies, certificate))
+            if on_progress is not None:
+                on_progress(Progress(len(rounds), joint.cost, 0.0, rounds[-1].dual, 0.0 - missed, len(policies)))
+            if safe and abs(joint.cost - cost) <= TOLERANCE * cost:
+                break
+    except UnsolvedError as error:
+        if not plans:
+            raise NoSafePlanError(f"the joint problem was not solved: {error}. Plan without --central") from None
+    if not plans and certificate.certified:  # safe, though short of the method's own margins
+        plans.append((joint.cost, policies, certificate))
+    if not plans:
+        raise refusal(scenario, certificate, len(rounds), "Plan without --central, which also tries other guesses")
+    _, policies, certificate = min(plans, key=lambda plan: plan[0])
+    seconds = perf_counter() - began
+    return Plan(policies, scenario.planner.method, certificate, tuple(rounds), Effort(seconds, seconds))

@@ -1,0 +1,138 @@
+"""The reasons not to arm, and not to come straight down."""
+
+from collections.abc import Callable, Mapping
+from itertools import combinations, pairwise
+
+import numpy as np
+
+from dcs_ros.model.arrays import Array
+from dcs_ros.model.scenario import Agent, Profile, Scenario
+from dcs_ros.vehicles.config import Settings
+from dcs_ros.vehicles.vehicle import Stage, Vehicle
+
+LEAST_CLIMB = 0.25  # m; an autopilot may take less for standing on the ground
+_MOST_CLIMB = 120.0  # m; more means that the origin's height is wrong
+_SAME_PLACE = 0.1  # m
+_STANDING = 0.3  # m/s
+_CALM = 2.0  # s since the last estimator reset
+_SPACING = 0.02  # m between the points at which a path is checked
+
+_NEEDS: dict[str, Callable[[Profile], bool]] = {
+    "model must be double_integrator_3d": lambda profile: profile.dynamics.name == "double_integrator_3d",
+    "max_control is missing": lambda profile: profile.max_control is not None,
+    "max_speed is missing": lambda profile: profile.max_speed is not None,
+    "deviation_cost must weigh each position axis, or the vehicle drifts off its path": lambda profile: bool(
+        (profile.deviation_cost.sum(axis=0).diagonal()[list(profile.dynamics.position)] > 0).all()
+    ),
+}
+
+
+def scenario_objections(scenario: Scenario) -> list[str]:
+    """What a scenario lacks for real flight."""
+    objections = [] if scenario.workspace else ["workspace is missing"]
+    for complaint, is_met in _NEEDS.items():
+        if names := [agent.name for agent in scenario.agents if not is_met(agent.profile)]:
+            others = f" and {len(names) - 1} more" if len(names) > 1 else ""
+            objections.append(f"agent {names[0]}{others}: {complaint}")
+    return objections
+
+
+def climb_path(ground: Array, start: Array) -> list[Array]:
+    """The corners of the way from the ground to the start: straight up, then across."""
+    return [ground, np.append(ground[:2], start[2]), start]
+
+
+def vehicle_objection(vehicle: Vehicle, settings: Settings, now: float) -> str:
+    """Why this vehicle may not arm wherever it stands; empty if it may."""
+    if vehicle.stage is Stage.TAKEN:
+        return f"{vehicle.fault}, so the bridge will not arm it again until the bridge is restarted"
+    if objection := vehicle.objection(now):
+        return objection
+    if vehicle.reading is None:
+        return "it has reported no position"
+    if vehicle.age(now) > settings.timeout:
+        return f"its telemetry is stale, older than {settings.timeout:g} s"
+    if now - vehicle.reset_time < _CALM:
+        return "its position has just jumped, as when an estimator is reset or two vehicles share a system id"
+    return "it is moving" if np.linalg.norm(vehicle.reading.velocity) > _STANDING else ""
+
+
+def placement_objections(scenario: Scenario, places: Array, settings: Settings) -> list[str]:
+    """Why vehicles that stand at `places` [N, 3] may not climb to their starts."""
+    agents = scenario.agents
+    twins = [
+        f"{agents[i].name} and {agents[j].name} both report {_words(places[i])}; is each vehicle's origin set?"
+        for i, j in combinations(range(len(agents)), 2)
+        if np.linalg.norm(places[i] - places[j]) < _SAME_PLACE
+    ]
+    astray = [
+        f"{agent.name}: {objection}"
+        for agent, place in zip(agents, places, strict=True)
+        if (objection := _misplaced(scenario, agent, place, settings))
+    ]
+    if twins or astray:
+        return twins + astray
+    paths = [_points(climb_path(place, agent.start_position)) for agent, place in zip(agents, places, strict=True)]
+    objections = [
+        f"{agent.name}: its climb to the start is unsafe: {hazard}"
+        for agent, path in zip(agents, paths, strict=True)
+        if (hazard := _obstacle_near(scenario, agent, path))
+    ]
+    # The climbs are not timed, so they must be apart whichever vehicle is ahead.
+    for i, j in combinations(range(len(agents)), 2):
+        needed = _separation(scenario, agents[i], agents[j])
+        if np.linalg.norm((places[i] - places[j])[:2]) < needed + 2 * settings.start_tolerance:
+            gap = min(np.linalg.norm(paths[j] - point, axis=1).min() for point in paths[i])
+            if gap < needed:
+                objections.append(
+                    f"{agents[i].name} and {agents[j].name}: their climbs to the start are unsafe: "
+                    f"they pass {gap:.2f} m apart, and need {needed:.2f} m"
+                )
+    return objections
+
+
+def descent_hazard(scenario: Scenario, index: int, places: Mapping[int, Array], floor: float) -> str:
+    """What is in the way if agent `index` comes straight down to z = `floor`. `places` is by agent index."""
+    agent, place = scenario.agents[index], places[index]
+    for other, there in places.items():
+        needed = _separation(scenario, agent, scenario.agents[other])
+        if there[2] < place[2] and np.linalg.norm((there - place)[:2]) < needed:
+            return f"{scenario.agents[other].name} is below it"
+    return _obstacle_near(scenario, agent, _points([place, np.append(place[:2], floor)]))
+
+
+def _misplaced(scenario: Scenario, agent: Agent, place: Array, settings: Settings) -> str:
+    start, room = agent.start_position, scenario.workspace
+    assert room is not None
+    if (beside := np.linalg.norm((place - start)[:2])) > settings.start_tolerance:
+        return (
+            f"it stands at {_words(place)}, {beside:.2f} m beside its start {_words(start)}, "
+            f"and start_tolerance is {settings.start_tolerance:g} m; move it, or correct its origin"
+        )
+    if not LEAST_CLIMB <= (climb := start[2] - place[2]) <= _MOST_CLIMB:
+        return f"its start is {climb:.2f} m above it, and a take-off climbs from {LEAST_CLIMB} to {_MOST_CLIMB:g} m"
+    if any((corner < room.low).any() or (corner > room.high).any() for corner in climb_path(place, start)[1:]):
+        return f"its climb from {_words(place)} to the start is unsafe: it is outside the workspace"
+    return ""
+
+
+def _separation(scenario: Scenario, one: Agent, other: Agent) -> float:
+    return scenario.separation + one.profile.radius + other.profile.radius
+
+
+def _obstacle_near(scenario: Scenario, agent: Agent, path: Array) -> str:
+    needed = scenario.clearance + agent.profile.radius
+    for obstacle in scenario.obstacles:
+        if (gap := obstacle.distance(path).min()) < needed:
+            what = f"the {obstacle.kind} at {_words(obstacle.center)}"
+            return f"{what} is in the way" if gap <= 0 else f"{what} is {gap:.2f} m away, and it needs {needed:.2f} m"
+    return ""
+
+
+def _points(corners: list[Array]) -> Array:
+    counts = [min(int(np.linalg.norm(b - a) / _SPACING), 10_000) + 2 for a, b in pairwise(corners)]
+    return np.vstack([np.linspace(a, b, count) for (a, b), count in zip(pairwise(corners), counts, strict=True)])
+
+
+def _words(point: Array) -> str:
+    return f"({', '.join(f'{value + 0.0:.2f}' for value in point.round(2))})"

@@ -1,0 +1,160 @@
+"""One vehicle in the air: where it should be now, and whether all is well with it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcs_ros.model.arrays import Array
+from dcs_ros.model.obstacles import Workspace
+from dcs_ros.model.scenario import Agent
+from dcs_ros.vehicles.checks import climb_path
+from dcs_ros.vehicles.config import Settings
+from dcs_ros.vehicles.vehicle import AutopilotSetpoint, Stage, Vehicle
+
+_FRESH = 0.15  # s by which a command or a reading may be overdue while an acceleration alone steers the vehicle
+_AT_HEIGHT = 0.2  # m below the top of the climb, from where it may move across
+
+
+@dataclass(frozen=True, eq=False)
+class TrackingCommand:
+    """A controller's command for one step. Vectors are [3]."""
+
+    time: float
+    duration: float
+    moving: bool
+    """False between flights, when its numbers mean nothing."""
+    control: Array | None
+    """None if the controller is blind."""
+    position: Array
+    velocity: Array
+    acceleration: Array
+
+
+class Guide:
+    """Leads a vehicle along its climb, its controller's orders or, with neither, to rest at `target`."""
+
+    def __init__(self, vehicle: Vehicle, agent: Agent, room: Workspace, settings: Settings) -> None:
+        self.vehicle = vehicle
+        self.target = agent.start_position
+        self.floor = 0.0
+        """z where it took off."""
+        self.arrived = False
+        """Whether the climb is over."""
+        self.trusted = True
+        """False after any trouble: its autopilot then tracks the reference, in place of the policy's feedback."""
+        self._agent, self._room, self._settings = agent, room, settings
+        assert agent.profile.max_control is not None and agent.profile.max_speed is not None
+        self._max_control, self._max_speed = agent.profile.max_control, agent.profile.max_speed
+        self._corners: list[Array] = []
+        self._due = -np.inf  # when the controller's next command is due
+        self._flying: TrackingCommand | None = None
+        self._cut_off: float | None = None  # when it began to brake without its controller
+        self._time = 0.0
+
+    @property
+    def place(self) -> Array:
+        assert self.vehicle.reading is not None
+        return self.vehicle.reading.position
+
+    @property
+    def moving(self) -> bool:
+        """Whether it follows a controller, or still brakes after one."""
+        return self._flying is not None
+
+    @property
+    def braking_time(self) -> float:
+        """s from full speed to rest"""
+        return float((self._max_speed / self._max_control).max())
+
+    def controller_lost(self, now: float) -> bool:
+        return now - self._due > self._settings.timeout
+
+    def begin(self) -> None:
+        """Prepare to climb from where it stands."""
+        self.target, *self._corners = climb_path(self.place, self._agent.start_position)
+        self.floor, self.arrived, self.trusted = self.target[2], False, True
+        self._flying = self._cut_off = None
+
+    def take(self, order: TrackingCommand, now: float, obey: bool) -> None:
+        """Note a controller's command. An order with a number that is not finite counts as not sent."""
+        if not all(np.isfinite(value).all() for value in vars(order).values() if value is not None):
+            return
+        self._due = min(order.time, now) + order.duration
+        if obey and self._cut_off is None:
+            self._flying = order if order.moving else None
+
+    def brake(self, now: float) -> None:
+        """Stop obeying the controller, and come to rest in a straight line."""
+        self._corners = []
+        if self._cut_off is None:
+            self._cut_off = now
+
+    def settled(self) -> bool:
+        reading, tolerance = self.vehicle.reading, self._settings.settle_tolerance
+        if self._corners or reading is None:
+            return False
+        return bool(max(np.linalg.norm(reading.position - self.target), np.linalg.norm(reading.velocity)) <= tolerance)
+
+    def setpoint(self, now: float) -> AutopilotSetpoint:
+        elapsed, self._time = now - self._time, now
+        if self._flying is not None:
+            return self._follow(self._flying, now)
+        if self._corners and self.vehicle.stage is Stage.AIRBORNE:
+            self._climb(min(max(elapsed, 0.0), self._settings.timeout))
+        elif self.vehicle.stage is Stage.LIFTING:
+            self.target = np.append(self.target[:2], self.place[2])
+        return AutopilotSetpoint(self.target)
+
+    def trouble(self, now: float) -> str:
+        """Why the swarm must stop for this vehicle; empty if it need not."""
+        settings, room = self._settings, self._room
+        if self.vehicle.fault:
+            return self.vehicle.fault
+        if self.vehicle.age(now) > settings.timeout:
+            return f"its telemetry is lost, older than {settings.timeout:g} s"
+        if self.controller_lost(now):
+            return f"its controller is lost, silent for {settings.timeout:g} s"
+        beyond, error = np.maximum(room.low - self.place, self.place - room.high), self.place - self.target
+        if not self.arrived:  # it starts below the workspace, and an autopilot is slow to lift off
+            beyond[2], error[2] = self.place[2] - room.high[2], max(error[2], 0.0)
+        if beyond.max() > settings.workspace_margin:
+            return f"it has left the workspace, by {beyond.max():.2f} m in {'xyz'[beyond.argmax()]}"
+        if np.linalg.norm(error) > settings.max_error:
+            return f"it is {np.linalg.norm(error):.2f} m from its setpoint, and max_error is {settings.max_error:g} m"
+        return ""
+
+    def _climb(self, elapsed: float) -> None:
+        way = self._corners[0] - self.target
+        length, stride = np.linalg.norm(way), self._settings.climb_speed * elapsed
+        if length > stride:
+            self.target = self.target + way * (stride / length)
+        else:
+            self.target = self._corners[0]
+            if self.place[2] > self.target[2] - _AT_HEIGHT:
+                self._corners.pop(0)
+
+    def _follow(self, order: TrackingCommand, now: float) -> AutopilotSetpoint:
+        """The order's reference, carried on to `now` and clamped to the scenario's limits."""
+        if self.controller_lost(now):
+            self.brake(now)
+        age = max((now if self._cut_off is None else self._cut_off) - order.time, 0.0)
+        pushed = min(age, order.duration)  # after its step it coasts
+        acceleration = order.acceleration.clip(-self._max_control, self._max_control)
+        initial = order.velocity.clip(-self._max_speed, self._max_speed)
+        velocity = (initial + acceleration * pushed).clip(-self._max_speed, self._max_speed)
+        position = order.position + (initial + velocity) / 2 * pushed + velocity * (age - pushed)
+        control = None
+        if self._cut_off is not None:
+            needed = max((np.abs(velocity) / self._max_control).max(), 1e-9)
+            braked, acceleration = min(now - self._cut_off, needed), -velocity / needed
+            position = position + velocity * braked + acceleration * braked**2 / 2
+            velocity = velocity + acceleration * braked
+            if braked == needed:
+                self._flying, acceleration = None, np.zeros(3)
+        elif age > order.duration + _FRESH:
+            acceleration = np.zeros(3)
+        elif self.trusted and order.control is not None and self.vehicle.age(now) <= 1 / self._settings.rate + _FRESH:
+            control = order.control.clip(-self._max_control, self._max_control)
+        self.target = position.clip(self._room.low, self._room.high)
+        inside = self.target == position
+        return AutopilotSetpoint(self.target, velocity * inside, acceleration * inside, control)

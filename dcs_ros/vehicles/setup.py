@@ -1,0 +1,31 @@
+"""Whether a link can fly a scenario on this computer."""
+
+import importlib.util
+
+from dcs_ros.errors import InputError
+from dcs_ros.model.scenario import Scenario
+from dcs_ros.vehicles.checks import scenario_objections
+from dcs_ros.vehicles.config import read_crazyswarm_vehicles, read_mavlink_vehicles
+
+
+def check_setup(vehicle: str, path: str, scenario: Scenario | None = None) -> None:
+    """Raises InputError unless this link could fly the scenario with the vehicles file at `path`."""
+    if not path:
+        wanted = "a vehicles file" if vehicle == "mavlink" else "Crazyswarm2's crazyflies.yaml"
+        raise InputError(f"vehicle:={vehicle} needs vehicles:=FILE, {wanted}; see docs/flying.md")
+    if vehicle == "mavlink":
+        addresses = read_mavlink_vehicles(path)[0]
+        names, needs = list(addresses), {"pymavlink": "pymavlink: pip install pymavlink"}
+        if any(address.url.scheme == "serial" for address in addresses.values()):
+            needs["serial"] = "pySerial for a serial line: pip install pyserial"
+    else:
+        names = read_crazyswarm_vehicles(path)[0]
+        needs = {"crazyflie_interfaces": "crazyflie_interfaces: build Crazyswarm2 and source its workspace"}
+    if scenario is not None:
+        if objections := scenario_objections(scenario):
+            raise InputError(f"this scenario is not fit for real vehicles: {'; '.join(objections)}")
+        if missing := [agent.name for agent in scenario.agents if agent.name not in names]:
+            raise InputError(f"{path}: has no vehicle named {', '.join(missing)}; it has {', '.join(names)}")
+    for module, remedy in needs.items():
+        if importlib.util.find_spec(module) is None:
+            raise InputError(f"vehicle:={vehicle} needs {remedy}")

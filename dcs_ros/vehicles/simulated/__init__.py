@@ -1,0 +1,1 @@
+"""Simulated vehicles, and flights on them without ROS."""

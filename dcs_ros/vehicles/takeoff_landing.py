@@ -1,0 +1,186 @@
+"""The way of a whole fleet from the ground to its starts, through its flights, and back down."""
+
+from collections.abc import Sequence
+from enum import Enum
+
+import numpy as np
+
+from dcs_ros.errors import SwarmError
+from dcs_ros.model.scenario import Scenario
+from dcs_ros.vehicles.checks import LEAST_CLIMB, descent_hazard, placement_objections, vehicle_objection
+from dcs_ros.vehicles.config import Settings
+from dcs_ros.vehicles.guide import Guide, TrackingCommand
+from dcs_ros.vehicles.vehicle import Stage, Vehicle
+
+_ARMING_TIME = 8.0  # s; both autopilots disarm again after 10 s on the ground
+_SETTLING_TIME = 30.0  # s beyond the climb itself
+_STILL_TIME = 1.0  # s that all must stay settled
+_STOPPING_TIME = 10.0  # s beyond the time that braking takes, for the controllers to end their stop
+_DOWN = (Stage.GROUNDED, Stage.TAKEN)
+
+
+class FleetPhase(Enum):
+    GROUNDED = "grounded"
+    ARMING = "arming"
+    CLIMBING = "climbing"
+    READY = "ready"
+    """The vehicles hold until their controllers fly them, any number of times."""
+    STOPPING = "stopping"
+    HOLDING = "holding"
+    """After a stop. Only a landing follows."""
+    LANDING = "landing"
+
+
+class TakeoffLanding:
+    """The vehicles of a scenario that is fit for flight, in its order. Call `tick` at the settings' rate."""
+
+    def __init__(self, scenario: Scenario, vehicles: Sequence[Vehicle], settings: Settings) -> None:
+        assert scenario.workspace is not None
+        self.phase = FleetPhase.GROUNDED
+        self.cause = ""
+        """Why this flight is being ended, or the last one was."""
+        self._scenario, self._settings = scenario, settings
+        self._guides = [
+            Guide(vehicle, agent, scenario.workspace, settings)
+            for vehicle, agent in zip(vehicles, scenario.agents, strict=True)
+        ]
+        self._deadline = np.inf  # of the present phase
+        self._unsettled = 0.0  # when some vehicle last was
+        self._patience = np.inf  # s to hold once stopped
+        self._blocked: dict[str, str] = {}  # the vehicles that hold while the others land, and why
+
+    def objections(self, now: float) -> list[str]:
+        """Every reason not to arm now."""
+        if self.phase is not FleetPhase.GROUNDED:
+            return [f"the vehicles are not on the ground, but {self.phase.value}"]
+        guides, settings = self._guides, self._settings
+        found = [f"{g.vehicle.name}: {why}" for g in guides if (why := vehicle_objection(g.vehicle, settings, now))]
+        found = found or placement_objections(self._scenario, np.array([guide.place for guide in guides]), settings)
+        return found or [f"{g.vehicle.name}: its controller is silent" for g in guides if g.controller_lost(now)]
+
+    def waiting_for(self) -> str:
+        """What keeps a landing from its end; empty in other phases."""
+        if self.phase is not FleetPhase.LANDING:
+            return ""
+        notes = [f"{name} holds, because {hazard}" for name, hazard in self._blocked.items()]
+        if notes:
+            notes.append("land_now comes down regardless")
+        landing = [guide.vehicle.name for guide in self._guides if guide.vehicle.stage is Stage.LANDING]
+        return "; ".join([f"waiting for {', '.join(landing)} to touch down and disarm", *notes] if landing else notes)
+
+    def arm(self, now: float) -> None:
+        """The operator's call to arm and take off. Raises SwarmError with the objections."""
+        if objections := self.objections(now):
+            raise SwarmError("; ".join(objections))
+        self.cause, self._patience = "", np.inf
+        self._enter(FleetPhase.ARMING, now + _ARMING_TIME)
+        for guide in self._guides:
+            guide.begin()
+            guide.vehicle.arm(now)
+
+    def hold(self, now: float, cause: str, patience: float = np.inf) -> None:
+        """Come to rest, stay for `patience` seconds at most, and land. What is not yet in the air lands now."""
+        if self.phase in (FleetPhase.GROUNDED, FleetPhase.LANDING):
+            return
+        self.cause, self._patience = self.cause or cause, min(self._patience, patience)
+        if self.phase is FleetPhase.HOLDING:
+            self._deadline = min(self._deadline, now + patience)
+        elif self.phase is not FleetPhase.STOPPING:
+            for guide in self._guides if self.phase is not FleetPhase.READY else ():
+                guide.brake(now)
+                if guide.vehicle.stage is not Stage.AIRBORNE or guide.place[2] < guide.floor + LEAST_CLIMB:
+                    guide.vehicle.land(now)
+            self._enter(FleetPhase.STOPPING, now + _STOPPING_TIME + max(g.braking_time for g in self._guides))
+
+    def land(self, now: float, cause: str) -> None:
+        """Stop, then land every vehicle that has a clear way down."""
+        self.hold(now, cause, patience=0.0)
+        self._advance(now)
+
+    def land_now(self, now: float, cause: str) -> None:
+        """Land every vehicle where it is, with no shared stop and whatever is below it."""
+        if self.phase is not FleetPhase.GROUNDED:
+            self.cause = self.cause or cause
+            self._descend(now, regardless=True)
+
+    def order(self, index: int, order: TrackingCommand, now: float) -> None:
+        """Take a controller's command, and pass it on without waiting for the next tick."""
+        guide = self._guides[index]
+        guide.take(order, now, obey=self.phase in (FleetPhase.READY, FleetPhase.STOPPING))
+        if guide.moving:
+            guide.vehicle.steer(now, guide.setpoint(now))
+
+    def tick(self, now: float) -> None:
+        for guide in self._guides:
+            guide.vehicle.listen(now)
+        if self.phase not in (FleetPhase.GROUNDED, FleetPhase.LANDING):
+            self._guard(now)
+        self._advance(now)
+        for guide in self._guides:
+            guide.vehicle.steer(now, None if guide.vehicle.stage in _DOWN else guide.setpoint(now))
+
+    def _guard(self, now: float) -> None:
+        for guide in self._guides:
+            watched = guide.trusted and guide.vehicle.stage not in (Stage.GROUNDED, Stage.LANDING)
+            if watched and (trouble := guide.trouble(now)):
+                guide.trusted = False
+                self.cause = "; ".join(filter(None, [self.cause, f"{guide.vehicle.name}: {trouble}"]))
+                self.hold(now, self.cause, self._settings.land_after)
+
+    def _advance(self, now: float) -> None:
+        guides, late = self._guides, now >= self._deadline
+        if self.phase is FleetPhase.ARMING:
+            if not (slow := [g.vehicle.name for g in guides if g.vehicle.stage is not Stage.ARMED]):
+                self._take_off(now)
+            elif late:
+                self.hold(now, f"{', '.join(slow)}: not armed after {_ARMING_TIME:g} s")
+        elif self.phase is FleetPhase.CLIMBING:
+            if slow := [guide.vehicle.name for guide in guides if not guide.settled()]:
+                self._unsettled = now
+            if now - self._unsettled >= _STILL_TIME:
+                self._enter(FleetPhase.READY, np.inf)
+                for guide in guides:
+                    guide.arrived = True
+            elif late and slow:
+                tolerance = f"settle_tolerance is {self._settings.settle_tolerance:g}"
+                self.hold(
+                    now, f"{', '.join(slow)}: did not settle at the start ({tolerance})", self._settings.land_after
+                )
+        if self.phase is FleetPhase.STOPPING:
+            for guide in guides if now >= self._deadline else ():
+                guide.brake(now)
+            if not any(guide.moving for guide in guides if guide.vehicle.stage is Stage.AIRBORNE):
+                aloft = any(guide.vehicle.stage is Stage.AIRBORNE for guide in guides)
+                self._enter(FleetPhase.HOLDING, now + self._patience if aloft else now)
+                for guide in guides:
+                    guide.brake(now)
+        if self.phase is FleetPhase.HOLDING and (now >= self._deadline or self._all_down()):
+            self._descend(now, regardless=False)
+        if self.phase is FleetPhase.LANDING and self._all_down():
+            self._enter(FleetPhase.GROUNDED, np.inf)
+
+    def _take_off(self, now: float) -> None:
+        pairs = list(zip(self._guides, self._scenario.agents, strict=True))
+        longest = max(np.abs(agent.start_position - guide.place).sum() for guide, agent in pairs)
+        self._enter(FleetPhase.CLIMBING, now + longest / self._settings.climb_speed + _SETTLING_TIME)
+        self._unsettled = now
+        for guide, agent in pairs:
+            guide.vehicle.take_off(now, agent.start_position[2])
+
+    def _descend(self, now: float, regardless: bool) -> None:
+        self._enter(FleetPhase.LANDING, np.inf)
+        places = {index: guide.place for index, guide in enumerate(self._guides)}
+        self._blocked = {}
+        for index, guide in enumerate(self._guides):
+            guide.brake(now)
+            careful = not regardless and guide.vehicle.stage is Stage.AIRBORNE
+            if careful and (hazard := descent_hazard(self._scenario, index, places, guide.floor)):
+                self._blocked[guide.vehicle.name] = hazard
+            else:
+                guide.vehicle.land(now)
+
+    def _all_down(self) -> bool:
+        return all(guide.vehicle.stage in _DOWN for guide in self._guides)
+
+    def _enter(self, phase: FleetPhase, deadline: float) -> None:
+        self.phase, self._deadline = phase, deadline
