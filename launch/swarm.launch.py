@@ -14,7 +14,7 @@ from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
 from launch_ros.actions import Node
 
 from dcs_ros.errors import DcsError, SwarmError
-from dcs_ros.nodes.launcher.processes import ENVIRONMENT, RVIZ, Process, swarm_processes
+from dcs_ros.nodes.launcher.processes import RVIZ, Process, single_threaded, swarm_processes
 from dcs_ros.nodes.runtime.arguments import ARGUMENTS
 
 
@@ -52,7 +52,7 @@ def _action(process: Process, record: Callable[[int], None]) -> Any:
         package="dcs_ros",
         executable=process.executable,
         arguments=list(process.arguments),
-        additional_env={key: os.environ.get(key, value) for key, value in ENVIRONMENT.items()},
+        additional_env=single_threaded(),
         output="screen",
         on_exit=on_exit,
     )

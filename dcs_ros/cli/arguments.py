@@ -23,15 +23,10 @@ def add_scenario(parser: argparse.ArgumentParser) -> None:
 
 
 def add_planner_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--solver",
-        type=str.lower,
-        choices=("fast", "reference"),
-        help="the local solver (default: the scenario's, else fast)",
-    )
-    parser.add_argument(
-        "--workers", type=at_least(1), metavar="N", help="cores to use; the plan is the same on any (default: all)"
-    )
+    solver = "the local solver (default: the scenario's, else fast)"
+    parser.add_argument("--solver", type=str.lower, choices=("fast", "reference"), help=solver)
+    workers = "cores to use; the plan is the same on any (default: all)"
+    parser.add_argument("--workers", type=at_least(1), metavar="N", help=workers)
 
 
 def add_output_options(parser: argparse.ArgumentParser) -> None:

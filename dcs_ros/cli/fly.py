@@ -18,16 +18,14 @@ _CALLS = {
 
 
 def register(subparsers: Any) -> None:
-    parser = arguments.add_command(
-        subparsers, "fly", "arm, stop and land the real vehicles of a running swarm", "dcs fly arm", "dcs fly land"
-    )
+    summary = "arm, stop and land the real vehicles of a running swarm"
+    parser = arguments.add_command(subparsers, "fly", summary, "dcs fly arm", "dcs fly land")
     parser.add_argument("call", type=str.lower, choices=_CALLS, metavar="CALL", help="one of the calls below")
     parser.add_argument(
         "--timeout", type=arguments.at_least(1), default=10, metavar="S", help="seconds to wait (default: 10)"
     )
-    parser.epilog = "\n".join(
-        ["calls:", *(f"  {name:10}{what}" for name, what in _CALLS.items()), "", str(parser.epilog)]
-    )
+    rows = [f"  {name:10}{what}" for name, what in _CALLS.items()]
+    parser.epilog = "\n".join(["calls:", *rows, "", str(parser.epilog)])
     parser.set_defaults(run=run)
 
 

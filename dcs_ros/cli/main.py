@@ -6,23 +6,17 @@ import importlib
 import logging
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 
 from dcs_ros import __version__
 from dcs_ros.errors import DcsError
+from dcs_ros.nodes.launcher.processes import single_threaded
 
-COMMANDS = [
-    # Modules of dcs_ros.cli, each with `register(subparsers)`. They import NumPy and the like only when run.
-    "new",
-    "plan",
-    "verify",
-    "plot",
-    "compare",
-    "calibrate",
-    "swarm",
-    "fly",
-]
-_THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+# Modules of dcs_ros.cli, each with `register(subparsers)`. They import NumPy and the like only when run.
+COMMANDS = ["new", "plan", "verify", "plot", "compare", "calibrate", "swarm", "fly"]
+_NUMERICAL = {"new", "plan", "verify", "plot", "compare", "calibrate"}
+_PLANNING = {"plan", "compare"}
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
 _EPILOG = """example:
   dcs plan two_agents --out plan.json
@@ -47,16 +41,12 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and turn its failure into a message and an exit status."""
-    for setting in _THREAD_SETTINGS:  # read when NumPy loads; threads only slow matrices this small
-        os.environ.setdefault(setting, "1")
-    # A full collection walks every agent, and its pause would count as the time of the one agent that it interrupts.
-    gc.set_threshold(*gc.get_threshold()[:2], 1000)
-    logger, handler = logging.getLogger("dcs_ros"), logging.StreamHandler()
-    logger.setLevel(logging.INFO)
-    logger.addHandler(handler)
     try:
         args = build_parser().parse_args(argv)
-        status = args.run(args)
+        if args.command in _NUMERICAL:
+            os.environ.update(single_threaded())
+        with _planning() if args.command in _PLANNING else nullcontext():
+            status = args.run(args)
         sys.stdout.flush()
         return status
     except DcsError as error:
@@ -71,5 +61,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes once more at exit
         return _PIPE_CLOSED
+
+
+@contextmanager
+def _planning() -> Iterator[None]:
+    """Show the library's log. Put off full collections, whose pause would count as the time of one agent."""
+    logger = logging.getLogger("dcs_ros")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler := logging.StreamHandler())
+    gc.set_threshold(*gc.get_threshold()[:2], 1000)
+    try:
+        yield
     finally:
         logger.removeHandler(handler)

@@ -17,13 +17,9 @@ _NEEDS_ROS = """dcs swarm needs ROS 2 (Humble or later) and this package's messa
 
 
 def register(subparsers: Any) -> None:
-    parser = arguments.add_command(
-        subparsers,
-        "swarm",
-        "plan and fly on ROS 2 nodes, one planner and one controller for each agent",
-        "dcs swarm n:=32 method:=mc",
-        "dcs swarm scenario:=room_8 vehicle:=quadrotor report:=report.json",
-    )
+    summary = "plan and fly on ROS 2 nodes, one planner and one controller for each agent"
+    examples = ["dcs swarm n:=32 method:=mc", "dcs swarm scenario:=room_8 vehicle:=quadrotor report:=report.json"]
+    parser = arguments.add_command(subparsers, "swarm", summary, *examples)
     parser.add_argument("settings", nargs="*", metavar="name:=value", help="the launch file's arguments, listed below")
     rows = [
         textwrap.fill(argument.help, 100, initial_indent=f"  {name:17}", subsequent_indent=" " * 19)

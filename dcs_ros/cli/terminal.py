@@ -22,7 +22,8 @@ class ProgressLine:
     """One line that is rewritten on a terminal. Elsewhere, a plain line every few seconds."""
 
     def __init__(self, quiet: bool, label: str = "") -> None:
-        self._quiet, self._label = quiet, label
+        self._quiet = quiet
+        self._label = label
         self._live = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
         self._due = 0.0
 

@@ -48,7 +48,8 @@ class SwarmClient:
 
     def __init__(self, timeout: float = 30.0) -> None:
         self._session = Session("swarm_client", "the mission node", timeout)
-        self._until, node = self._session.until, self._session.node
+        self._until = self._session.until
+        node = self._session.node
         self._status: msg.MissionStatus | None = None
         self._scenario: msg.Scenario | None = None
         self._cancelled = False
@@ -64,7 +65,6 @@ class SwarmClient:
         self.close()
 
     def close(self) -> None:
-        self._action.destroy()
         self._session.close()
 
     def scenario(self) -> Scenario:
@@ -91,7 +91,8 @@ class SwarmClient:
         """
         if goals is not None and not goals:
             raise InputError("goals is empty; leave it out to fly to the scenario's own goals")
-        points, dimension = [], self.scenario().dimension if goals else 0
+        points = []
+        dimension = self.scenario().dimension if goals else 0
         for name, position in (goals or {}).items():
             if len(position) != dimension:
                 raise InputError(f"the goal of agent {name} must have {dimension} coordinates, not {len(position)}")

@@ -1,5 +1,6 @@
 """Lean nodes are real ROS nodes, served by their host's executor."""
 
+import sys
 from contextlib import ExitStack
 
 import pytest
@@ -13,28 +14,39 @@ from std_msgs.msg import UInt32
 from dcs_ros.action import Move
 from dcs_ros.errors import InputError
 from dcs_ros.nodes.mission.node import MissionNode
-from dcs_ros.nodes.runtime import topics
+from dcs_ros.nodes.runtime import rclpy_internals, topics
 from dcs_ros.nodes.runtime.hosting import HostNode, LeanNode
 from dcs_ros.nodes.runtime.selection import select_agents
 from test.ros.flying import options
+from test.ros.harness import compile_kernels
 
 
-def test_a_message_passes_along_a_chain_of_lean_nodes(ros):
-    host = ros.add(HostNode("host", context=ros.context))
+@pytest.fixture(params=["batched", "stock executor"])
+def host(request, ros, monkeypatch):
+    """The second finds that rclpy lacks one of the internals."""
+    if request.param != "batched":
+        monkeypatch.setattr(rclpy_internals, "_NEEDED", [*rclpy_internals._NEEDED, "WaitSet.no_such_method"])
+    node = HostNode("host", context=ros.context)
+    assert (node.batch is not None) == (request.param == "batched")
+    return node
+
+
+def test_a_message_passes_along_a_chain_of_lean_nodes(ros, host):
     for index in range(20):
         node = LeanNode(host, "link", f"n{index}")
         onward = node.create_publisher(UInt32, f"/n{index + 1}/count", topics.latched())
         node.create_subscription(
             UInt32, "count", lambda m, onward=onward: onward.publish(UInt32(data=m.data + 1)), topics.latched()
         )
+    ros.add(host)  # as in `run_node`, after the lean nodes that its constructor made
     arrived = ros.record(UInt32, "/n20/count", topics.latched())
     ros.node.create_publisher(UInt32, "/n0/count", topics.latched()).publish(UInt32(data=0))
     assert ros.until(lambda: arrived)[0].data == 20
     assert ("link", "/n19") in ros.node.get_node_names_and_namespaces()
 
 
-def test_a_callback_may_destroy_its_own_subscription(ros):
-    node = LeanNode(ros.add(HostNode("host", context=ros.context)), "lean")
+def test_a_callback_may_destroy_its_own_subscription(ros, host):
+    node = LeanNode(ros.add(host), "lean")
     publisher = node.create_publisher(UInt32, "count", topics.latched(3))
     for data in range(3):
         publisher.publish(UInt32(data=data))
@@ -45,6 +57,29 @@ def test_a_callback_may_destroy_its_own_subscription(ros):
     ros.until(lambda: seen)
     ros.spin(0.1)
     assert seen == [0]
+
+
+def test_a_destroyed_lean_node_hears_no_more(ros, host):
+    nodes = [LeanNode(ros.add(host), name) for name in ("gone", "stays")]
+    heard = {node: [] for node in nodes}
+    for node in nodes:
+        node.create_subscription(UInt32, "count", heard[node].append, topics.latched())
+    ros.spin(0.1)
+    nodes[0].destroy_node()
+    ros.node.create_publisher(UInt32, "count", topics.latched()).publish(UInt32(data=7))
+    assert ros.until(lambda: heard[nodes[1]])[0].data == 7
+    assert heard[nodes[0]] == []
+
+
+def test_a_swarm_flies_on_the_stock_executor(ros):
+    program = (
+        "import sys; from dcs_ros.nodes.runtime import rclpy_internals; from dcs_ros.cli.main import main;"
+        "rclpy_internals._NEEDED.append('WaitSet.no_such_method'); sys.exit(main())"
+    )
+    compile_kernels()
+    swarm = ros.run(sys.executable, "-c", program, "swarm", "n:=3", "speed:=0", "processes:=1", "rviz:=false")
+    assert ros.exit_status(swarm) == 0
+    assert "3 agents reached their goals" in swarm.output
 
 
 @pytest.mark.long

@@ -104,7 +104,7 @@ def test_ctrl_c_while_the_nodes_start_leaves_no_process(ros):
 
 def test_nodes_also_start_where_libraries_cannot_be_shared(ros):
     program = (
-        "import sys; from dcs_ros.nodes import child; from dcs_ros.cli.main import main;"
+        "import sys; from dcs_ros.nodes.launcher import child; from dcs_ros.cli.main import main;"
         "child.SHARES_LIBRARIES = False; sys.exit(main())"
     )
     swarm = ros.run(sys.executable, "-c", program, "swarm", "scenario:=missing.yaml", "roles:=mission", "rviz:=false")

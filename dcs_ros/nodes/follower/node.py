@@ -22,7 +22,3 @@ class Follower(HostNode):
 
 def main() -> int:
     return run_node(Follower)
-
-
-if __name__ == "__main__":
-    sys.exit(main())

@@ -1,8 +1,6 @@
 """One process of the swarm, forked from the launcher so that it shares the libraries loaded there."""
 
 import ctypes
-import gc
-import logging
 import os
 import signal
 import sys
@@ -19,7 +17,6 @@ STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 _POLL = 0.01  # s
 _PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15
-_USUAL_FULL_COLLECTIONS = 10  # Python's own threshold, which the `dcs` command raises
 
 
 class Child:
@@ -90,8 +87,6 @@ def _leave_launcher(process: Process) -> None:
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, signal.SIG_DFL)
     signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
-    gc.set_threshold(*gc.get_threshold()[:2], _USUAL_FULL_COLLECTIONS)
-    logging.getLogger("dcs_ros").handlers.clear()
 
 
 def _flush() -> None:

@@ -14,22 +14,23 @@ from dcs_ros.nodes.runtime.selection import count_selected, select_agents
 from dcs_ros.vehicles import SIMULATED
 
 RVIZ = "rviz2"
-ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
-"""Threads only slow matrices this small."""
+_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 @dataclass(frozen=True)
 class Process:
-    executable: str
-    """One of this package's, or `RVIZ`."""
+    executable: str  # one of this package's, or `RVIZ`
     arguments: tuple[str, ...]
-    leads: bool = False
-    """Whether its exit ends all the others, with its status."""
-    essential: bool = False
-    """Whether the swarm is to end without it. Otherwise it may be restarted by hand."""
+    leads: bool = False  # its exit ends all the others, with its status
+    essential: bool = False  # the swarm is to end without it; otherwise it may be restarted by hand
 
     def ends_swarm(self, status: int) -> bool:
         return self.leads or (status == InputError.exit_status and self.executable != RVIZ)
+
+
+def single_threaded() -> dict[str, str]:
+    """Environment for NumPy to load in, unless the user has chosen another: threads only slow matrices this small."""
+    return {name: os.environ.get(name, "1") for name in _THREADS}
 
 
 def swarm_processes(given: Mapping[str, str], once: bool, scratch: Path) -> list[Process]:

@@ -30,23 +30,18 @@ def write_rviz_config(scenario: Scenario | None, path: Path) -> None:
 def _fit(manager: dict[str, Any], scenario: Scenario) -> None:
     """Look at the whole scenario, with its long side across the window."""
     low, high = (np.pad(corner, (0, 3 - len(corner))) for corner in bounds(scenario))
-    middle, flat = (low + high) / 2, scenario.dimension == 2
-    yaw, pitch = (0.0 if is_tall(low, high) else -math.pi / 2) + (0.0 if flat else 0.42), 1.35 if flat else 0.55
+    middle = (low + high) / 2
+    turn, pitch = (0.0, 1.35) if scenario.dimension == 2 else (0.42, 0.55)
+    yaw = turn if is_tall(low, high) else turn - math.pi / 2
 
     toward = np.array([math.cos(yaw) * math.cos(pitch), math.sin(yaw) * math.cos(pitch), math.sin(pitch)])
     right = np.array([-math.sin(yaw), math.cos(yaw), 0.0])
     corners = box_edges(low, high).reshape(-1, 3) - middle
     aside = _SPARE * np.abs(corners @ np.array([right, np.cross(toward, right)]).T) / _SLOPES
     distance = float(np.max(corners @ toward + aside.max(axis=1)))
-    manager["Views"]["Current"].update(
-        {
-            "Focal Point": _xyz(middle),
-            "Distance": distance,
-            "Yaw": yaw,
-            "Pitch": pitch,
-            "Near Clip Distance": distance / 2000,
-        }
-    )
+    view = manager["Views"]["Current"]
+    view.update({"Focal Point": _xyz(middle), "Yaw": yaw, "Pitch": pitch})
+    view.update({"Distance": distance, "Near Clip Distance": distance / 2000})
 
     side = float((high - low)[:2].max())
     cell = 10.0 ** math.floor(math.log10(max(math.sqrt((high - low)[:2].prod()) / 4, side / _MOST_CELLS)))

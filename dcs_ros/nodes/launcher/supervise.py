@@ -10,7 +10,7 @@ from importlib import import_module
 
 from dcs_ros.errors import SwarmError
 from dcs_ros.nodes.launcher.child import SHARES_LIBRARIES, STOP_SIGNALS, Child
-from dcs_ros.nodes.launcher.processes import ENVIRONMENT, Process
+from dcs_ros.nodes.launcher.processes import Process, single_threaded
 
 _POLL = 0.05  # s
 _LAST_WORDS = 4.0  # s between SIGTERM and SIGKILL; the bridge lands its vehicles in this time
@@ -23,8 +23,8 @@ def run_processes(processes: Sequence[Process]) -> int:
     signals: list[int] = []
     wanted = [n for n in STOP_SIGNALS if n != signal.SIGHUP or signal.getsignal(n) != signal.SIG_IGN]
     handlers = {number: signal.signal(number, lambda number, _: signals.append(number)) for number in wanted}
-    for name, value in {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{name}] {message}", **ENVIRONMENT}.items():
-        os.environ.setdefault(name, value)
+    os.environ.setdefault("RCUTILS_CONSOLE_OUTPUT_FORMAT", "[{name}] {message}")
+    os.environ.update(single_threaded())
     children: list[Child] = []
     gc.disable()  # a collection would slow the imports, and unshare the pages that it visits
     try:

@@ -1,7 +1,7 @@
 """The two ways in which the mission node is given new goals: the Move action, and RViz's goal tool."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,6 @@ from rclpy.task import Future
 from dcs_ros import msg
 from dcs_ros.action import Move
 from dcs_ros.errors import SwarmError
-from dcs_ros.model.arrays import Array
 from dcs_ros.nodes.runtime import topics
 from dcs_ros.nodes.runtime.hosting import HostNode
 
@@ -24,37 +23,26 @@ class Request:
     """One mission, from whoever asked for it."""
 
     goal: Move.Goal
-    on_status: Callable[[msg.MissionStatus], None] = field(default=lambda status: None)
-    on_result: Callable[[Move.Result], None] = field(default=lambda result: None)
-    unasked: bool = False
-    """Whether this is the mission that the node starts by itself."""
-    abandoned: str = ""
-    """Why it is to end early."""
+    on_status: Callable[[msg.MissionStatus], None] = lambda status: None
+    on_result: Callable[[Move.Result], None] = lambda result: None
+    unasked: bool = False  # the mission that the node starts by itself
+    abandoned: str = ""  # why it is to end early
 
 
 class MoveServer:
     """Every goal is accepted, because a rejection carries no reason. A refusal is a result like any other."""
 
-    def __init__(
-        self,
-        node: HostNode,
-        submit: Callable[[Request], None],
-        abandon: Callable[[str, Request], None],
-        places: Callable[[], dict[str, Array]],
-    ) -> None:
-        self._node, self._submit, self._abandon, self._places = node, submit, abandon, places
+    def __init__(self, node: HostNode, submit: Callable, abandon: Callable, places: Callable) -> None:
+        """The three are the `MissionRunner`'s methods of these names."""
+        self._node = node
+        self._submit, self._abandon, self._places = submit, abandon, places
         self._requests: dict[bytes, Request] = {}
-        self._server = ActionServer(
-            node, Move, topics.MOVE, self._execute, cancel_callback=self._cancel, result_timeout=_RESULT_KEPT
-        )
+        ActionServer(node, Move, topics.MOVE, self._execute, cancel_callback=self._cancel, result_timeout=_RESULT_KEPT)
         node.create_subscription(PoseStamped, topics.GOAL_POSE, self._on_pose, topics.reliable(1))
 
-    def destroy(self) -> None:
-        """rclpy leaves an action server up when its node is destroyed."""
-        self._server.destroy()
-
     async def _execute(self, handle: Any) -> Move.Result:
-        done, key = Future(executor=self._node.executor), bytes(handle.goal_id.uuid)
+        done = Future(executor=self._node.executor)
+        key = bytes(handle.goal_id.uuid)
         request = self._requests[key] = Request(
             handle.request,
             on_status=lambda status: handle.publish_feedback(Move.Feedback(status=status)),

@@ -28,7 +28,8 @@ _RESULT_WAIT = 1.0  # s for a client to collect the last result
 class MissionNode(HostNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("mission", **options)
-        source, vehicle = self.argument("scenario", ""), self.argument("vehicle", "sim")
+        source = self.argument("scenario", "")
+        vehicle = self.argument("vehicle", "sim")
         self._plan_file, self._report_file = self.argument("plan", ""), self.argument("report", "")
         self._once = self.argument("once", False)
         settings = self.argument("n", DEFAULT_AGENTS), self.argument("method", ""), self.argument("solver", "")
@@ -37,29 +38,25 @@ class MissionNode(HostNode):
         _check_outputs([self._plan_file, self._report_file], [source, vehicles])
         _check_vehicle(vehicle, vehicles, scenario)
         self._status = 0  # with which the node would exit now
-        self._sequencer = sequencer = MissionRunner(self, scenario, vehicle, self._on_end)
-        self._server = MoveServer(self, sequencer.submit, sequencer.abandon, sequencer.places)
+        self._runner = MissionRunner(self, scenario, vehicle, self._on_end)
+        MoveServer(self, self._runner.submit, self._runner.abandon, self._runner.places)
         self.get_logger().info(f"{len(scenario.agents)} agents, method {scenario.planner.method}, vehicle {vehicle}")
         if self.argument("autostart", True):
-            sequencer.submit(Request(Move.Goal(), unasked=True))
+            self._runner.submit(Request(Move.Goal(), unasked=True))
 
     def close(self) -> None:
-        sequencer, deadline = self._sequencer, time.monotonic() + _LAST_WORDS
-        if self.exit_status is None and sequencer.current:
-            sequencer.abandon("interrupted")
-            while sequencer.current and time.monotonic() < deadline:
+        deadline = time.monotonic() + _LAST_WORDS
+        if self.exit_status is None and self._runner.current:
+            self._runner.abandon("interrupted")
+            while self._runner.current and time.monotonic() < deadline:
                 self.executor.spin_once(timeout_sec=_POLL)
-            if mission := sequencer.current:
+            if mission := self._runner.current:
                 reason = "interrupted, and ended before the swarm had confirmed the stop"
                 self._on_end(replace(mission, report=replace(mission.report, reason=reason)))
             self.exit_status = self._status
         elif self._once:
             self.exit_status = self._status
-        sequencer.board.close()
-
-    def destroy_node(self) -> None:
-        self._server.destroy()
-        super().destroy_node()
+        self._runner.board.close()
 
     def _on_end(self, mission: Mission) -> None:
         report = mission.report
@@ -86,11 +83,11 @@ class MissionNode(HostNode):
 
     def _leave(self, mission: Mission) -> None:
         """Exit, once the mission's outcome is published and real vehicles have landed."""
-        bridge = self._sequencer.bridge
+        bridge = self._runner.bridge
         earliest = time.monotonic() + (0.0 if mission.request.unasked else _RESULT_WAIT)
 
         def finish_when_down() -> None:
-            published = self._sequencer.current is not mission
+            published = self._runner.current is not mission
             if published and time.monotonic() >= earliest and (not bridge or bridge.landed):
                 self.finish(self._status)
 
@@ -121,7 +118,3 @@ def _check_vehicle(vehicle: str, vehicles: str, scenario: Scenario) -> None:
 
 def main() -> int:
     return run_node(MissionNode)
-
-
-if __name__ == "__main__":
-    sys.exit(main())

@@ -15,10 +15,8 @@ class Member:
     """One planner process."""
 
     health: msg.PlannerHealth
-    heard: float
-    """When its last heartbeat came, on the monotonic clock."""
-    stepped: float
-    """When a heartbeat last showed progress."""
+    heard: float  # when its last heartbeat came, on the monotonic clock
+    stepped: float  # when a heartbeat last showed progress
 
 
 class PlannerRegistry:
@@ -26,7 +24,8 @@ class PlannerRegistry:
 
     def __init__(self, names: Sequence[str], silence: float, patience: float) -> None:
         """A process may be silent for `silence` seconds, and take `patience` seconds over one step."""
-        self._names, self._silence, self._patience = names, silence, patience
+        self._names = names
+        self._silence, self._patience = silence, patience
         self._members: dict[int, Member] = {}
         self.owners: list[Member | None] = [None] * len(names)
 
@@ -38,11 +37,10 @@ class PlannerRegistry:
         """Take a heartbeat during this mission. True if it changes who is ready for it."""
         if not health.agents or max((*health.agents, *health.waiting_for, health.busy_agent)) >= len(self._names):
             return False
-        now, member = time.monotonic(), self._members.get(health.process)
-        if member is None:
-            if health.mission < mission:
-                return False
-            member = Member(health, now, now)
+        if health.process not in self._members and health.mission < mission:
+            return False
+        now = time.monotonic()
+        member = self._members.get(health.process) or Member(health, now, now)
         news = health.mission != member.health.mission
         if health.mission >= member.health.mission:
             member.stepped = member.stepped if health.steps == member.health.steps else now
@@ -82,7 +80,8 @@ class PlannerRegistry:
         return f"planning stood still for {self._patience:g} s, waiting for {self.named(awaited or unanswered)}"
 
     def health(self) -> DiagnosticStatus:
-        members, fault = self.members, self.fault()
+        members = self.members
+        fault = self.fault()
         unheard = [agent for agent, owner in enumerate(self.owners) if owner is None]
         figures = {
             "planners": len(self.owners) - len(unheard),

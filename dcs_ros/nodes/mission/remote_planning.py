@@ -23,14 +23,15 @@ _TRACKS_PERIOD = 0.25  # s
 
 
 class RemotePlanning:
-    """`announce`, `muster` and `plan` block, so they run beside the node's executor, whose thread feeds them."""
+    """`plan` blocks, so it runs beside the node's executor, whose thread feeds it."""
 
     def __init__(self, node: HostNode, scenario: Scenario, check: Callable[[], None]) -> None:
         """`check` is called while waiting, and raises to give up."""
-        self._node, self._check = node, check
+        self._node = node
+        self._check = check
         silence, patience = node.argument("planner_timeout", 10.0), node.argument("solve_timeout", 60.0)
         self._startup = node.argument("startup_timeout", 300.0)
-        self.roster = PlannerRegistry([agent.name for agent in scenario.agents], silence, patience)
+        self.registry = self.roster = PlannerRegistry([agent.name for agent in scenario.agents], silence, patience)
         self.mission = 0
         self._news = threading.Condition()
         self._stage = 0
@@ -47,9 +48,11 @@ class RemotePlanning:
     def announce(self, scenario: Scenario) -> None:
         """Begin a mission: every node drops the messages of those before."""
         with self._news:
-            held = (member.health.mission for member in self.roster.members)  # the clock may have been set back
+            held = (member.health.mission for member in self.registry.members)  # the clock may have been set back
             self.mission = max(time.time_ns(), max((self.mission, *held)) + 1)
-            self._scenario, self._pending, self._failure = scenario, {}, None
+            self._scenario = scenario
+            self._pending = {}
+            self._failure = None
         self._scenario_publisher.publish(scenario_to_msg(scenario, self.mission))
 
     def plan(self, on_wait: Callable[[str], None], on_progress: Callable[[Progress], None]) -> Plan:
@@ -59,7 +62,8 @@ class RemotePlanning:
         coordinator = Coordinator(self._scenario)
         directives = coordinator.begin()
         owners = self._muster(on_wait)
-        self._stage, shown = -1, 0.0
+        self._stage = -1
+        shown = 0.0
         chosen: list[int] = []
         try:
             while directives:
@@ -78,23 +82,24 @@ class RemotePlanning:
 
     def _muster(self, on_wait: Callable[[str], None]) -> list[Member]:
         """Wait until every agent has a planner that holds the scenario, and give their processes."""
-        roster, began = self.roster, time.monotonic()
+        began = time.monotonic()
         with self._news:
-            while absent := roster.absent(self.mission):
+            while absent := self.registry.absent(self.mission):
                 self._check()
-                if fault := roster.fault(since=began):
+                if fault := self.registry.fault(since=began):
                     raise SwarmError(fault)
-                if any(member.health.mission > self.mission for member in roster.members):
+                if any(member.health.mission > self.mission for member in self.registry.members):
                     raise SwarmError("the planners follow a newer mission: is another swarm on this ROS_DOMAIN_ID?")
                 if time.monotonic() > began + self._startup:
-                    raise SwarmError(f"no planner came up for {roster.named(absent)} within {self._startup:g} s")
-                on_wait(f"waiting for the planner of {roster.named(absent)}")
+                    raise SwarmError(f"no planner came up for {self.registry.named(absent)} within {self._startup:g} s")
+                on_wait(f"waiting for the planner of {self.registry.named(absent)}")
                 self._news.wait(_POLL)
             on_wait("")
-            return [owner for owner in roster.owners if owner]
+            return [owner for owner in self.registry.owners if owner]
 
     def _run_stage(self, directives: dict[int, Directive], owners: list[Member]) -> dict[int, StageResult]:
-        began, batches = time.monotonic(), defaultdict(list)
+        began = time.monotonic()
+        batches = defaultdict(list)
         for agent, directive in directives.items():
             batches[owners[agent]].append(directive_to_msg(directive, agent))
         with self._news:
@@ -107,10 +112,10 @@ class RemotePlanning:
                 self._check()
                 if self._failure:
                     raise self._failure
-                if owners != self.roster.owners:
-                    moved = [agent for agent, owner in enumerate(owners) if owner is not self.roster.owners[agent]]
-                    raise SwarmError(f"the planner of {self.roster.named(moved)} was restarted, or runs twice")
-                if fault := self.roster.fault() or self.roster.stall(began, self._pending):
+                if owners != self.registry.owners:
+                    moved = [agent for agent, owner in enumerate(owners) if owner is not self.registry.owners[agent]]
+                    raise SwarmError(f"the planner of {self.registry.named(moved)} was restarted, or runs twice")
+                if fault := self.registry.fault() or self.registry.stall(began, self._pending):
                     raise SwarmError(fault)
                 if not self._pending:
                     return self._outcomes
@@ -121,7 +126,7 @@ class RemotePlanning:
 
     def _on_health(self, health: msg.PlannerHealth) -> None:
         with self._news:
-            if self.roster.hear(health, self.mission):
+            if self.registry.hear(health, self.mission):
                 if (first := health.agents[0]) not in self._orders:
                     topic = topics.of_agent(self._scenario.agents[first].name, topics.ORDERS)
                     self._orders[first] = self._node.create_publisher(msg.Orders, topic, topics.latched())

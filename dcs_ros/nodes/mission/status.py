@@ -23,8 +23,10 @@ class StatusBoard:
     """Any thread may post to it."""
 
     def __init__(self, node: HostNode, health: Callable[[], list[DiagnosticStatus]]) -> None:
-        self._node, self._health = node, health
-        self._lock, self._remind_at = threading.Lock(), 0.0
+        self._node = node
+        self._health = health
+        self._lock = threading.Lock()
+        self._remind_at = 0.0
         self._status = msg.MissionStatus(phase=msg.MissionStatus.IDLE)
         self._publisher = node.create_publisher(msg.MissionStatus, topics.STATUS, topics.latched())
         self._diagnostics = node.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, topics.reliable())

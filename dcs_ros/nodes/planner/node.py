@@ -3,7 +3,6 @@
 import logging
 import secrets
 import socket
-import sys
 import threading
 import time
 from array import array
@@ -33,11 +32,9 @@ class PlannerHost(HostNode):
 
     def __init__(self, **options: Any) -> None:
         super().__init__("planners", unique=True, **options)
-        self._selection = (
-            self.parameter("agents", "", AGENTS_HELP),
-            self.parameter("shard", 0, "Which block of the selected agents this process hosts", minimum=0),
-            self.parameter("shards", 1, "Into how many blocks the selected agents are cut", minimum=1),
-        )
+        self._selection = self.parameter("agents", "", AGENTS_HELP)
+        self._shard = self.parameter("shard", 0, "Which block of the selected agents this process hosts", minimum=0)
+        self._shards = self.parameter("shards", 1, "Into how many blocks the selected agents are cut", minimum=1)
         self._most_on_topics = self.argument("intra_process_above", 64)
         self._post = PostOffice(self, self._deliver, self._drop)
         self._health = msg.PlannerHealth(process=secrets.randbits(64), host=socket.gethostname())
@@ -45,7 +42,8 @@ class PlannerHost(HostNode):
         self._names: list[str] = []
         self._nodes: dict[int, PlannerNode] = {}
         self._orders: Any = None
-        self._stage, self._quiet_steps = -1, 0
+        self._stage = -1
+        self._quiet_steps = 0
         self._working: set[int] = set()
         self._outcomes: list[msg.Outcome] = []
         self._outcome_publisher = self.create_publisher(msg.Outcomes, topics.OUTCOMES, topics.latched())
@@ -53,7 +51,8 @@ class PlannerHost(HostNode):
         self.create_subscription(msg.Scenario, topics.SCENARIO, self._on_scenario, topics.latched())
         self.every(_REPEAT_AFTER, self._check_progress)
         warm_up()
-        self._closed, self._news = False, threading.Event()
+        self._closed = False
+        self._news = threading.Event()
         self._heart = threading.Thread(target=self._beat, daemon=True)
         self._heart.start()
 
@@ -84,7 +83,8 @@ class PlannerHost(HostNode):
             return
         if list(message.names) != self._names:
             self._host_agents(list(message.names))
-        self._stage, self._working = -1, set()
+        self._stage = -1
+        self._working = set()
         self._post.open(scenario, message.mission, self._nodes if len(self._nodes) > self._most_on_topics else ())
         for node in self._nodes.values():
             node.forget()
@@ -97,8 +97,9 @@ class PlannerHost(HostNode):
             node.destroy_node()
         if self._orders is not None:
             self.destroy_subscription(self._orders)
-        indices = select_agents(names, *self._selection)
-        self._names, self._orders = names, None
+        indices = select_agents(names, self._selection, self._shard, self._shards)
+        self._names = names
+        self._orders = None
         self._nodes = {index: PlannerNode(self, names[index], index, self._post) for index in indices}
         if indices:
             topic = topics.of_agent(names[indices[0]], topics.ORDERS)
@@ -116,7 +117,8 @@ class PlannerHost(HostNode):
         except InputError as error:
             self._drop(error)
             return
-        self._stage, self._working, self._outcomes = orders.stage, set(directives), []
+        self._stage = orders.stage
+        self._working, self._outcomes = set(directives), []
         for node in self._nodes.values():
             node.rest()
         for node, stage in zip(self._nodes.values(), orders.chosen_stages, strict=False):
@@ -170,7 +172,3 @@ def main() -> int:
     logging.basicConfig(format="[planners] %(message)s")  # the library says so when it has to compile
     logging.getLogger("dcs_ros").setLevel(logging.INFO)
     return run_node(PlannerHost)
-
-
-if __name__ == "__main__":
-    sys.exit(main())

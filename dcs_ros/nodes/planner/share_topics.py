@@ -31,7 +31,8 @@ class PostOffice:
         self._bell = host.create_guard_condition(self._sort)
 
     def open(self, scenario: Scenario, mission: int, nearby: Collection[int]) -> None:
-        self.scenario, self.mission, self.nearby = scenario, mission, nearby
+        self.scenario, self.mission = scenario, mission
+        self.nearby = nearby
         self._queue.clear()
 
     def hand_over(self, agent: int, letter: Letter) -> None:
@@ -63,7 +64,9 @@ class ShareTopics:
     """
 
     def __init__(self, node: LeanNode, index: int, post: PostOffice) -> None:
-        self._node, self._index, self._post = node, index, post
+        self._node = node
+        self._index = index
+        self._post = post
         self._receive = partial(post.receive, index)
         self._outputs = {index: node.create_publisher(msg.Share, topics.GLOBAL, topics.latched())}  # by owner
         self._inputs: dict[int, Any] = {}  # by owner
@@ -73,7 +76,8 @@ class ShareTopics:
 
     def connect(self, directive: Directive) -> None:
         """Be ready to exchange shares with this stage's neighbours and holders."""
-        node, nearby = self._node, self._post.nearby
+        node = self._node
+        nearby = self._post.nearby
         self._near_holders = [other for other in directive.holders if other in nearby]
         if len(self._near_holders) < len(directive.holders) and self._index not in self._inputs:
             copies = node.create_subscription(msg.Share, topics.COPIES, self._receive, topics.gathering())
@@ -94,7 +98,8 @@ class ShareTopics:
         self._used = set()
 
     def send(self, letter: Letter) -> None:
-        post, owner = self._post, letter.share.owner
+        post = self._post
+        owner = letter.share.owner
         if owner == self._index:
             for holder in self._near_holders:
                 post.hand_over(holder, letter)

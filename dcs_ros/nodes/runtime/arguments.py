@@ -20,8 +20,7 @@ class Argument:
 
     name: str
     kind: type
-    nodes: tuple[str, ...]
-    """The executables that take it as a parameter."""
+    nodes: tuple[str, ...]  # the executables that take it as a parameter
     description: str
     choices: tuple[str, ...] = ()
     minimum: float = 0
@@ -61,9 +60,7 @@ _TABLE = (
     Argument("vehicle", str, ("mission", "controller", "simulator", "bridge"), "What flies (default: sim)", VEHICLES),
     Argument("vehicles", str, ("mission", "bridge"), "The vehicles file of mavlink, or crazyswarm's crazyflies.yaml"),
     Argument("processes", str, (), "Processes that host the planner nodes; n gives one each (default: the cores)"),
-    Argument(
-        "intra_process_above", int, ("planner",), "Planners in a process, past which they share in memory (default: 64)"
-    ),
+    Argument("intra_process_above", int, ("planner",), "More planners in a process share in memory (default: 64)"),
     Argument("rviz", bool, (), "Open RViz (default: true where RViz and a display exist)"),
     Argument("plan", str, _MISSION, "A file for the plan of the scenario's own goals, written once they are reached"),
     Argument("report", str, _MISSION, "A file for the report, written after each mission"),

@@ -21,7 +21,8 @@ class Session:
 
     def __init__(self, name: str, peer: str, timeout: float) -> None:
         """`peer` is the node or service that may be silent for `timeout` seconds."""
-        self._peer, self._timeout, self._heard = peer, timeout, 0.0
+        self._peer, self._timeout = peer, timeout
+        self._heard = 0.0
         self._context = Context()
         rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
         self.node = HostNode(name, unique=True, context=self._context, start_parameter_services=False)
@@ -38,9 +39,8 @@ class Session:
         deadline = math.inf if patient else self._heard + self._timeout
         while not (value := condition()):
             if time.monotonic() > min(deadline, self._heard + self._timeout):
-                raise SwarmError(
-                    f"no answer from {self._peer} for {self._timeout:g} s; is the swarm running, in this ROS domain?"
-                )
+                hint = "is the swarm running, in this ROS domain?"
+                raise SwarmError(f"no answer from {self._peer} for {self._timeout:g} s; {hint}")
             self.executor.spin_once(timeout_sec=_POLL)
         return value
 

@@ -15,7 +15,7 @@ from dcs_ros.safety.hazards import Pairs
 
 _MOST_SEGMENTS = 10_000  # in one layer of paths
 _MOST_NAMES = 2048
-_STONE, _CHALK, _DRAFT = np.array([0.55, 0.59, 0.64]), np.array([0.88, 0.9, 0.93]), 0.45
+_STONE, _CHALK = np.array([0.55, 0.59, 0.64]), np.array([0.88, 0.9, 0.93])
 _WATCH, _ALARM = np.array([1.0, 0.85, 0.2]), np.array([1.0, 0.15, 0.15])
 
 
@@ -30,20 +30,17 @@ class Layers:
         self._pairs = Pairs(scenario)
         # Lines and letters are sized for the whole scene, or for the part of a long one that fits a window.
         extent = np.sort((self._high - self._low)[:2])
-        self._unit = float(min(extent[1], 2 * extent[0] + 5 * scenario.separation)) / (
-            100 if len(self._low) == 2 else 70
-        )
+        shown = float(min(extent[1], 2 * extent[0] + 5 * scenario.separation))
+        self._unit = shown / (100 if scenario.dimension == 2 else 70)
         radii = np.array([agent.profile.radius for agent in scenario.agents])
         self._bodies = np.where(radii > 0, 2 * radii, max(min(scenario.separation, 1.6 * self._unit), self._unit / 2))
 
     @cached_property
     def scene(self) -> list[Marker]:
         """All that stays as it is during a mission."""
-        markers = [
-            *self._obstacles(),
-            *ellipsoids("starts", *self.start, self._colours, 0.12),
-            *ellipsoids("goals", *self.goal, self._colours, 0.28),
-        ]
+        markers = self._obstacles()
+        markers += ellipsoids("starts", *self.start, self._colours, 0.12)
+        markers += ellipsoids("goals", *self.goal, self._colours, 0.28)
         if workspace := self.scenario.workspace:
             markers += lines("workspace", box_edges(workspace.low, workspace.high), _CHALK, 0.15 * self._unit, 0.6)
         if MOST_SINGLE < len(self._colours) <= _MOST_NAMES:
@@ -52,7 +49,7 @@ class Layers:
 
     def mean_paths(self, paths: Array, certified: bool) -> list[Marker]:
         """Paths [N, T+1, q], fainter while they still converge."""
-        return lines("mean_paths", _thin(paths), self._colours, 0.14 * self._unit, 0.8 if certified else _DRAFT)
+        return lines("mean_paths", _thin(paths), self._colours, 0.14 * self._unit, 0.8 if certified else 0.45)
 
     def flown_paths(self, paths: Array) -> list[Marker]:
         return lines("flown_paths", _thin(paths), self._colours**0.6, 0.3 * self._unit)
@@ -71,10 +68,9 @@ class Layers:
     def status(self, words: str) -> list[Marker]:
         """Lines of text beyond the far side of the scene."""
         place = in_space((self._low + self._high) / 2)
-        across, beyond = (
-            (0, self._low - 7 * self._unit) if is_tall(self._low, self._high) else (1, self._high + 7 * self._unit)
-        )
-        place[across], place[2] = beyond[across], in_space(self._high)[2] + self._unit
+        axis, edge, outward = (0, self._low, -1) if is_tall(self._low, self._high) else (1, self._high, 1)
+        place[axis] = edge[axis] + 7 * outward * self._unit
+        place[2] = in_space(self._high)[2] + self._unit
         return [text("status", 0, words, place, 2.4 * self._unit, _CHALK)] if words else []
 
     def _obstacles(self) -> list[Marker]:
@@ -84,7 +80,8 @@ class Layers:
             kind = {"box": Marker.CUBE, "cylinder": Marker.CYLINDER, "sphere": Marker.SPHERE}.get(obstacle.kind)
             size = 2 * np.where(half > 0, half, obstacle.radius).clip(5e-4)
             if len(centre) == 2:  # a low block, so that it hides nothing
-                kind, size = Marker.CUBE if kind == Marker.CUBE else Marker.CYLINDER, np.append(size, self._unit)
+                kind = Marker.CUBE if kind == Marker.CUBE else Marker.CYLINDER
+                size = np.append(size, self._unit)
             markers.append(shape("obstacles", index, kind or Marker.CUBE, centre, size, _STONE, 0.85))
         return markers
 
@@ -105,7 +102,8 @@ class Layers:
             pairs = Pairs(replace(self.scenario, agents=tuple(self.scenario.agents[row] for row in known)))
         gap, other = gaps(pairs, positions[known, None])
         rows = np.sort(known[[gap.argmin(), other[gap.argmin(), 0]]])
-        both, colour = positions[rows], _WATCH if gap.min() >= 0 else _ALARM
+        both = positions[rows]
+        colour = _WATCH if gap.min() >= 0 else _ALARM
         words = f"{'/'.join(self._pairs.names[row] for row in rows)}\n{np.linalg.norm(both[0] - both[1]):.2f}m"
         radius = max(self._bodies[rows].max(), 2 * self._unit)
         rings = in_space(both)[:, None] + in_space(radius * CIRCLE[::2])

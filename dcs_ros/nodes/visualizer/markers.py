@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import Point, Quaternion, Vector3
-from std_msgs.msg import ColorRGBA
+from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker
 
 from dcs_ros.model.arrays import Array
@@ -22,17 +22,14 @@ _SIZE_STEP = 1.1  # the balls of one list share a size, so sizes are rounded up 
 
 def shape(ns: str, index: int, kind: int, place: Array, size: Colour, colour: Colour, alpha: float = 1.0) -> Marker:
     """A marker of any type, with its scale [3]."""
-    marker = Marker(ns=ns, id=index, type=kind, action=Marker.ADD, color=_rgba(colour, alpha))
-    marker.header.frame_id = FRAME
+    marker = Marker(header=Header(frame_id=FRAME), ns=ns, id=index, type=kind, color=_rgba(colour, alpha))
     (marker.pose.position,) = _points(place[None])
     marker.scale = Vector3(x=float(size[0]), y=float(size[1]), z=float(size[2]))
     return marker
 
 
 def deletion(ns: str, index: int) -> Marker:
-    marker = Marker(ns=ns, id=index, action=Marker.DELETE)
-    marker.header.frame_id = FRAME
-    return marker
+    return Marker(header=Header(frame_id=FRAME), ns=ns, id=index, action=Marker.DELETE)
 
 
 def text(ns: str, index: int, words: str, place: Array, height: float, colour: Colour) -> Marker:
@@ -59,10 +56,12 @@ def lines(ns: str, paths: Array, colours: Array, width: float, alpha: float = 1.
 
 def balls(ns: str, centres: Array, diameters: Array, colours: Array, alpha: float = 1.0) -> list[Marker]:
     """Balls [N], as one list for each size."""
-    sizes, markers = np.ceil(np.log(diameters.clip(_THINNEST)) / np.log(_SIZE_STEP)), []
+    sizes = np.ceil(np.log(diameters.clip(_THINNEST)) / np.log(_SIZE_STEP))
+    markers = []
     for index, size in enumerate(np.unique(sizes)):
         rows = np.flatnonzero(sizes == size)
-        diameter, origin = max(diameters[rows].max(), _THINNEST), centres[rows[0]]
+        diameter = max(diameters[rows].max(), _THINNEST)
+        origin = centres[rows[0]]
         markers.append(shape(ns, index, Marker.SPHERE_LIST, origin, [diameter] * 3, colours[rows[0]], alpha))
         markers[-1].points = _points(centres[rows] - origin)
         markers[-1].colors = [_rgba(colour, alpha) for colour in colours[rows]]
@@ -73,11 +72,10 @@ def ellipsoids(ns: str, means: Array, covs: Array, colours: Array, alpha: float)
     """Confidence ellipsoids, flat in 2D, whose ids are the agents' indices; for a large swarm, the balls round them."""
     count, q = means.shape
     variances, vectors = np.linalg.eigh(covs)
-    diameters, axes = np.full((count, 3), _THINNEST), np.tile(np.eye(3), (count, 1, 1))
-    diameters[:, :q], axes[:, :q, :q] = (
-        (2 * confidence_scale(q) * np.sqrt(variances.clip(0.0))).clip(_THINNEST),
-        vectors,
-    )
+    diameters = np.full((count, 3), _THINNEST)
+    axes = np.tile(np.eye(3), (count, 1, 1))
+    diameters[:, :q] = (2 * confidence_scale(q) * np.sqrt(variances.clip(0.0))).clip(_THINNEST)
+    axes[:, :q, :q] = vectors
     if count > MOST_SINGLE:
         return balls(ns, means, diameters.max(axis=1), colours, alpha)
     axes[:, :, 0] *= np.sign(np.linalg.det(axes))[:, None]  # a mirror image has no quaternion

@@ -1,7 +1,6 @@
 """The visualizer node: the swarm as RViz markers. It only listens, and draws nothing while nobody watches."""
 
 import math
-import sys
 import textwrap
 import time
 from collections.abc import Callable
@@ -36,16 +35,20 @@ class _Channel:
     def __init__(self, node: HostNode, topic: str, draw: Callable[[Layers], list[Marker]], load: float) -> None:
         self.publisher = node.create_publisher(MarkerArray, topic, topics.latched())
         self.stale = True
-        self._draw, self._load, self._message = draw, load, MarkerArray()
+        self._draw = draw
+        self._load = load
+        self._message = MarkerArray()
         self._ever: set[tuple[str, int]] = set()
         self._rested = self._repeat = 0.0
 
     def update(self, layers: Layers) -> None:
-        now, work = time.monotonic(), time.thread_time()
+        now = time.monotonic()
+        work = time.thread_time()
         if now < (self._rested if self.stale else self._repeat) or not self.publisher.get_subscription_count():
             return
         if self.stale:
-            self.stale, markers = False, self._draw(layers)
+            self.stale = False
+            markers = self._draw(layers)
             present = {(marker.ns, marker.id) for marker in markers}
             self._ever |= present
             self._message = MarkerArray(markers=[*(deletion(*key) for key in sorted(self._ever - present)), *markers])
@@ -65,7 +68,8 @@ class Visualizer(HostNode):
             _Channel(self, LIVE_MARKERS, self._draw_live, load=0.3),
         ]
         self._unread: dict[str, Any] = {}
-        self._mission, self._words = 0, ""
+        self._mission = 0
+        self._words = ""
         self._layers: Layers | None = None
         self._tracks: Array | None = None
         self._tubes: Tubes | None = None
@@ -91,11 +95,14 @@ class Visualizer(HostNode):
             return
         _, flown, live = self._channels
         if state.flight != self._state.flight:
-            self._trail, flown.stale = {}, True
+            self._trail = {}
+            flown.stale = True
         if state.mode != state.HOLDING or (self._trail and self._state.mode != state.HOLDING):
             step = math.ceil(state.progress) if state.mode != state.HOLDING else max(self._trail) + 1
-            self._trail[step], flown.stale = np.array(state.positions), True
-        self._state, live.stale = state, True
+            self._trail[step] = np.array(state.positions)
+            flown.stale = True
+        self._state = state
+        live.stale = True
 
     def _update(self) -> None:
         if not any(channel.publisher.get_subscription_count() for channel in self._channels):
@@ -113,8 +120,10 @@ class Visualizer(HostNode):
 
     def _read(self, message: Any) -> None:
         if isinstance(message, msg.Scenario):
-            self._layers, self._mission = Layers(conversions.scenario_from_msg(message)), message.mission
-            self._tracks, self._tubes, self._words = None, None, ""
+            self._layers = Layers(conversions.scenario_from_msg(message))
+            self._mission = message.mission
+            self._tracks = self._tubes = None
+            self._words = ""
             return
         assert self._layers
         scenario = self._layers.scenario
@@ -140,7 +149,8 @@ class Visualizer(HostNode):
         return layers.flown_paths(np.stack(trail, axis=1)) if trail else []
 
     def _draw_live(self, layers: Layers) -> list[Marker]:
-        state, spread = self._state, layers.start
+        state = self._state
+        spread = layers.start
         positions = _positions(layers, np.array(state.positions)) if state.positions else layers.start[0]
         if self._tubes:
             spread = self._tubes.at(min(state.progress, layers.scenario.horizon))
@@ -153,11 +163,9 @@ class Visualizer(HostNode):
 def _positions(layers: Layers, flat: Array) -> Array:
     """[N, q], with NaN for what is unknown or does not fit the scenario."""
     shape = layers.start[0].shape
-    return (
-        np.where(np.abs(flat) < 1e12, flat, np.nan).reshape(shape)
-        if flat.size == math.prod(shape)
-        else np.full(shape, np.nan)
-    )
+    if flat.size != math.prod(shape):
+        return np.full(shape, np.nan)
+    return np.where(np.abs(flat) < 1e12, flat, np.nan).reshape(shape)
 
 
 def _describe(status: msg.MissionStatus) -> str:
@@ -170,7 +178,3 @@ def _describe(status: msg.MissionStatus) -> str:
 
 def main() -> int:
     return run_node(Visualizer)
-
-
-if __name__ == "__main__":
-    sys.exit(main())
