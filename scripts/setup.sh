@@ -61,16 +61,23 @@ install_packages() {
     precompile "$venv/lib"
 }
 
-build_messages() {
+# build_package SOURCES NAME: build a package of messages, and install it beside the others.
+build_package() {
     source scripts/env.sh
+    cmake -S "$1" -B "build/messages/$2" -DCMAKE_INSTALL_PREFIX="$venv/dcs_ros" -DPython3_EXECUTABLE="$venv/bin/python" \
+        -DBUILD_TESTING=OFF -DDCS_CHECKOUT=ON -DDCS_PYTHON_ONLY="$([[ $ros == embedded ]] && echo ON)"
+    cmake --build "build/messages/$2" --parallel "$(nproc)"
+    cmake --install "build/messages/$2"
+}
+
+build_messages() {
     # CMake refuses to export an include folder below the sources, as NumPy's in .venv is, so it gets a folder of links.
     mkdir -p build/package
     ln -sf "$PWD"/{CMakeLists.txt,package.xml,msg,action,launch,config,scripts} build/package
-    cmake -S build/package -B build/messages -DCMAKE_INSTALL_PREFIX="$venv/dcs_ros" -DPython3_EXECUTABLE="$venv/bin/python" \
-        -DBUILD_TESTING=OFF -DDCS_CHECKOUT=ON -DDCS_PYTHON_ONLY="$([[ $ros == embedded ]] && echo ON)"
-    cmake --build build/messages --parallel "$(nproc)"
-    cmake --install build/messages
+    build_package build/package dcs_ros
 }
+
+build_tf() { [[ $ros != embedded && -d $ros/share/tf2_msgs ]] || build_package requirements/tf2_msgs tf2_msgs; }
 
 # env.sh puts the embedded ROS 2 on AMENT_PREFIX_PATH too, so look for another.
 ros=embedded
@@ -91,7 +98,8 @@ kernels=$!
 step ros "$(digest requirements/ros.txt)" install_ros
 step messages "$(digest CMakeLists.txt package.xml msg action launch scripts/dcs scripts/node)" build_messages &
 messages=$!
-step packages "$(digest requirements)" install_packages
+step packages "$(digest requirements/*.txt)" install_packages
+step tf "$(digest requirements/tf2_msgs)" build_tf
 wait $messages
 wait $kernels
 precompile dcs_ros "$venv/dcs_ros/lib"

@@ -16,7 +16,7 @@ from dcs_ros.nodes.launcher.processes import single_threaded
 # Modules of dcs_ros.cli, each with `register(subparsers)`. They import NumPy and the like only when run.
 COMMANDS = ["new", "plan", "verify", "plot", "compare", "calibrate", "swarm", "fly"]
 _NUMERICAL = {"new", "plan", "verify", "plot", "compare", "calibrate"}
-_PLANNING = {"plan", "compare"}
+_PLANNING = {"new", "plan", "compare"}  # `new` solves local problems to check its scenario
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
 _EPILOG = """example:
   dcs plan two_agents --out plan.json

@@ -37,7 +37,7 @@ def make(ros, kind, **parameters):
 
 
 def served(node):
-    return {service.srv_name for service in node.services if service.srv_name.startswith("/dcs/")}
+    return {f"/{service.srv_name}" for service in node.services if service.srv_name.startswith("dcs/")}
 
 
 def test_every_argument_is_listed_with_its_executables():

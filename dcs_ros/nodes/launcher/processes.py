@@ -50,6 +50,9 @@ def swarm_processes(given: Mapping[str, str], once: bool, scratch: Path) -> list
     if values["once"]:
         processes = [replace(process, essential=process.executable != "visualizer") for process in processes]
         processes += [] if "mission" in roles else [_node("follower", {}, leads=True)]
+    if "namespace" in values:
+        rule = ("-r", f"__ns:={values['namespace']}")
+        processes = [replace(process, arguments=(*process.arguments, *rule)) for process in processes]
     if _wants_rviz(values, roles):
         from dcs_ros.nodes.launcher.rviz_config import write_rviz_config
 

@@ -35,6 +35,7 @@ class MoveServer:
     def __init__(self, node: HostNode, submit: Callable, abandon: Callable, places: Callable) -> None:
         """The three are the `MissionRunner`'s methods of these names."""
         self._node = node
+        self._frame = node.frame
         self._submit, self._abandon, self._places = submit, abandon, places
         self._requests: dict[bytes, Request] = {}
         ActionServer(node, Move, topics.MOVE, self._execute, cancel_callback=self._cancel, result_timeout=_RESULT_KEPT)
@@ -67,8 +68,8 @@ class MoveServer:
 
     def _on_pose(self, pose: PoseStamped) -> None:
         """Move the formation's centre to the clicked point, keeping its shape, heading and heights."""
-        if pose.header.frame_id not in ("", topics.FRAME):
-            self._node.get_logger().error(f"a goal pose must be in frame {topics.FRAME}, not {pose.header.frame_id}")
+        if pose.header.frame_id not in ("", self._frame):
+            self._node.get_logger().error(f"a goal pose must be in frame {self._frame}, not {pose.header.frame_id}")
             return
         try:
             places = self._places()

@@ -85,7 +85,7 @@ class ShareTopics:
         self._used.update(directive.neighbours)
         for other in directive.neighbours:
             if other not in nearby and other not in self._inputs:
-                topic = partial(topics.of_agent, self._post.scenario.agents[other].name)
+                topic = partial(topics.of_agent, node.in_swarm(self._post.scenario.agents[other].name))
                 qos = topics.latched(4)
                 self._inputs[other] = node.create_subscription(msg.Share, topic(topics.GLOBAL), self._receive, qos)
                 self._outputs[other] = node.create_publisher(msg.Share, topic(topics.COPIES), topics.latched())

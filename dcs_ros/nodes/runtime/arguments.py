@@ -3,7 +3,8 @@
 import difflib
 import math
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ from dcs_ros.errors import InputError
 from dcs_ros.vehicles import VEHICLES
 
 ROLES = ("mission", "planner", "controller", "simulator", "bridge", "visualizer")
+_NAME = r"[A-Za-z_][A-Za-z0-9_]*(?:/[A-Za-z_][A-Za-z0-9_]*)*"
 _FLAGS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 
 
@@ -24,6 +26,7 @@ class Argument:
     description: str
     choices: tuple[str, ...] = ()
     minimum: float = 0
+    parse: Callable[[str], str] = os.path.expanduser  # of a string that has no choices
 
     @property
     def help(self) -> str:
@@ -40,7 +43,7 @@ class Argument:
                 return _FLAGS[word]
             wanted = "true or false"
         elif self.kind is str:
-            return os.path.expanduser(text)
+            return self.parse(text)
         else:
             try:
                 if self.minimum <= (value := self.kind(word)) < (2**63 if self.kind is int else math.inf):
@@ -51,7 +54,21 @@ class Argument:
         raise InputError(f"{self.name} must be {wanted}, not {text!r}")
 
 
+def read_namespace(text: str) -> str:
+    """The absolute form of a namespace; the root for an empty one."""
+    if text.strip("/") and not re.fullmatch(rf"/?{_NAME}/?", text):
+        raise InputError(f"namespace must be a ROS name such as lab or lab/red, not {text!r}")
+    return f"/{text.strip('/')}"
+
+
+def _read_frame(text: str) -> str:
+    if not re.fullmatch(r"/?[^\s/]\S*", text):
+        raise InputError(f"frame must be the name of a tf frame such as map, not {text!r}")
+    return text.lstrip("/")
+
+
 _MISSION, _SIMULATOR = ("mission",), ("simulator",)
+_IN_FRAME = ("mission", "simulator", "bridge", "visualizer")
 _TABLE = (
     Argument("n", int, _MISSION, "Agents in a generated field scenario (default: 32)", minimum=1),
     Argument("scenario", str, _MISSION, "A scenario file or a bundled name, in place of n"),
@@ -59,6 +76,8 @@ _TABLE = (
     Argument("solver", str, _MISSION, "The local solver (default: the scenario's, else fast)", ("fast", "reference")),
     Argument("vehicle", str, ("mission", "controller", "simulator", "bridge"), "What flies (default: sim)", VEHICLES),
     Argument("vehicles", str, ("mission", "bridge"), "The vehicles file of mavlink, or crazyswarm's crazyflies.yaml"),
+    Argument("namespace", str, (), "A prefix of every node, topic, service and action", parse=read_namespace),
+    Argument("frame", str, _IN_FRAME, "The scenario's frame (default: map)", parse=_read_frame),
     Argument("processes", str, (), "Processes that host the planner nodes; n gives one each (default: the cores)"),
     Argument("intra_process_above", int, ("planner",), "More planners in a process share in memory (default: 64)"),
     Argument("rviz", bool, (), "Open RViz (default: true where RViz and a display exist)"),

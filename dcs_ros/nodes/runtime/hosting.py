@@ -2,10 +2,12 @@
 
 import gc
 import os
+import posixpath
 import secrets
 import signal
 import sys
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any, TypeVar
 
 import rclpy
@@ -18,11 +20,13 @@ from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
 from dcs_ros.errors import DcsError, InputError
+from dcs_ros.nodes.runtime import topics
 from dcs_ros.nodes.runtime.arguments import ARGUMENTS, Argument
 from dcs_ros.nodes.runtime.rclpy_internals import BareNode, SubscriptionBatch, can_batch
 
 Value = TypeVar("Value", bool, int, float, str)
 _SIGNAL_PERIOD = 0.2  # s; Python sees a signal only between two waits
+_NOT_FOR_LEAN_NODES = ("start_type_description_service", "use_sim_time")
 _MOST_TO_DESTROY = 64  # lean nodes; each endpoint that goes is announced with the list of all that remain
 
 
@@ -60,6 +64,11 @@ class HostNode(Node):
         minimum = known.minimum if known.kind in (int, float) else None
         return self.parameter(name, default, known.description, choices, minimum)
 
+    @cached_property
+    def frame(self) -> str:
+        """The scenario's frame. Its first use declares the parameter, so a node that needs it reads it at its start."""
+        return ARGUMENTS["frame"].read(self.argument("frame", topics.FRAME))
+
     def every(self, seconds: float, callback: Callable[[], None]) -> Any:
         """A timer on the steady clock, which runs whatever `use_sim_time` says."""
         return self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
@@ -87,24 +96,40 @@ class LeanNode(BareNode):
     Its callbacks run in the host's thread, which alone may create and destroy its subscriptions.
     """
 
-    def __init__(self, host: HostNode, name: str, namespace: str = "") -> None:
+    def __init__(self, host: HostNode, name: str, agent: str = "") -> None:
+        """It lies in the namespace of this agent, or without one in the swarm's."""
+        self._host = host
         super().__init__(
             name,
             context=host.context,
-            namespace=namespace,
-            use_global_arguments=False,
+            # Rules of its own come before the process's, which would give it the host's name and namespace.
+            cli_args=["--ros-args", "-r", f"__node:={name}", "-r", f"__ns:={self.in_swarm(agent)}"],
             enable_rosout=False,
             start_parameter_services=False,
-            parameter_overrides=[Parameter("start_type_description_service", value=False)],
+            parameter_overrides=[Parameter(off, value=False) for off in _NOT_FOR_LEAN_NODES],
         )
         self.batch = host.batch
-        self._siblings = host.lean_nodes
-        self._siblings.add(self)
+        host.lean_nodes.add(self)
         if not self.batch:  # the stock executor serves this node, as soon as the host has one
-            host.create_guard_condition(lambda: self in self._siblings and host.executor.add_node(self)).trigger()
+            host.create_guard_condition(lambda: self in host.lean_nodes and host.executor.add_node(self)).trigger()
+
+    def in_swarm(self, name: str) -> str:
+        """The full form of a name that is relative to the swarm's namespace."""
+        return posixpath.normpath(posixpath.join(self._host.get_namespace(), name))
+
+    def create_publisher(self, msg_type: Any, topic: str, qos_profile: Any, **options: Any) -> Any:
+        return super().create_publisher(msg_type, self._remapped(topic), qos_profile, **options)
+
+    def create_subscription(self, msg_type: Any, topic: str, callback: Any, qos_profile: Any, **options: Any) -> Any:
+        return super().create_subscription(msg_type, self._remapped(topic), callback, qos_profile, **options)
+
+    def _remapped(self, topic: str) -> str:
+        """A rule may be relative to the swarm, as `a0/odom:=...`, where it is not to this node, as `odom:=...`."""
+        name = self.resolve_topic_name(topic, only_expand=True)
+        return self._host.resolve_topic_name(name) if self.resolve_topic_name(topic) == name else topic
 
     def destroy_node(self) -> None:
-        self._siblings.discard(self)
+        self._host.lean_nodes.discard(self)
         if self.executor:
             self.executor.remove_node(self)
         super().destroy_node()

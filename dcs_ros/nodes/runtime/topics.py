@@ -1,29 +1,34 @@
-"""The names of the swarm's topics, and their qualities of service."""
+"""The swarm's topics, named relative to its namespace, and their qualities of service."""
 
 from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile, ReliabilityPolicy
 
-FRAME = "map"
+FRAME = "map"  # the default of `HostNode.frame`
 
-SCENARIO = "/dcs/scenario"
-STATUS = "/dcs/status"
-TRACKS = "/dcs/tracks"
-PLAN = "/dcs/plan"
-MOVE = "/dcs/move"
-OUTCOMES = "/dcs/outcomes"
-PLANNER_HEALTH = "/dcs/planner_health"
-FLIGHT_ORDER = "/dcs/flight_order"
-CONTROLLER_STATUS = "/dcs/controller_status"
-STOP_NOTICE = "/dcs/stop_notice"
-SWARM_STATE = "/dcs/swarm_state"
-TICK = "/dcs/tick"
-STOP = "/dcs/stop"
-BRIDGE_STATUS = "/dcs/bridge"
-ARM = "/dcs/arm"
-HOLD = "/dcs/hold"
-LAND = "/dcs/land"
-LAND_NOW = "/dcs/land_now"
+SCENARIO = "dcs/scenario"
+STATUS = "dcs/status"
+TRACKS = "dcs/tracks"
+PLAN = "dcs/plan"
+MOVE = "dcs/move"
+OUTCOMES = "dcs/outcomes"
+PLANNER_HEALTH = "dcs/planner_health"
+FLIGHT_ORDER = "dcs/flight_order"
+CONTROLLER_STATUS = "dcs/controller_status"
+STOP_NOTICE = "dcs/stop_notice"
+SWARM_STATE = "dcs/swarm_state"
+TICK = "dcs/tick"
+STOP = "dcs/stop"
+BRIDGE_STATUS = "dcs/bridge"
+ARM = "dcs/arm"
+HOLD = "dcs/hold"
+LAND = "dcs/land"
+LAND_NOW = "dcs/land_now"
+GOAL_POSE = "goal_pose"
+
+# Outside any namespace
 DIAGNOSTICS = "/diagnostics"
-GOAL_POSE = "/goal_pose"
+CLOCK = "/clock"
+TF = "/tf"
+TF_STATIC = "/tf_static"
 
 # In an agent's namespace
 GLOBAL = "global"
@@ -33,10 +38,12 @@ ORDERS = "orders"
 ODOMETRY = "odom"
 COMMAND = "command"
 ASSIGNMENT = "assignment"
+PATH = "path"
 
 
 def of_agent(name: str, topic: str) -> str:
-    return f"/{name}/{topic}"
+    """For a node in the swarm's namespace. An agent's own node reaches it through `LeanNode.in_swarm`."""
+    return f"{name}/{topic}"
 
 
 def latched(depth: int = 1) -> QoSProfile:

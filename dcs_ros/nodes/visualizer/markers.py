@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import Point, Quaternion, Vector3
-from std_msgs.msg import ColorRGBA, Header
+from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
 from dcs_ros.model.arrays import Array
 from dcs_ros.nodes.messages.rotations import quaternions
-from dcs_ros.nodes.runtime.topics import FRAME
 from dcs_ros.plots.appearance import confidence_scale
 
 MOST_SINGLE = 128
@@ -22,14 +21,14 @@ _SIZE_STEP = 1.1  # the balls of one list share a size, so sizes are rounded up 
 
 def shape(ns: str, index: int, kind: int, place: Array, size: Colour, colour: Colour, alpha: float = 1.0) -> Marker:
     """A marker of any type, with its scale [3]."""
-    marker = Marker(header=Header(frame_id=FRAME), ns=ns, id=index, type=kind, color=_rgba(colour, alpha))
+    marker = Marker(ns=ns, id=index, type=kind, color=_rgba(colour, alpha))
     (marker.pose.position,) = _points(place[None])
     marker.scale = Vector3(x=float(size[0]), y=float(size[1]), z=float(size[2]))
     return marker
 
 
 def deletion(ns: str, index: int) -> Marker:
-    return Marker(header=Header(frame_id=FRAME), ns=ns, id=index, action=Marker.DELETE)
+    return Marker(ns=ns, id=index, action=Marker.DELETE)
 
 
 def text(ns: str, index: int, words: str, place: Array, height: float, colour: Colour) -> Marker:

@@ -20,7 +20,7 @@ from dcs_ros.nodes.visualizer.layers import Layers
 from dcs_ros.nodes.visualizer.markers import deletion
 from dcs_ros.safety.moments import Tubes, tubes
 
-SCENE_MARKERS, FLOWN_MARKERS, LIVE_MARKERS = (f"/dcs/markers/{name}" for name in ("scene", "flown", "live"))
+SCENE_MARKERS, FLOWN_MARKERS, LIVE_MARKERS = (f"dcs/markers/{name}" for name in ("scene", "flown", "live"))
 _PERIOD = 0.05  # s
 _REPEAT = 3.0  # s; RViz shows a namespace that was switched back on only when it is sent again
 _LONGEST_TRAIL = 10_000  # steps
@@ -35,6 +35,7 @@ class _Channel:
     def __init__(self, node: HostNode, topic: str, draw: Callable[[Layers], list[Marker]], load: float) -> None:
         self.publisher = node.create_publisher(MarkerArray, topic, topics.latched())
         self.stale = True
+        self._frame = node.frame
         self._draw = draw
         self._load = load
         self._message = MarkerArray()
@@ -52,6 +53,8 @@ class _Channel:
             present = {(marker.ns, marker.id) for marker in markers}
             self._ever |= present
             self._message = MarkerArray(markers=[*(deletion(*key) for key in sorted(self._ever - present)), *markers])
+            for marker in self._message.markers:
+                marker.header.frame_id = self._frame
         self.publisher.publish(self._message)
         self._rested = now + (time.thread_time() - work) / self._load
         self._repeat = self._rested + _REPEAT
