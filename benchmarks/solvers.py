@@ -13,9 +13,10 @@ from dcs_ros import Scenario, load_scenario
 from dcs_ros.model.arrays import Array
 from dcs_ros.model.scenario import METHODS
 from dcs_ros.planning.runners.in_memory import plan_locally
+from dcs_ros.planning.solvers.choice import make_solver
 from dcs_ros.planning.solvers.fast import FastSolver
 from dcs_ros.planning.solvers.kernels.moments import paths_of
-from dcs_ros.planning.solvers.problem import LocalProblem, Solver, WarmStart, make_solver
+from dcs_ros.planning.solvers.problem import LocalProblem, Solver, WarmStart
 
 _REPEATS = 9  # of the fast solver, whose time is near the clock's noise
 

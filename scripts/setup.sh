@@ -45,7 +45,7 @@ create_environment() {
 }
 
 install_numerics() { install -c "$venv/pins.txt" -r requirements/numerics.txt; }
-compile_kernels() { "$venv/bin/python" -c 'from dcs_ros.planning.admm.agent import warm_up; warm_up()'; }
+compile_kernels() { "$venv/bin/python" -c 'from dcs_ros.planning.compilation import warm_up; warm_up()'; }
 
 install_ros() {
     command -v cmake || install 'cmake<4'

@@ -27,7 +27,7 @@ def register(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     scenario = dcs_ros.load_scenario(args.scenario)
     from dcs_ros.model.scenario import METHODS
-    from dcs_ros.planning.admm.agent import warm_up
+    from dcs_ros.planning.compilation import warm_up
 
     warm_up()  # so that the first method's time does not include it
     results = [_attempt(scenario, method, args) for method in METHODS]

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from dcs_ros.arrays import Array, digest
 from dcs_ros.errors import InputError
 from dcs_ros.files import limits
 from dcs_ros.files.matrices import Check, definite, matrix, over_steps, semidefinite, squared, squared_definite
 from dcs_ros.files.models import read_model
 from dcs_ros.files.text import naming
 from dcs_ros.files.values import Section, listed, non_negative, per_axis, positive, ros_name, shown, vector
-from dcs_ros.model.arrays import Array, digest
 from dcs_ros.model.dynamics import Dynamics
 from dcs_ros.model.scenario import Agent, Profile
 

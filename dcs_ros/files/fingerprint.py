@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from dcs_ros.model.arrays import Array, digest
+from dcs_ros.arrays import Array, digest
 from dcs_ros.model.scenario import Profile, Scenario
 
 
@@ -22,7 +22,7 @@ def fingerprint(scenario: Scenario) -> dict[str, str]:
         "starts": digest(np.concatenate([agent.start for agent in agents])),
         "goals": digest(np.concatenate([agent.goal for agent in agents])),
         "models, noise, costs or limits": digest(*(of_profile(agent.profile) for agent in agents)),
-        "obstacles": digest(*sorted(digest(o.center, o.half_size, o.radius) for o in scenario.obstacles)),
+        "obstacles": digest(*sorted(digest(*o.parameters) for o in scenario.obstacles)),
         "workspace": digest(box.low, box.high) if box else digest(),
     }
     return {part: value[:12] for part, value in parts.items()}

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError
 from dcs_ros.files.text import naming
 from dcs_ros.files.values import number, shown
-from dcs_ros.model.arrays import Array
 
 Check = Callable[[Array], Array]
 _ROUNDING = 1e-9  # relative to the diagonal

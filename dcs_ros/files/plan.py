@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError
 from dcs_ros.files.atomic import write_atomically
 from dcs_ros.files.fingerprint import fingerprint
 from dcs_ros.files.records import array, figure, read_json, to_json
 from dcs_ros.files.text import FilePath, naming
 from dcs_ros.files.values import Section, listed, whole, words
-from dcs_ros.model.arrays import Array
 from dcs_ros.model.plan import Certificate, Effort, Plan, Risk, Round
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Agent, Scenario

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError
 from dcs_ros.files import limits
 from dcs_ros.files.text import FilePath, read_text
 from dcs_ros.files.values import Section, format_one, shown
-from dcs_ros.model.arrays import Array
 
 
 def to_json(value: Any, indent: int | None = None) -> str:

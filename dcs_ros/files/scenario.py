@@ -24,7 +24,7 @@ from dcs_ros.files.values import (
     vector,
     whole,
 )
-from dcs_ros.model.obstacles import Obstacle, Workspace
+from dcs_ros.geometry.obstacles import Obstacle, Workspace
 from dcs_ros.model.scenario import Scenario
 
 KEYS = (

@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError
 from dcs_ros.files import limits
-from dcs_ros.model.arrays import Array
 
 Value = TypeVar("Value")
 Default = TypeVar("Default")

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dcs_ros.model.arrays import Array
+from dcs_ros.arrays import Array
 
 _CLIMB = 0.5  # m
 _ROOM = np.array([1.0, 1.0, 0.5])  # m of workspace around the starts and goals

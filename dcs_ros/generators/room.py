@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError
-from dcs_ros.model.arrays import Array
-from dcs_ros.model.obstacles import Obstacle
+from dcs_ros.geometry.obstacles import Obstacle, shapes_of
 
 _PASSAGE = 0.7  # m, the narrowest gap: room for one agent with any method's margins, and not for two
 _SPACING = 0.7  # m, between two starts or two goals
@@ -93,7 +93,7 @@ def _partition(rng: random.Random, size: Array, x: float, doors: int) -> list[En
 def _furnish(rng: random.Random, size: Array, obstacles: list[Entry], wanted: int) -> None:
     """Add pillars, balls and boxes until there are `wanted` obstacles or no more fit, leaving a passage round each."""
     q = len(size)
-    cores = np.array([_core(entry, q) for entry in obstacles]).reshape(-1, 3, q)
+    placed = shapes_of([_solid(entry, q) for entry in obstacles], q)
     for _ in range(20 * wanted):
         if len(obstacles) >= wanted:
             return
@@ -108,12 +108,11 @@ def _furnish(rng: random.Random, size: Array, obstacles: list[Entry], wanted: in
         else:
             center = center[:2] if kind == "cylinder" else center
             entry = {"type": kind, "center": _listed(center), "radius": round(rng.uniform(0.1, 0.45), 2)}
-        middle, half, radius = core = _core(entry, q)
-        to_faces = (np.minimum(middle, size - middle) - half - radius)[:2]
-        apart = np.linalg.norm((np.abs(cores[:, 0] - middle) - cores[:, 1] - half).clip(0.0), axis=1)
-        if to_faces.min() >= _PASSAGE and (apart - cores[:, 2, 0] - radius[0] >= _PASSAGE).all():
+        shape = shapes_of([_solid(entry, q)], q)
+        low, high = shape.bounds()
+        if np.minimum(low, size - high)[0, :2].min() >= _PASSAGE and (placed.distance_to(shape) >= _PASSAGE).all():
             obstacles.append(entry)
-            cores = np.concatenate([cores, core[None]])
+            placed = placed.joined(shape)
 
 
 def _places(rng: random.Random, size: Array, solids: list[Obstacle], spans: list[tuple[float, float]]) -> Array:
@@ -138,12 +137,6 @@ def _solid(entry: Entry, dimension: int) -> Obstacle:
     if entry["type"] == "cylinder":
         return Obstacle.cylinder(entry["center"], entry["radius"], dimension)
     return Obstacle.sphere(entry["center"], entry["radius"])
-
-
-def _core(entry: Entry, dimension: int) -> Array:
-    """An obstacle's centre, half size and radius as rows [3, q]."""
-    solid = _solid(entry, dimension)
-    return np.array([solid.center, solid.half_size, np.full(dimension, solid.radius)])
 
 
 def _listed(values: Any) -> list[float]:

@@ -1,1 +1,1 @@
-"""Shapes, the distances that bodies keep, and spatial indices."""
+"""Shapes, the distances that bodies keep, and spatial indices. No other package reads a shape's dimensions."""

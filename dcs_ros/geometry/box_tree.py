@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcs_ros.model.arrays import Array, Indices
+from dcs_ros.arrays import Array, Indices
 
 BOXES = 1 << 13
 """A good number of boxes for one tree: more fall out of the cache, and fewer cost more calls."""

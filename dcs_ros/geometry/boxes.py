@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from dcs_ros.arrays import Array, Indices
 from dcs_ros.geometry.box_tree import BoxTree
-from dcs_ros.model.arrays import Array, Indices
 
 _ALL_PAIRS = 2_000_000  # up to this many pairs, testing them all is quicker than building trees
 _FAR = 1e18  # m, stands in for infinity

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcs_ros.model.arrays import Array
+from dcs_ros.arrays import Array
 
 CUSTOM = "custom"
 _DRONE_DRAG = (1.1, 1.1, 6.0)  # 1/s; the drone's input is a velocity demand

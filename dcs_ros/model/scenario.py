@@ -3,9 +3,13 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from dcs_ros.model.arrays import Array, digest
+import numpy as np
+
+from dcs_ros.arrays import Array, digest
+from dcs_ros.geometry.obstacles import Obstacle, Workspace, shapes_of
+from dcs_ros.geometry.shapes import Shapes
+from dcs_ros.geometry.spacing import Spacing
 from dcs_ros.model.dynamics import Dynamics
-from dcs_ros.model.obstacles import Obstacle, Workspace
 
 METHODS = ("fcc", "pcc", "mc")
 SOLVERS = ("fast", "reference")
@@ -105,3 +109,17 @@ class Scenario:
     def dimension(self) -> int:
         """2 or 3: the number of position axes, which all agents share."""
         return len(self.agents[0].profile.dynamics.position)
+
+    @cached_property
+    def shapes(self) -> Shapes:
+        """The obstacles, in their order."""
+        return shapes_of(self.obstacles, self.dimension)
+
+    def fenced(self, setback: float) -> Shapes:
+        """The obstacles, then a half-space `setback` (m) outside each face of the workspace."""
+        return self.shapes.joined(self.workspace.fence(setback)) if self.workspace else self.shapes
+
+    @cached_property
+    def spacing(self) -> Spacing:
+        radii = np.array([agent.profile.radius for agent in self.agents])
+        return Spacing(self.separation, self.clearance, radii, self.dimension)

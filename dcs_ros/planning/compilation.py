@@ -11,8 +11,8 @@ from dcs_ros.planning.admm import consensus
 from dcs_ros.planning.local_problem import half_planes
 from dcs_ros.planning.local_problem.condensed import pack_bodies
 from dcs_ros.planning.solvers.kernels import working_set
-from dcs_ros.planning.solvers.kernels.layout import CONSTRAINT
 from dcs_ros.planning.solvers.kernels.moments import excess_cost, paths_of
+from dcs_ros.planning.solvers.kernels.rows import CONSTRAINT
 
 _MODULES = (working_set.__file__, half_planes.__file__, consensus.__file__)
 
@@ -28,7 +28,7 @@ def warm_up() -> None:
     step, ends = np.eye(2)[None], np.array([[2, 2]], np.int64)
     weights, rest = np.concatenate([step, step]), np.zeros(2)
     profile = Profile(Dynamics(CUSTOM, step, step, (0, 1), ()), step[0], step[0], step, step, weights, weights)
-    bodies, rows = pack_bodies([Agent("", rest, rest, profile)], 1, "mc"), np.zeros(0, CONSTRAINT)
+    bodies, rows = pack_bodies([Agent("", rest, rest, profile)], 1, shaped=0), np.zeros(0, CONSTRAINT)
     values, penalties, none = np.zeros((1, 2)), np.ones((1, 3)), np.zeros((0, 3))
     with compiling_once(*_MODULES):
         working_set.solve(bodies, rows, rest, values, penalties, 1.0, none, np.zeros(0))
@@ -37,7 +37,7 @@ def warm_up() -> None:
         excess_cost(bodies, values, rest)
         paths = paths_of(bodies, values)
         half_planes.linearise(
-            half_planes.Hazards(none, none, np.zeros(0), True, True), paths, paths[0], values, 1.0, 1.0, rows
+            half_planes.Hazards(none, np.zeros(0), True, True), paths, paths[0], values, 1.0, 1.0, rows
         )
         consensus.update_duals(
             values, consensus.offer(values, values, values, 1.0), values, values, ends, values, values

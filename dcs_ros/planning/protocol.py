@@ -1,24 +1,20 @@
 """What the agents and their coordinator say to each other, whatever carries it.
 
 Planning runs in stages. The coordinator sends a `Directive` to each agent that has work, and the others rest.
-A working agent goes through these calls of `AgentPlanner`, where R is `directive.rounds`:
-
-    start(directive)    gives its global value of round 0
-    R times:
-        solve(globals)  takes its neighbours' global values of round r-1, gives its copies of round r
-        average(copies) takes its holders' copies of round r, gives its global value of round r
-    finish(globals)     takes its neighbours' global values of round R, gives its `StageResult`
+A working agent runs `AgentPlanner.run_stage`, which stops at each `Exchange` until its carrier has the shares that it
+awaits: first the global values, then for each of `directive.rounds` the copies and the global values again.
 
 Every neighbour and holder of a working agent works in that stage too, for as many rounds. The coordinator reviews
-the outcomes and directs the next stage. Agents are named by their index in the scenario.
+the results and directs the next stage. Agents are named by their index in the scenario.
 """
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from dcs_ros.model.arrays import Array
+from dcs_ros.arrays import Array
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Scenario
+from dcs_ros.planning.methods import method_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +58,16 @@ class Share(NamedTuple):
     """Flat: feed-forward controls, then gains, then radii, as long as `share_sizes` says."""
 
 
+class Exchange(NamedTuple):
+    """What an agent sends at one point of a stage. It goes on with one share from each of `senders`, in that order."""
+
+    round: int
+    of_copies: bool
+    """Whether copies go to their owners, and not a global value to its holders."""
+    sent: list[Share]
+    senders: tuple[int, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class StageResult:
     """One agent's state at the end of a stage."""
@@ -81,7 +87,7 @@ class StageResult:
     dual: Array
     """[R] the largest move of the global values that it sees, m"""
     seconds: Array
-    """[R+1] its computing time: `start`, then each round"""
+    """[R+1] its computing time: the opening, then each round"""
     fallbacks: int
     """Local problems of this stage that `fast` handed to `reference`."""
 
@@ -104,10 +110,7 @@ class Progress:
 
 def share_sizes(scenario: Scenario, agent: int) -> tuple[int, int, int]:
     """How many feed-forward, gain and radius entries a `Share` of this agent's variables holds."""
-    model, steps, settings = scenario.agents[agent].profile.dynamics, scenario.horizon, scenario.planner
-    gains = settings.history * model.controls * model.states * steps
-    return (
-        steps * model.controls,
-        gains if settings.method == "fcc" else 0,
-        steps + 1 if settings.method == "pcc" else 0,
-    )
+    model, steps = scenario.agents[agent].profile.dynamics, scenario.horizon
+    method = method_of(scenario)
+    gains = scenario.planner.history * model.controls * model.states * steps
+    return steps * model.controls, gains * method.shares_gains, (steps + 1) * method.shares_radii

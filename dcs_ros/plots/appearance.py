@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from dcs_ros.model.arrays import Array
-from dcs_ros.model.obstacles import Obstacle
+from dcs_ros.arrays import Array
+from dcs_ros.geometry.obstacles import Obstacle
 from dcs_ros.model.scenario import Scenario
 
 CONFIDENCE = 0.997
@@ -82,7 +82,7 @@ def bounds(scenario: Scenario, *clouds: tuple[Array, Array]) -> tuple[Array, Arr
     if workspace := scenario.workspace:
         corners = [np.where(np.abs(wall - low) < 2 * size, wall, low) for wall in (workspace.low, workspace.high)]
     else:
-        reach = [(o.center - o.half_size - o.radius, o.center + o.half_size + o.radius) for o in scenario.obstacles]
+        reach = zip(*scenario.shapes.bounds(), strict=True)
         near = [box for box in reach if (box[0] < high + size / 4).all() and (box[1] > low - size / 4).all()]
         corners = [np.where(np.abs(side - (low + high) / 2) < size, side, low) for box in near for side in box]
     return np.min([low, *corners], axis=0), np.max([high, *corners], axis=0)
@@ -94,11 +94,9 @@ def is_tall(low: Array, high: Array) -> bool:
 
 
 def cut_to(obstacle: Obstacle, low: Array, high: Array) -> tuple[Array, Array]:
-    """An obstacle's centre and half size [q], with a cylinder or a box that crosses the floor or ceiling cut there."""
-    centre, half = obstacle.center.astype(float), obstacle.half_size.astype(float)
-    if len(centre) == 3 and (bottom := max(centre[2] - half[2], low[2])) < (top := min(centre[2] + half[2], high[2])):
-        centre[2], half[2] = (bottom + top) / 2, (top - bottom) / 2
-    return centre, half
+    """The centre and half extent [q] of an obstacle, cut off at the floor and ceiling of this box."""
+    bottom, top = obstacle.cut_to(low[-1], high[-1]).shape.bounds()
+    return (bottom + top) / 2, (top - bottom) / 2
 
 
 def box_edges(low: Array, high: Array) -> Array:

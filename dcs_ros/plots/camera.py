@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcs_ros.model.arrays import Array, square_root
-from dcs_ros.model.obstacles import Obstacle
-from dcs_ros.plots.appearance import CIRCLE, box_edges, confidence_scale, cut_to, is_tall
+from dcs_ros.arrays import Array, square_root
+from dcs_ros.geometry.obstacles import Obstacle
+from dcs_ros.plots.appearance import CIRCLE, box_edges, confidence_scale, is_tall
 
 _ELEVATION, _TURN = np.radians(27), np.radians(24)
 _MOST_RAYS = 20_000_000  # points times obstacles, past which nothing is shown as hidden
@@ -68,13 +68,5 @@ class Camera:
             return covered
         ray = np.where(self.toward == 0, 1e-12, self.toward)
         for obstacle in obstacles:
-            centre, half = cut_to(obstacle, self.low, self.high)
-            offset, flat = points - centre, half > 0
-            # The stretch of each ray that lies between the flat faces, and its closest approach to the round core
-            crossings = (np.multiply.outer([-1, 1], half[flat]) - offset[..., None, flat]) / ray[flat]
-            enter = crossings.min(axis=-2).max(axis=-1, initial=0.0)
-            leave = crossings.max(axis=-2).min(axis=-1, initial=np.inf)
-            along = (-(offset[..., ~flat] @ ray[~flat]) / (ray[~flat] @ ray[~flat] + 1e-30)).clip(enter, leave)
-            miss = np.linalg.norm(offset[..., ~flat] + along[..., None] * ray[~flat], axis=-1)
-            covered[(enter <= leave) & (miss <= obstacle.radius)] = 1.0
+            covered[obstacle.cut_to(self.low[2], self.high[2]).blocks(points, ray)] = 1.0
         return covered

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
-from dcs_ros.model.arrays import Array
+from dcs_ros.arrays import Array
 from dcs_ros.plots.appearance import ALARM, INK, MUTED
 from dcs_ros.plots.subject import Subject
 from dcs_ros.safety.distances import gaps, subdivide

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from dcs_ros.model.arrays import Array
+from dcs_ros.arrays import Array
 from dcs_ros.plots.appearance import ALARM, CONFIDENCE, INK, MUTED
 from dcs_ros.plots.camera import Camera
 from dcs_ros.plots.panel import GOAL_STYLE, START_STYLE, Panel

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import Collection, LineCollection, PolyCollection
 from matplotlib.patheffects import withStroke
 
-from dcs_ros.model.arrays import Array
+from dcs_ros.arrays import Array
 from dcs_ros.plots.appearance import CIRCLE, INK
 from dcs_ros.plots.camera import Camera
 from dcs_ros.plots.scenery import draw_scenery

@@ -6,8 +6,8 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_rgb
 from matplotlib.ticker import MaxNLocator
 
-from dcs_ros.model.arrays import Array
-from dcs_ros.model.obstacles import Obstacle
+from dcs_ros.arrays import Array
+from dcs_ros.geometry.obstacles import Obstacle
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.plots.appearance import CIRCLE, FAINT, MUTED, box_edges, cut_to
 from dcs_ros.plots.camera import Camera
@@ -91,9 +91,9 @@ def _face(centre: Array, half: Array, axis: int, side: float) -> Array:
 def _faces(obstacle: Obstacle, camera: Camera) -> list[tuple[Array, float]]:
     """An obstacle as outlines [points, 2] to paint in order, each with its light from 0 to 1."""
     centre, half = cut_to(obstacle, camera.low, camera.high)
-    middle, radius = camera.project(centre), obstacle.radius
+    middle, radius = camera.project(centre), half[0]
     if len(centre) == 2:
-        return [(middle + (radius * CIRCLE if radius else half * _SQUARE), 0.0)]
+        return [(middle + half * (_SQUARE if obstacle.kind == "box" else CIRCLE), 0.0)]
     toward = camera.toward
     if obstacle.kind == "box":
         seen = [(axis, np.sign(toward[axis])) for axis in range(3) if toward[axis]]
@@ -102,7 +102,7 @@ def _faces(obstacle: Obstacle, camera: Camera) -> list[tuple[Array, float]]:
         spot = np.array([-0.35, -0.4 if camera.turned else 0.4])
         return [(middle + radius * (t * spot + (1 - t) * CIRCLE), t * 0.9) for t in np.linspace(0, 0.94, 20)]
     normals = np.pad(CIRCLE, ((0, 0), (0, 1)))
-    top, bottom = (camera.project(centre + side * half + radius * normals) for side in (1, -1))
+    top, bottom = (camera.project(centre + half * np.add(normals, [0, 0, side])) for side in (1, -1))
     staves = [i for i in range(len(CIRCLE) - 1) if (normals[i] + normals[i + 1]) @ toward > 0]
     sides = [
         (np.array([top[i], top[i + 1], bottom[i + 1], bottom[i]]), 0.15 + 0.5 * normals[i] @ _LIGHT) for i in staves

@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
+from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError
 from dcs_ros.files.report import Report
-from dcs_ros.model.arrays import Array
 from dcs_ros.model.plan import Plan
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.plots.appearance import agent_colours, bounds, confidence_scale, ends
@@ -29,7 +29,7 @@ class Subject:
         self.count = len(scenario.agents)
         self.tubes = tubes(scenario, plan.policies)
         self.colours = agent_colours(self.count)
-        self.radii = np.array([agent.profile.radius for agent in scenario.agents])
+        self.radii = scenario.spacing.radii
         self.start, self.goal = ends(scenario, "start"), ends(scenario, "goal")
         self.flights = _flown_paths(scenario, flown)[None] if flown else self._sample(samples, seed)
         """[S, N, T+1, q]"""
@@ -49,7 +49,7 @@ class Subject:
     def footprint(self) -> float:
         """The radius that a typical agent takes up, m."""
         variance = np.median(np.einsum("nkii->nki", self.tubes.cov).max(axis=2).clip(0.0))
-        body = np.median(self.radii) + self.scenario.separation / 2
+        body = np.median(self.scenario.spacing.share())
         least = (self.high - self.low).max() * 1e-5
         return float(max(confidence_scale(self.scenario.dimension) * np.sqrt(variance), body, least))
 

@@ -6,14 +6,14 @@ from statistics import NormalDist
 
 import numpy as np
 
-from dcs_ros.model.arrays import Array
+from dcs_ros.arrays import Array
 from dcs_ros.model.plan import Certificate, Risk
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.safety.collisions import Finding, search
-from dcs_ros.safety.half_planes import standardise, tail
 from dcs_ros.safety.hazards import Limit, hazards, limits
 from dcs_ros.safety.moments import Batch, Tubes, batches, misfits
+from dcs_ros.safety.scores import standardise, tail
 
 GOAL_TOLERANCE = 5e-5
 """The error allowed in each entry of a terminal mean."""

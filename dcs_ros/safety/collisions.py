@@ -4,13 +4,14 @@ from dataclasses import dataclass, field, fields
 
 import numpy as np
 
+from dcs_ros.arrays import Array, Indices
 from dcs_ros.geometry.box_tree import BOXES, Overlaps
-from dcs_ros.model.arrays import Array, Indices
+from dcs_ros.geometry.shapes import Shapes
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.safety.distances import gaps
-from dcs_ros.safety.half_planes import best_normal, nearest_normal, score
 from dcs_ros.safety.hazards import Hazard
 from dcs_ros.safety.moments import Tubes, blend
+from dcs_ros.safety.scores import score
 
 _NEGLIGIBLE = 8.0  # scores above this (a probability of 6e-16) are not told apart
 _PRECISION = 0.004  # of the lowest score: about 1% of the probability
@@ -45,16 +46,15 @@ class _Cases:
     cov: Array
     next_cov: Array
     lag: Array
-    half: Array
-    radius: Array
+    body: Shapes
 
     def take(self, rows: Indices) -> "_Cases":
         return _Cases(*(getattr(self, column.name)[rows] for column in fields(self)))
 
-    def at(self, t: Array) -> tuple[Array, Array, Array, Array]:
-        """Mean, covariance, half size and radius at shares t [C] of the step."""
+    def at(self, t: Array) -> tuple[Array, Array, Shapes]:
+        """Mean, covariance and body at shares t [C] of the step."""
         mean = self.mean + t[:, None] * (self.next_mean - self.mean)
-        return mean, blend(self.cov, self.next_cov, self.lag, t), self.half, self.radius
+        return mean, blend(self.cov, self.next_cov, self.lag, t), self.body
 
 
 def search(scenario: Scenario, tubes: Tubes, hazard: Hazard, needed: float) -> Finding:
@@ -102,18 +102,19 @@ class _Search:
     def _gather(self, found: Overlaps) -> _Cases:
         (step, first, second), tubes, hazard = found, self._tubes, self._hazard
         ends = step, step + self._span
-        means = [tubes.mean[first, k] - hazard.centres(tubes.mean, second, k) for k in ends]
+        body = hazard.body(first, second)
+        means = [hazard.relative(tubes.mean, found._replace(layer=k)) - body.center for k in ends]
         covs = [
             part[first, k] + part[second, k] if hazard.moving else part[first, k]  # agents' noises are independent
             for part, k in ((tubes.cov, ends[0]), (tubes.cov, ends[1]), (tubes.lag, step))
         ]
-        return _Cases(first, second, step, means[0], means[1], covs[0], covs[1], covs[2], *hazard.body(first, second))
+        return _Cases(first, second, step, means[0], means[1], covs[0], covs[1], covs[2], body)
 
     def _settle(self, cases: _Cases) -> None:
         """Try a cheap normal on every case, and refine those that it leaves in doubt."""
-        normal, body = nearest_normal(cases.mean, cases.next_mean, cases.half), (cases.half, cases.radius)
+        normal = cases.body.normal_towards(cases.mean, cases.next_mean)
         bounds = np.minimum(
-            score(normal, cases.mean, cases.cov, *body), score(normal, cases.next_mean, cases.next_cov, *body)
+            score(normal, cases.mean, cases.cov, cases.body), score(normal, cases.next_mean, cases.next_cov, cases.body)
         )
         if bounds.min() < self._lowest - _PRECISION:
             self._probe(cases.take(bounds.argsort()[:_PROBES]), np.linspace(0, 1, 1 + 8 * self._span))
@@ -145,7 +146,7 @@ class _Search:
     def _solve(self, cases: _Cases, t: Array) -> Array:
         """The best normals at shares t of the step, whose scores are noted."""
         instant = cases.at(t)
-        normal = best_normal(*instant)
+        normal = cases.body.best_normal(*instant[:2])
         self._witness(cases, score(normal, *instant), t)
         return normal
 

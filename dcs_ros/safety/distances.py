@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from dcs_ros.arrays import Array, Indices
 from dcs_ros.geometry.box_tree import BOXES, Overlaps
-from dcs_ros.model.arrays import Array, Indices
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.safety.hazards import Hazard, Obstacles, Pairs
 
@@ -30,14 +30,8 @@ def gaps(hazard: Hazard, paths: Array) -> tuple[Array, Indices]:
 
 def gaps_of(hazard: Hazard, paths: Array, cases: Overlaps) -> Array:
     """The distances [C, ...] beyond the required ones, for C cases of positions [N, K, ..., q]."""
-    step, first, second = cases
-    half, radius = (np.expand_dims(part, tuple(range(1, paths.ndim - 2))) for part in hazard.body(first, second))
-    beyond = np.abs(paths[first, step] - hazard.centres(paths, second, step)) - half
-    outside = beyond.clip(0.0)
-    distance = np.sqrt(np.einsum("...i,...i->...", outside, outside))
-    inside = distance == 0
-    distance[inside] = beyond[inside].max(axis=-1)
-    return distance - radius
+    bodies = hazard.body(cases.first, cases.second)
+    return bodies[(slice(None), *[None] * (paths.ndim - 3))].distance(hazard.relative(paths, cases))
 
 
 def min_separation(scenario: Scenario, paths: Array) -> float:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dcs_ros.arrays import Array, Indices
 from dcs_ros.geometry.box_tree import BoxTree, Overlaps
-from dcs_ros.model.arrays import Array, Indices
+from dcs_ros.geometry.shapes import Shapes
 from dcs_ros.model.scenario import Scenario
-from dcs_ros.safety.half_planes import ENDLESS
 from dcs_ros.safety.moments import Batch
 
 
@@ -20,9 +20,9 @@ class Pairs:
 
     def __init__(self, scenario: Scenario) -> None:
         self.names = [agent.name for agent in scenario.agents]
-        self.reach = np.array([agent.profile.radius for agent in scenario.agents]) + scenario.separation / 2
+        self.reach = scenario.spacing.share()
         self.exist = len(self.names) > 1 and bool(self.reach.any())
-        self._dimension = scenario.dimension
+        self._spacing = scenario.spacing
 
     def near(self, low: Array, high: Array) -> Iterator[Overlaps]:
         """The pairs that could touch while each agent's centre stays in its box [layers, N, q]."""
@@ -38,13 +38,13 @@ class Pairs:
         first, second = cKDTree(points).query(points, 2)[1].T
         return np.where(second == np.arange(len(points)), first, second)  # of equal points, either may come first
 
-    def centres(self, positions: Array, second: Indices, step: Indices) -> Array:
-        """Where the others [C] are at these steps [C], given all positions [N, T+1, ...]."""
-        return positions[second, step]
+    def relative(self, positions: Array, cases: Overlaps) -> Array:
+        """The positions [C, ...] that `body` is about, given all agents' [N, T+1, ...]."""
+        return positions[cases.first, cases.layer] - positions[cases.second, cases.layer]
 
-    def body(self, first: Indices, second: Indices) -> tuple[Array, Array]:
-        """The half sizes [C, q] and radii [C] of the rounded boxes that the relative positions must avoid."""
-        return np.zeros((len(first), self._dimension)), self.reach[first] + self.reach[second]
+    def body(self, first: Indices, second: Indices) -> Shapes:
+        """What the agents `first` [C] must stay out of."""
+        return self._spacing.keep_out(first, second)
 
 
 class Obstacles:
@@ -54,16 +54,13 @@ class Obstacles:
     moving = False
 
     def __init__(self, scenario: Scenario) -> None:
-        obstacles, q = scenario.obstacles, scenario.dimension
+        obstacles = scenario.obstacles
         self.names = [f"obstacles[{index}] ({obstacle.kind})" for index, obstacle in enumerate(obstacles)]
         self.exist = bool(obstacles)
-        self._center = np.array([obstacle.center for obstacle in obstacles]).reshape(-1, q)
-        self._half = np.array([obstacle.half_size for obstacle in obstacles]).reshape(-1, q).clip(None, ENDLESS)
-        self._radius = np.array([obstacle.radius for obstacle in obstacles])
-        self.reach = np.array([agent.profile.radius for agent in scenario.agents]) + scenario.clearance
+        self.reach = scenario.spacing.from_obstacles()
+        self._shapes = scenario.shapes
         if obstacles:
-            extent = self._half + self._radius[:, None]
-            self._tree = BoxTree((self._center - extent)[None], (self._center + extent)[None])
+            self._tree = BoxTree(*np.clip(self._shapes.bounds(), -1e30, 1e30)[:, None])
 
     def near(self, low: Array, high: Array) -> Iterator[Overlaps]:
         return BoxTree(low - self.reach[:, None], high + self.reach[:, None]).overlaps(self._tree)
@@ -71,13 +68,13 @@ class Obstacles:
     def nearby(self, points: Array) -> Indices:
         from scipy.spatial import cKDTree
 
-        return cKDTree(self._center).query(points)[1]
+        return cKDTree(self._shapes.center).query(points)[1]
 
-    def centres(self, positions: Array, second: Indices, step: Indices) -> Array:
-        return np.expand_dims(self._center[second], tuple(range(1, positions.ndim - 2)))
+    def relative(self, positions: Array, cases: Overlaps) -> Array:
+        return positions[cases.first, cases.layer]
 
-    def body(self, first: Indices, second: Indices) -> tuple[Array, Array]:
-        return self._half[second], self.reach[first] + self._radius[second]
+    def body(self, first: Indices, second: Indices) -> Shapes:
+        return self._shapes[second].grown(self.reach[first])
 
 
 Hazard = Pairs | Obstacles

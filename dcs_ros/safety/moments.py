@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
+from dcs_ros.arrays import Array, Indices, square_root
 from dcs_ros.errors import InputError
-from dcs_ros.model.arrays import Array, Indices, square_root
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Agent, Profile, Scenario
 

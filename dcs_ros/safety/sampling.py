@@ -7,16 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError
 from dcs_ros.geometry.box_tree import BOXES, Overlaps
-from dcs_ros.model.arrays import Array
 from dcs_ros.model.plan import Risk
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.safety.distances import gaps_of, subdivide
-from dcs_ros.safety.half_planes import TOLERANCE
 from dcs_ros.safety.hazards import Hazard, hazards, limits
 from dcs_ros.safety.moments import Batch, batches, disturbance_roots
+from dcs_ros.safety.scores import TOLERANCE
 
 # These bound the memory, in numbers.
 _POSITIONS = 1 << 24  # of the flights that share one spatial index

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dcs_ros.geometry.obstacles import Workspace
 from dcs_ros.model.arrays import Array
-from dcs_ros.model.obstacles import Workspace
 from dcs_ros.model.scenario import Agent
 from dcs_ros.vehicles.checks import climb_path
 from dcs_ros.vehicles.config import Settings

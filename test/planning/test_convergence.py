@@ -10,12 +10,12 @@ from dcs_ros.errors import InputError
 from dcs_ros.generators.field import field
 from dcs_ros.model.arrays import square_root
 from dcs_ros.model.scenario import METHODS
-from dcs_ros.planning.admm.penalty_schedule import LEAST_PAD
-from dcs_ros.planning.local_problem.condensed import GOAL_SHARE
+from dcs_ros.planning.local_problem.constraints import LEAST_PAD
 from dcs_ros.planning.local_problem.neighbourhood import OBSTACLE_PAD, Neighbourhood
 from dcs_ros.planning.protocol import Directive
 from dcs_ros.planning.runners.central import JointProblem
 from dcs_ros.planning.runners.worker import Worker
+from dcs_ros.planning.solvers.kernels.rows import GOAL_SHARE
 from test.planning.cases import build, crossing
 
 SETTLED_AGE = 48  # slack is dear, and nothing is pushed sideways
@@ -24,13 +24,13 @@ SETTLED_AGE = 48  # slack is dear, and nothing is pushed sideways
 def converge(scenario, rounds):
     """The outcomes of all agents, each a neighbour of every other, after a soft start and many more rounds."""
     everyone = range(len(scenario.agents))
-    team = Worker(scenario, [0] * len(everyone), 0, lambda outgoing: [])
-    outcomes = team.run(dict.fromkeys(everyone, Directive(0, 0, guess=1)), 0)
+    worker = Worker(scenario, [0] * len(everyone), 0, lambda outgoing: [])
+    outcomes = worker.run(dict.fromkeys(everyone, Directive(0, 0, guess=1)), 0)
     for stage, (age, length) in enumerate([(0, SETTLED_AGE), (SETTLED_AGE, rounds)], 1):
         others = [tuple(j for j in everyone if j != i) for i in everyone]
         margins = [tuple(outcomes[j].track.margins for j in held) for held in others]
         directives = {i: Directive(stage, length, others[i], others[i], age, margins=margins[i]) for i in everyone}
-        outcomes = team.run(directives, length)
+        outcomes = worker.run(directives, length)
     return [outcomes[i] for i in everyone]
 
 
@@ -128,7 +128,7 @@ def test_fcc_with_frozen_half_planes_reaches_the_convex_optimum(monkeypatch):
     joint, linearise = JointProblem(scenario), Neighbourhood.linearise
     rows = dict(zip(scenario.agents, joint.values, strict=True))
     paths = dict(zip(scenario.agents, joint.paths, strict=True))
-    margins = joint.solos[0].feedback.margins
+    margins = joint.singles[0].feedback.margins
 
     def frozen(local, values, own_path, depth):
         local.margins[:] = margins

@@ -9,8 +9,8 @@ import pytest
 import dcs_ros
 from dcs_ros.errors import NoSafePlanError
 from dcs_ros.generators.field import field
+from dcs_ros.geometry.close_pairs import close_pairs
 from dcs_ros.model.scenario import METHODS
-from dcs_ros.planning.coordination.neighbours import close_pairs
 from dcs_ros.planning.protocol import share_sizes
 from dcs_ros.planning.runners.in_memory import plan_locally
 from test.planning.cases import build, configured, crossing, random_task

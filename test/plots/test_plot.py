@@ -10,7 +10,7 @@ from PIL import Image, ImageSequence
 import dcs_ros
 from dcs_ros.cli.main import main
 from dcs_ros.files.report import Report, save_report
-from dcs_ros.model.obstacles import Obstacle, Workspace
+from dcs_ros.geometry.obstacles import Obstacle, Workspace
 from dcs_ros.model.plan import Plan, Round
 from dcs_ros.model.policy import Policy
 from dcs_ros.plots import animation, plot

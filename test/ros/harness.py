@@ -19,7 +19,7 @@ PATIENCE = 90.0  # s; generous, because it only bounds tests that fail
 
 def compile_kernels():
     """Where `make setup` has not, so that no test's patience is spent on it."""
-    from dcs_ros.planning.admm.agent import warm_up
+    from dcs_ros.planning.compilation import warm_up
 
     warm_up()
 

@@ -30,15 +30,15 @@ import sys, time
 from dcs_ros.nodes.planner import node as planner
 from dcs_ros.planning.admm.agent import AgentPlanner
 
-def slow_once(self, directive, start=AgentPlanner.start):
-    AgentPlanner.start = start
+def slow_once(self, directive, start=AgentPlanner.run_stage):
+    AgentPlanner.run_stage = start
     print("computing", flush=True)
     end = time.monotonic() + float(sys.argv[1])
     while time.monotonic() < end:
         sum(range(1000))
     return start(self, directive)
 
-AgentPlanner.start = slow_once
+AgentPlanner.run_stage = slow_once
 sys.exit(planner.main())
 """
 

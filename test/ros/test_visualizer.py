@@ -5,7 +5,7 @@ from scipy.spatial.transform import Rotation
 from visualization_msgs.msg import Marker, MarkerArray
 
 from dcs_ros import msg
-from dcs_ros.model.obstacles import Obstacle, Workspace
+from dcs_ros.geometry.obstacles import Obstacle, Workspace
 from dcs_ros.model.plan import Plan
 from dcs_ros.nodes.launcher.rviz_config import write_rviz_config
 from dcs_ros.nodes.messages import conversions

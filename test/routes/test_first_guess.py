@@ -9,8 +9,7 @@ from dcs_ros.generators.field import field
 from dcs_ros.planning.diagnosis import diagnose
 from dcs_ros.planning.local_problem.single_agent import SingleAgent
 from dcs_ros.planning.protocol import Track
-from dcs_ros.planning.routes import first_guess
-from dcs_ros.planning.routes.clutter import clutter_of
+from dcs_ros.planning.routes.guess import first_guess
 from test.routes.cases import ACROSS, CLUTTER, ONE_AGENT, ROOM, box, build, cup, disc, document, door, moved, window
 
 MARGIN, NEED = 0.07, 0.17
@@ -29,7 +28,7 @@ def guess(scenario, index=0, number=1, avoid=(), margin=MARGIN):
 
 
 def clearance(scenario, path):
-    return clutter_of(scenario).clearance(path[:-1], path[1:], 1.0).min()
+    return scenario.shapes.clearance(path[:-1], path[1:], 1.0).min()
 
 
 def slanted_discs(gap):

@@ -6,8 +6,8 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from dcs_ros.geometry.obstacles import Obstacle
 from dcs_ros.model.dynamics import CUSTOM, Dynamics
-from dcs_ros.model.obstacles import Obstacle
 from dcs_ros.model.policy import Policy, PolicyRunner
 from dcs_ros.model.scenario import Agent, Profile, Scenario
 

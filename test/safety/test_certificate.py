@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
+from dcs_ros.geometry.obstacles import Obstacle, Workspace
 from dcs_ros.model.dynamics import built_in
-from dcs_ros.model.obstacles import Obstacle, Workspace
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Agent
 from dcs_ros.safety.certificate import certify

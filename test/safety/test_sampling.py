@@ -5,7 +5,7 @@ import pytest
 from scipy.special import ndtr
 
 from dcs_ros.errors import InputError
-from dcs_ros.model.obstacles import Obstacle, Workspace
+from dcs_ros.geometry.obstacles import Obstacle, Workspace
 from dcs_ros.safety import sampling
 from dcs_ros.safety.certificate import certify
 from dcs_ros.safety.distances import subdivide

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from dcs_ros.model.obstacles import Obstacle
+from dcs_ros.geometry.obstacles import Obstacle
 from dcs_ros.model.policy import Policy
 from dcs_ros.safety import collisions
 from dcs_ros.safety.certificate import certify

@@ -54,7 +54,7 @@ def _once_loaded(processes: Sequence[Process]) -> Iterator[Process]:
         import_module("dcs_ros.nodes.messages.conversions")
     yield from (process for process in processes if process.executable not in ("planner", "mission"))
     if SHARES_LIBRARIES and planners:
-        import_module("dcs_ros.planning.methods.quantiles")  # with most of SciPy that the mission node needs
+        import_module("scipy.special")  # with most of SciPy that the mission node needs
     yield from (process for process in processes if process.executable == "mission")
     if SHARES_LIBRARIES and len(planners) > 1:
         from dcs_ros.planning import compilation

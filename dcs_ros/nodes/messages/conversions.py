@@ -11,9 +11,9 @@ import numpy as np
 
 from dcs_ros import msg
 from dcs_ros.errors import InputError
+from dcs_ros.geometry.obstacles import Obstacle, Workspace
 from dcs_ros.model.arrays import Array
 from dcs_ros.model.dynamics import Dynamics
-from dcs_ros.model.obstacles import Obstacle, Workspace
 from dcs_ros.model.plan import Plan
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import BALLS, METHODS, SOLVERS, Agent, PlannerSettings, Profile, Scenario
@@ -111,6 +111,10 @@ def _profile_from_msg(message: msg.Profile, steps: int, q: int) -> Profile:
     return _PROFILES.setdefault((message.model, profile.key), profile)
 
 
+def _obstacle_to_msg(kind: str, center: Array, half_size: Array, radius: float) -> msg.Obstacle:
+    return msg.Obstacle(kind=kind, center=pack(center), half_size=pack(half_size), radius=float(radius))
+
+
 def _settings_from_msg(message: msg.Scenario) -> PlannerSettings:
     if message.method not in METHODS or message.solver not in SOLVERS or message.ball not in BALLS:
         raise InputError("a scenario message has an unknown method, solver or ball")
@@ -144,10 +148,7 @@ def scenario_to_msg(scenario: Scenario, mission: int) -> msg.Scenario:
         between_steps=scenario.between_steps,
         workspace_min=pack(workspace.low if workspace else None),
         workspace_max=pack(workspace.high if workspace else None),
-        obstacles=[
-            msg.Obstacle(kind=o.kind, center=pack(o.center), half_size=pack(o.half_size), radius=float(o.radius))
-            for o in scenario.obstacles
-        ],
+        obstacles=[_obstacle_to_msg(obstacle.kind, *obstacle.parameters) for obstacle in scenario.obstacles],
         profiles=[_profile_to_msg(profile) for profile in profiles.values()],
         names=[agent.name for agent in agents],
         profile_of=array("I", (index_of[agent.profile.key] for agent in agents)),

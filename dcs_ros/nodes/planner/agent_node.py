@@ -10,7 +10,7 @@ from dcs_ros.nodes.planner.share_topics import PostOffice, ShareTopics
 from dcs_ros.nodes.runtime import topics
 from dcs_ros.nodes.runtime.hosting import HostNode, LeanNode
 from dcs_ros.planning.admm.agent import AgentPlanner
-from dcs_ros.planning.protocol import Directive, Share, StageResult
+from dcs_ros.planning.protocol import Directive, Exchange, Share, StageResult
 
 _EARLY = 64  # letters kept for a stage whose directive has not come yet
 
@@ -38,8 +38,7 @@ class PlannerNode(LeanNode):
         self._stage: Generator[None, None, StageResult] | None = None
         self._globals: dict[int, Share] = {}
         self._copies: dict[int, Share] = {}
-        self._round = 0  # of the global values that are awaited; the copies awaited are of `_copies_round`
-        self._copies_round = 1
+        self._exchange = Exchange(0, False, [], ())
         self.shares.rest()
 
     def direct(self, directive: Directive) -> None:
@@ -58,11 +57,12 @@ class PlannerNode(LeanNode):
             self._early.append(letter)
         if letter.stage != directive.stage or self._stage is None:
             return False
+        copies_round = self._exchange.round + (not self._exchange.of_copies)
         if share.owner == self.index:
-            box, senders, awaited = self._copies, directive.holders, letter.round == self._copies_round
+            box, senders, awaited = self._copies, directive.holders, letter.round == copies_round
         else:
             box, senders = self._globals, directive.neighbours
-            awaited = letter.round == self._round and share.owner == share.sender
+            awaited = letter.round == self._exchange.round and share.owner == share.sender
         if not awaited or share.sender not in senders or share.sender in box:
             return False
         box[share.sender] = share
@@ -82,33 +82,27 @@ class PlannerNode(LeanNode):
         """The agents whose messages hold this one up."""
         if self._stage is None:
             return []
-        if self._round == self._copies_round:
-            return [other for other in self._directive.holders if other not in self._copies]
-        return [other for other in self._directive.neighbours if other not in self._globals]
+        return [other for other in self._exchange.senders if other not in self._box]
 
     def publish_policy(self, stage: int) -> None:
         assert self._planner is not None
         self._policy.publish(policy_to_msg(self._planner.policy_at(stage), self._post.mission, self.index))
 
     def _run(self, directive: Directive) -> Generator[None, None, StageResult]:
-        """The calls of one stage, in the protocol's order. It yields whenever it must wait."""
-        planner = self._planner = self._planner or AgentPlanner(self._post.scenario, self.index)
-        self._send(planner.start(directive))
-        for _ in range(directive.rounds):
-            copies = planner.solve((yield from self._collect(self._globals, directive.neighbours)))
-            self._round += 1
-            for copy in copies:
-                self._send(copy)
-            value = planner.average((yield from self._collect(self._copies, directive.holders)))
-            self._copies_round += 1
-            self._send(value)
-        return planner.finish((yield from self._collect(self._globals, directive.neighbours)))
+        """Carries the agent's stage over the topics. It yields whenever it must wait."""
+        self._planner = self._planner or AgentPlanner(self._post.scenario, self.index)
+        stage = self._planner.run_stage(directive)
+        self._exchange = next(stage)
+        while True:
+            for share in self._exchange.sent:
+                self.shares.send(Letter(self._post.mission, directive.stage, self._exchange.round, share))
+            while len(self._box) < len(self._exchange.senders):
+                yield
+            try:
+                self._exchange = stage.send([self._box.pop(sender) for sender in self._exchange.senders])
+            except StopIteration as end:
+                return end.value
 
-    @staticmethod
-    def _collect(box: dict[int, Share], senders: tuple[int, ...]) -> Generator[None, None, list[Share]]:
-        while len(box) < len(senders):
-            yield
-        return [box.pop(sender) for sender in senders]
-
-    def _send(self, share: Share) -> None:
-        self.shares.send(Letter(self._post.mission, self._directive.stage, self._round, share))
+    @property
+    def _box(self) -> dict[int, Share]:
+        return self._copies if self._exchange.of_copies else self._globals

@@ -21,7 +21,7 @@ from dcs_ros.nodes.planner.share_topics import PostOffice
 from dcs_ros.nodes.runtime import topics
 from dcs_ros.nodes.runtime.hosting import HostNode, run_node
 from dcs_ros.nodes.runtime.selection import AGENTS_HELP, select_agents
-from dcs_ros.planning.admm.agent import warm_up
+from dcs_ros.planning.compilation import warm_up
 
 _HEARTBEAT = 0.5  # s
 _REPEAT_AFTER = 2.0  # s with no step

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dcs_ros.arrays import Array, Indices
 from dcs_ros.compiled import kernel
-from dcs_ros.model.arrays import Array, Indices
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.admm.penalty_schedule import GAIN_PENALTY, RADIUS_PENALTY, RELAXATION
 from dcs_ros.planning.local_problem.condensed import condense
+from dcs_ros.planning.methods import method_of
 from dcs_ros.planning.protocol import Share, share_sizes
 from dcs_ros.planning.solvers.problem import CONTROLS, GAINS, RADII
 
@@ -17,7 +18,8 @@ class Consensus:
     """One row for the agent, then one for each neighbour. Of its own row it shares all but PCC's gains."""
 
     def __init__(self, scenario: Scenario, members: tuple[int, ...], own: Array, previous: "Consensus | None") -> None:
-        self.members, settings = members, scenario.planner
+        self.members = members
+        settings, method = scenario.planner, method_of(scenario)
         sizes = [share_sizes(scenario, j) for j in members]
         self._sizes = [sum(size) for size in sizes]
         self._ends = np.array([(size[0], sum(size)) for size in sizes], np.int64)
@@ -29,12 +31,12 @@ class Consensus:
         for b, j in enumerate(members):
             model = condense(scenario.agents[j].profile, settings.history)
             parts = [(CONTROLS, 1.0, settings.rho_v, model.effort)]
-            if settings.method == "pcc":
+            if method.shares_radii:
                 parts.append((RADII, RADIUS_PENALTY * model.stiffness, settings.rho_r, 1.0))
                 self._metres[b, 0] = model.metres[0]
             else:
                 self._metres[b] = model.metres
-            if settings.method == "fcc":
+            if method.shares_gains:
                 parts.append((GAINS, GAIN_PENALTY, settings.rho_k, model.effort))
             for part, automatic, given, unit in parts:
                 self._scaled[b, part], self._fixed[b, part] = (0.0, given / (2 * unit)) if given else (automatic, 0.0)
@@ -51,19 +53,19 @@ class Consensus:
         """Clear the dual variables."""
         self._duals.fill(0.0)
 
-    def receive(self, globals_: Sequence[Share], answered: bool) -> tuple[float, float]:
-        """Take the neighbours' global values. If they answer this agent's copies, return the residuals, in metres."""
-        before, self.common = self.common, self.common.copy()
-        for row, size, values in zip(
-            self.common, self._sizes, [self.value, *(s.values for s in globals_)], strict=True
-        ):
-            row[:size] = values
-        if not answered:
-            return 0.0, 0.0
-        return update_duals(self.local, self._offers, before, self.common, self._ends, self._metres, self._duals)
+    def receive(self, globals_: Sequence[Share]) -> None:
+        """Take the neighbours' global values z."""
+        self._before, self.common = self.common, self.common.copy()
+        values = [self.value, *(share.values for share in globals_)]
+        for row, size, value in zip(self.common, self._sizes, values, strict=True):
+            row[:size] = value
+
+    def update_duals(self) -> tuple[float, float]:
+        """y ← y + ρ (ṽ − z), for the over-relaxed copies ṽ. Gives the primal and the dual residual, m."""
+        return update_duals(self.local, self._offers, self._before, self.common, self._ends, self._metres, self._duals)
 
     def targets(self, penalty: float) -> Array:
-        """What the local problem is drawn towards, under the schedule's `penalty`."""
+        """z − y / ρ: what the local problem is drawn towards, under the schedule's `penalty`."""
         if penalty != self._penalty:
             before, self.penalties, self._penalty = self.penalties, self._scaled * penalty + self._fixed, penalty
             rescale_duals(self._duals, self._ends, before, self.penalties)
@@ -76,7 +78,7 @@ class Consensus:
         return [Share(members[0], members[b], self._offers[b, : self._sizes[b]]) for b in range(1, len(members))]
 
     def average(self, copies: Sequence[Share]) -> None:
-        """Renew the agent's global value from its own offer and its holders' copies."""
+        """z_i ← the mean of ṽ + y / ρ, over the agent itself and its holders."""
         total = self._offers[0, : self._sizes[0]].copy()
         for copy in copies:
             total += copy.values

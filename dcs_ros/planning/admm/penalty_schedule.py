@@ -7,6 +7,8 @@ rise, which damps the relinearisation and closes the last centimetres.
 from functools import cache
 from typing import NamedTuple
 
+from dcs_ros.planning.local_problem.constraints import DEAR, LEAST_PAD
+
 RETRY_AGE = 32
 """Where a group takes up a retry, whose order of passing would not survive the soft start."""
 GAIN_PENALTY = 16.0
@@ -16,9 +18,6 @@ RADIUS_PENALTY = 2.0
 OLD_AGE = 96
 """From here a group rests as soon as it keeps its margins."""
 RELAXATION = 1.5
-LEAST_PAD = 3e-3
-DEAR = 1e3
-"""A price of slack that no detour exceeds."""
 
 
 class Setting(NamedTuple):

@@ -25,8 +25,8 @@ class Coordinator:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, count = scenario, len(scenario.agents)
-        self._graph, self._ledger, self._recovery = Graph(scenario), History(scenario), Recovery(scenario)
-        self._verdict = PlanSelection(scenario)
+        self._graph, self._history, self._recovery = Graph(scenario), History(scenario), Recovery(scenario)
+        self._selection = PlanSelection(scenario)
         self._max_rounds = scenario.planner.max_rounds or MAX_ROUNDS
         self._stage, self._refusals, self._reheats = 0, 0, 0
         self._directives: dict[int, Directive] = {}
@@ -46,7 +46,7 @@ class Coordinator:
     @property
     def chosen_stages(self) -> list[int]:
         """For each agent, the stage whose policy is in the plan."""
-        return [outcome.stage for outcome in self._verdict.chosen]
+        return [outcome.stage for outcome in self._selection.chosen]
 
     def begin(self) -> dict[int, Directive]:
         """The first stage's directives. Raises `NoSafePlanError` if the scenario plainly has no plan."""
@@ -59,19 +59,19 @@ class Coordinator:
         shortfalls = self._take(outcomes)
         self._stage += 1
         self._directives = {}
-        if len(self._ledger.rounds) < self._max_rounds and self._stage <= 2 * self._max_rounds:
+        if len(self._history.rounds) < self._max_rounds and self._stage <= 2 * self._max_rounds:
             try:
                 self._directives = self._direct(shortfalls) or self._conclude()
             except NoSafePlanError as error:
                 self._failure = str(error)
         if not self._directives:
-            self._verdict.salvage(self._latest)
+            self._selection.salvage(self._latest)
         return self._directives
 
     def plan(self) -> Plan:
         """The cheapest certified plan, once `review` has given no more directives."""
-        rounds = tuple(self._ledger.rounds)
-        return self._verdict.plan(rounds, self._ledger.effort(), self._failure)
+        rounds = tuple(self._history.rounds)
+        return self._selection.plan(rounds, self._history.effort(), self._failure)
 
     def _take(self, outcomes: Mapping[int, StageResult]) -> list[float]:
         """Record a stage; return by how much each agent misses its margins."""
@@ -79,16 +79,16 @@ class Coordinator:
         self._first_costs = self._first_costs or [outcome.cost for outcome in self._latest]
         for i, directive in self._directives.items():
             self._ages[i] = directive.age + directive.rounds
-        self._ledger.enter(self._directives, self._latest)
+        self._history.enter(self._directives, self._latest)
         self._graph.update(self._latest)
         shortfalls = [max(o.shortfall, self._graph.unchecked.get(i, 0.0)) for i, o in enumerate(self._latest)]
-        rounds, missed = self._ledger.rounds, max(shortfalls)
+        rounds, missed = self._history.rounds, max(shortfalls)
         primal, dual = (rounds[-1].primal, rounds[-1].dual) if rounds else (0.0, 0.0)
         self.progress = Progress(
             len(rounds), total_cost(self._latest), primal, dual, 0.0 - missed, len(self._directives)
         )
         if not missed:
-            self._verdict.note(self._latest)
+            self._selection.note(self._latest)
         return shortfalls
 
     def _settled(self, group: Sequence[int], shortfalls: Sequence[float]) -> bool:
@@ -116,7 +116,7 @@ class Coordinator:
                 working.append((group, age))
         working = [(group, age) for group, age in working if directives.keys().isdisjoint(group)]
         rounds = stage_rounds(min((age for _, age in working), default=0))
-        rounds = min(rounds, self._max_rounds - len(self._ledger.rounds))
+        rounds = min(rounds, self._max_rounds - len(self._history.rounds))
         for group, age in working:
             for i in group:
                 self._next_age.pop(i, None)
@@ -126,16 +126,16 @@ class Coordinator:
 
     def _conclude(self) -> dict[int, Directive]:
         """Every group has settled: certify, then put back to work those at fault, or those that might do better."""
-        best = total_cost(self._verdict.chosen) if self._verdict.chosen else float("inf")
-        blamed = self._verdict.judge(self._latest)
+        best = total_cost(self._selection.chosen) if self._selection.chosen else float("inf")
+        blamed = self._selection.judge(self._latest)
         shortfalls = [1e-6 * (agent.name in blamed) for agent in self._scenario.agents]
         if blamed:
             self._refusals += 1
             return self._direct(shortfalls) if self._refusals <= _MAX_REFUSALS else {}
-        if self._verdict.chosen and total_cost(self._latest) < 0.99 * best and self._reheats < _MAX_REHEATS:
+        if self._selection.chosen and total_cost(self._latest) < 0.99 * best and self._reheats < _MAX_REHEATS:
             # In a crowd, who passes whom on which side was settled blindly. A second soft start undoes bad choices.
             self._reheats += 1
-            self._max_rounds = min(self._max_rounds, len(self._ledger.rounds) + 4 * RETRY_AGE)
+            self._max_rounds = min(self._max_rounds, len(self._history.rounds) + 4 * RETRY_AGE)
             for group in self._graph.groups():
                 crowded = sum(self._latest[i].cost - _CONGESTED * self._first_costs[i] for i in group) > 0
                 if crowded and len(group) > 2 and self._retried.isdisjoint(group):

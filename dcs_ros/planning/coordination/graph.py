@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dcs_ros.geometry.close_pairs import close_pairs
 from dcs_ros.model.scenario import Scenario
-from dcs_ros.planning.coordination.neighbours import close_pairs
 from dcs_ros.planning.protocol import StageResult
 
 # Distances as multiples of what a pair needs.
@@ -16,7 +16,7 @@ LEAVE = 1.3
 class Graph:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        self._bodies = scenario.separation / 2 + np.array([agent.profile.radius for agent in scenario.agents])
+        self._bodies = scenario.spacing.share()
         self._edges: set[tuple[int, int]] = set()
         self.neighbours: list[tuple[int, ...]] = []
         self.holders: list[tuple[int, ...]] = []

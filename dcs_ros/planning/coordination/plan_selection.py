@@ -6,6 +6,7 @@ from dcs_ros.errors import NoSafePlanError
 from dcs_ros.model.plan import Certificate, Effort, Plan, Round
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Scenario
+from dcs_ros.planning.methods import method_of
 from dcs_ros.planning.protocol import StageResult
 from dcs_ros.safety.certificate import certify
 
@@ -24,12 +25,10 @@ def refusal(scenario: Scenario, certificate: Certificate, rounds: int, advice: s
         advice = "planner.neighbors fixes who avoids whom: add the pair, or leave the key out"
     elif settings.max_rounds is not None and rounds >= settings.max_rounds:
         advice = "Raise planner.max_rounds"
-    elif settings.method == "mc" and settings.fixed_radius is not None:
+    elif method_of(scenario).fixed_radius is not None:
         advice = "Change planner.fixed_radius, or leave it out"
     elif not advice:
-        advice = "A longer horizon, more room or less noise may help" + ", as may method fcc" * (
-            settings.method != "fcc"
-        )
+        advice = "Try a longer horizon, more room or less noise" + method_of(scenario).or_narrower
     faults = "; ".join(certificate.faults[:_LISTED]) + f"; and {more} more" * (more > 0)
     return NoSafePlanError(f"no certified plan after {rounds} rounds: {faults}. {advice}")
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dcs_ros.arrays import Array
 from dcs_ros.errors import NoSafePlanError
-from dcs_ros.model.arrays import Array
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.protocol import Track
 
@@ -63,8 +63,7 @@ class _Traffic:
 
     def size(self, i: int) -> float:
         """An agent's share of the distance between two, m."""
-        body = self._scenario.separation / 2 + self._scenario.agents[i].profile.radius
-        return max(body + float(self.tracks[i].margins.mean()), 1e-3)
+        return max(float(self._scenario.spacing.share(i) + self.tracks[i].margins.mean()), 1e-3)
 
     def near(self, i: int) -> dict[int, float]:
         """The agents near one, the nearest first, with their least distance as a share of what the two need."""

@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dcs_ros.arrays import Array, Indices, square_root
 from dcs_ros.errors import NoSafePlanError
-from dcs_ros.geometry.boxes import gap, meeting
-from dcs_ros.model.arrays import Array, Indices, square_root
+from dcs_ros.geometry.boxes import meeting
+from dcs_ros.geometry.shapes import Shapes
 from dcs_ros.planning.diagnosis.fleet import SLACK, Fleet, place
-from dcs_ros.planning.methods.quantiles import half_plane_quantile, obstacle_margins
-from dcs_ros.planning.routes.clutter import clutter_of
 
 _SOLVED_AGENTS = 16  # MC's gains are solved for at most this many agents, those with least room at their goals
 
@@ -26,14 +25,15 @@ def check_crowding(fleet: Fleet) -> None:
     _refuse(_misses(fleet, "start", fleet.position_covariances(lambda profile: profile.start_cov)))
     least = fleet.position_covariances(lambda profile: profile.noise_cov[-1])
     _refuse(_misses(fleet, "goal", least))
-    settings = fleet.scenario.planner
-    if settings.method != "mc" or settings.fixed_radius is not None:
+    if fleet.method.optimises_gains or fleet.method.fixed_radius is not None:
         return
     # MC cannot shrink its covariance to fit. Its gains matter only where all of goal_cov would be too much.
     widest = _misses(fleet, "goal", fleet.position_covariances(lambda profile: profile.goal_cov))
     if widest:
+        from dcs_ros.planning.compilation import warm_up
         from dcs_ros.planning.local_problem.single_agent import SingleAgent
 
+        warm_up()
         metres = np.max([miss.metres for miss in widest], axis=0)
         for index in np.argsort(-metres, kind="stable")[: min(_SOLVED_AGENTS, (metres > SLACK).sum())]:
             least[index] = SingleAgent(fleet.scenario, int(index)).feedback.covariances[-1]
@@ -58,19 +58,18 @@ class _Spot:
     def __init__(self, fleet: Fleet, end: str, covariances: Array, key: str) -> None:
         self._scenario, self._radii, self._positions = fleet.scenario, fleet.radii, fleet.positions[end]
         self._end, self._covariances, self._key = end, covariances, key
-        self._margins = obstacle_margins(self._scenario, covariances)
-        self._method = self._scenario.planner.method
+        self._method = fleet.method
+        self._margins = fleet.method.margins(covariances)
 
     def _who(self, index: int) -> str:
         return f"agent {self._scenario.agents[index].name}: its {self._end} {place(self._positions[index])}"
 
     def _needs(self, key: str, value: float, radii: float, margin: float) -> str:
-        settings = self._scenario.planner
-        source = "planner.fixed_radius" if self._method == "mc" and settings.fixed_radius is not None else self._key
+        source = self._key if self._method.fixed_radius is None else "planner.fixed_radius"
         return (
-            f"method {self._method} needs {value + radii + margin:.4g} m ({key} {value:.4g}"
+            f"method {self._method.name} needs {value + radii + margin:.4g} m ({key} {value:.4g}"
             f"{f' + radius {radii:.4g}' * bool(radii)} + a margin of {margin:.3g} for {source}). Move the {self._end}, "
-            f"lessen {key} or {source}{', or use method fcc, whose margin is least' * (self._method != 'fcc')}"
+            f"lessen {key} or {source}{self._method.or_narrower}"
         )
 
     def _by_agent(self, metres: Array, *agents: Indices) -> Array:
@@ -82,7 +81,7 @@ class _Spot:
     def faces(self) -> Miss | None:
         if (box := self._scenario.workspace) is None:
             return None
-        margins = half_plane_quantile(self._scenario.risk) * np.sqrt(np.einsum("nii->ni", self._covariances).clip(0.0))
+        margins = self._method.quantile * np.sqrt(np.einsum("nii->ni", self._covariances).clip(0.0))
         room = np.stack([self._positions - box.low, box.high - self._positions], axis=2)
         missed = margins[..., None] - room
         if missed.max() <= SLACK:
@@ -97,18 +96,16 @@ class _Spot:
         )
 
     def obstacles(self) -> Miss | None:
-        scenario, clutter = self._scenario, clutter_of(self._scenario)
-        reach = (scenario.clearance + self._radii + self._margins)[:, None]
-        i, o = meeting(self._positions - reach, self._positions + reach, *clutter.bounds(0.0))
-        near, points, margins = clutter.take(o), self._positions[i], self._margins[i]
-        distances = np.minimum(np.maximum(near.low - points, points - near.high).max(axis=1), 0.0)
-        distances += gap(points, points, near.low, near.high) - near.radius
-        room = distances - scenario.clearance - self._radii[i]
-        if self._method == "fcc":
+        scenario = self._scenario
+        bodies = scenario.spacing.from_obstacles()
+        reach = (bodies + self._margins)[:, None]
+        i, o = meeting(self._positions - reach, self._positions + reach, *scenario.shapes.bounds())
+        near, points, margins = scenario.shapes[o], self._positions[i], self._margins[i]
+        distances = near.distance(points)
+        room = distances - bodies[i]
+        if self._method.directional:
             tight = room < margins
-            margins[tight] = self._towards(
-                self._covariances[i[tight]], (near.low - points)[tight], (near.high - points)[tight]
-            )
+            margins[tight] = self._towards(self._covariances[i[tight]], points[tight], near[tight])
         if (missed := margins - room).max(initial=0.0) <= SLACK:
             return None
         k = int(missed.argmax())
@@ -121,16 +118,17 @@ class _Spot:
 
     def pairs(self) -> Miss | None:
         scenario = self._scenario
-        reach = (scenario.separation / 2 + self._radii + self._margins)[:, None]
+        reach = (scenario.spacing.share() + self._margins)[:, None]
         i, j = meeting(*2 * (self._positions - reach, self._positions + reach))
         i, j = i[i < j], j[i < j]
         apart, margins = self._positions[j] - self._positions[i], self._margins[i] + self._margins[j]
         distances, radii = np.linalg.norm(apart, axis=1), self._radii[i] + self._radii[j]
-        room = distances - scenario.separation - radii
-        if self._method == "fcc":
+        near = scenario.spacing.keep_out(i, j)
+        room = near.distance(apart)
+        if self._method.directional:
             tight = room < margins
             summed = self._covariances[i[tight]] + self._covariances[j[tight]]
-            margins[tight] = self._towards(summed, apart[tight], apart[tight])
+            margins[tight] = self._towards(summed, apart[tight], near[tight])
         if (missed := margins - room).max(initial=0.0) <= SLACK:
             return None
         k = int(missed.argmax())
@@ -141,19 +139,18 @@ class _Spot:
             + self._needs("separation", scenario.separation, radii[k], margins[k]),
         )
 
-    def _towards(self, covariances: Array, low: Array, high: Array) -> Array:
-        """FCC's margins [k] for agents at the origin against boxes [k, q], with the best half-plane for each.
+    def _towards(self, covariances: Array, means: Array, shapes: Shapes) -> Array:
+        """FCC's margins [k] for agents at `means` [k, q] against shapes, with the best half-plane for each.
 
-        That is how much nearer to the box the agent's confidence ellipsoid comes than its mean. Projected gradient
+        That is how much nearer to the core the agent's confidence ellipsoid comes than its mean. Projected gradient
         steps stay within the ellipsoid, so stopping early can only understate it.
         """
-        roots = half_plane_quantile(self._scenario.risk) * square_root(covariances)
+        roots = self._method.quantile * square_root(covariances)
         widest = np.linalg.norm(roots, 2, axis=(1, 2)) if len(roots) else np.zeros(0)
-        point, unit = np.zeros_like(low), np.zeros_like(low)
-        distances = gap(point, point, low, high)
+        point, unit = means, np.zeros_like(means)
         for _ in range(40):
-            unit += np.einsum("kij,kj->ki", roots, point.clip(low, high) - point) / (widest[:, None] ** 2 + 1e-30)
+            unit += np.einsum("kij,kj->ki", roots, shapes.foot(point) - point) / (widest[:, None] ** 2 + 1e-30)
             unit /= np.maximum(np.linalg.norm(unit, axis=1, keepdims=True), 1.0)
-            point = np.einsum("kij,kj->ki", roots, unit)
-        left = gap(point, point, low, high)
-        return np.where(left > 1e-9, distances - left, widest)
+            point = means + np.einsum("kij,kj->ki", roots, unit)
+        before, left = (np.linalg.norm(shapes.foot(at) - at, axis=1) for at in (means, point))
+        return np.where(left > 1e-9, before - left, widest)

@@ -7,11 +7,10 @@ So the open cells hold every safe path, and a goal that they do not lead to is t
 import numpy as np
 from numpy.typing import NDArray
 
-from dcs_ros.geometry.boxes import gap, meeting
-from dcs_ros.model.arrays import Array, Indices
+from dcs_ros.arrays import Array, Indices
+from dcs_ros.geometry.boxes import meeting
+from dcs_ros.geometry.shapes import Shapes
 from dcs_ros.planning.diagnosis.fleet import SLACK, Fleet, place, position_part
-from dcs_ros.planning.methods.quantiles import obstacle_margins
-from dcs_ros.planning.routes.clutter import Clutter, clutter_of
 
 _MAX_CELLS = 20_000
 _SIZES = 4  # agents of this many sizes are checked, the largest first
@@ -19,11 +18,11 @@ _NAMED = 8  # obstacles in a message
 
 
 def check_enclosure(fleet: Fleet) -> None:
-    scenario, clutter = fleet.scenario, clutter_of(fleet.scenario)
+    scenario, clutter = fleet.scenario, fleet.scenario.shapes
     if not scenario.between_steps or not len(clutter):  # checked at the steps alone, a path may jump a wall
         return
     margins = _least_margins(fleet)
-    needs = scenario.clearance + fleet.radii + margins - SLACK
+    needs = scenario.spacing.from_obstacles() + margins - SLACK
     starts, goals = fleet.positions["start"], fleet.positions["goal"]
     suspects = np.arange(len(needs))
     for _ in range(_SIZES):
@@ -51,19 +50,19 @@ def check_enclosure(fleet: Fleet) -> None:
 
 def _least_margins(fleet: Fleet) -> Array:
     """The margin [N] that each agent has at every step and in every direction, whatever its gains."""
-    scenario, margins = fleet.scenario, np.zeros(len(fleet.radii))
+    margins = np.zeros(len(fleet.radii))
     for profile, members in fleet.members.items():
         noise = profile.noise_cov[:1] if profile.noise_cov.strides[0] == 0 else profile.noise_cov
         covariances = position_part(profile, np.concatenate([profile.start_cov[None], noise]))
-        if scenario.planner.method == "fcc":
+        if fleet.method.directional:
             covariances = np.linalg.eigvalsh(covariances)[:, :1, None]
-        margins[members] = obstacle_margins(scenario, covariances).min()
+        margins[members] = fleet.method.margins(covariances).min()
     return margins
 
 
-def _may_enclose(fleet: Fleet, clutter: Clutter, need: float) -> bool:
+def _may_enclose(fleet: Fleet, clutter: Shapes, need: float) -> bool:
     """Convex things enclose nothing unless they touch in a ring. All that is outside the workspace counts as one."""
-    i, j, _ = clutter.fenced(fleet.scenario.workspace, need).close_pairs(2 * need + SLACK)
+    i, j, _ = fleet.scenario.fenced(need).close_pairs(2 * need + SLACK)
     links = np.stack([i, j.clip(None, len(clutter))])[:, i < len(clutter)]
     while links.size:
         inner = (np.bincount(links.ravel())[links] > 1).all(axis=0)
@@ -73,7 +72,7 @@ def _may_enclose(fleet: Fleet, clutter: Clutter, need: float) -> bool:
     return False
 
 
-def _world(fleet: Fleet, clutter: Clutter, need: float) -> tuple[Array, Array]:
+def _world(fleet: Fleet, clutter: Shapes, need: float) -> tuple[Array, Array]:
     """The corners of a box that a path never has to leave."""
     if (box := fleet.scenario.workspace) is not None:
         return box.low, box.high
@@ -85,7 +84,7 @@ def _world(fleet: Fleet, clutter: Clutter, need: float) -> tuple[Array, Array]:
 class _Cells:
     """The open cells of a box, and the connected regions that they form."""
 
-    def __init__(self, clutter: Clutter, need: float, low: Array, high: Array) -> None:
+    def __init__(self, clutter: Shapes, need: float, low: Array, high: Array) -> None:
         from scipy.sparse import csr_matrix
         from scipy.sparse.csgraph import connected_components
 
@@ -125,15 +124,14 @@ class _Cells:
     def _touching(self, low: Array, high: Array, extra: float = 0.0) -> tuple[Indices, Indices]:
         clutter, reach = self._clutter, self._need + extra
         cell, o = meeting(low, high, *clutter.bounds(reach))
-        keep = gap(low[cell], high[cell], clutter.low[o], clutter.high[o]) <= clutter.radius[o] + reach
+        keep = clutter[o].distance_to(Shapes.boxes(low[cell], high[cell])) <= reach
         return cell[keep], o[keep]
 
     def _covered(self, low: Array, high: Array) -> NDArray[np.bool_]:
-        """Whether each box [n, q] lies wholly within `need` of one obstacle: if so, its farthest corner does."""
+        """Whether each box [n, q] lies wholly within `need` of one obstacle."""
         cell, o = self._touching(low, high)
-        near, covered = self._clutter.take(o), np.zeros(len(low), bool)
-        farthest = gap(high[cell], low[cell], near.low, near.high)  # with the corners swapped
-        covered[cell[farthest <= near.radius + self._need]] = True
+        covered = np.zeros(len(low), bool)
+        covered[cell[self._clutter[o].grown(self._need).covers(low[cell], high[cell])]] = True
         return covered
 
     def _cuts(self, low: Array, high: Array) -> tuple[Indices, Array]:
@@ -143,9 +141,10 @@ class _Cells:
         it hangs together at one corner, and cutting it would show nothing new.
         """
         cell, o = self._touching(low, high)
-        near, middle = self._clutter.take(o), (low + high) / 2
+        core_low, core_high = self._clutter[o].core_bounds
+        middle = (low + high) / 2
         upward, downward = np.zeros((2, *low.shape), bool)
-        for recedes, beyond in ((upward, high[cell] > near.high), (downward, low[cell] < near.low)):
+        for recedes, beyond in ((upward, high[cell] > core_high), (downward, low[cell] < core_low)):
             pair, along = np.nonzero(beyond)
             recedes[cell[pair], along] = True
         widths = (high - low) * (upward | downward)
@@ -153,7 +152,7 @@ class _Cells:
         rows, pairs = np.arange(len(low)), np.arange(len(cell))
         plane = middle[rows, axis]
         # Better than the middle is the face of a core that is nearest to it.
-        owner, faces = np.tile(cell, 2), np.append(near.low[pairs, axis[cell]], near.high[pairs, axis[cell]])
+        owner, faces = np.tile(cell, 2), np.append(core_low[pairs, axis[cell]], core_high[pairs, axis[cell]])
         inside = np.flatnonzero((faces > low[owner, axis[owner]]) & (faces < high[owner, axis[owner]]))
         inside = inside[np.lexsort((np.abs(faces - plane[owner])[inside], owner[inside]))]
         nearest = inside[np.diff(owner[inside], prepend=-1) != 0]

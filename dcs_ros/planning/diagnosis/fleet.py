@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from dcs_ros.arrays import Array
 from dcs_ros.errors import NoSafePlanError
-from dcs_ros.model.arrays import Array
 from dcs_ros.model.scenario import Profile, Scenario
+from dcs_ros.planning.methods import method_of
 
 SLACK = 1e-6  # m, or a share of a limit: a miss this small is left to the planner
 
@@ -14,6 +15,7 @@ SLACK = 1e-6  # m, or a share of a limit: a miss this small is left to the plann
 class Fleet:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
+        self.method = method_of(scenario)
         self.members: dict[Profile, list[int]] = {}
         """The agents of each profile."""
         for index, agent in enumerate(scenario.agents):
@@ -23,7 +25,7 @@ class Fleet:
         for profile, members in self.members.items():
             for end, positions in self.positions.items():
                 positions[members] = self.states(members, end)[:, list(profile.dynamics.position)]
-        self.radii = np.array([agent.profile.radius for agent in scenario.agents])
+        self.radii = scenario.spacing.radii
 
     def states(self, members: list[int], end: str) -> Array:
         """The `start` or `goal` states [M, n] of some agents with equally many states."""

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from dcs_ros.model.arrays import Array
+from dcs_ros.arrays import Array
 from dcs_ros.model.scenario import Profile
 from dcs_ros.planning.diagnosis.fleet import SLACK, Fleet
-from dcs_ros.planning.methods.quantiles import half_plane_quantile
 
 
 def check_noise(fleet: Fleet) -> None:
@@ -36,7 +35,7 @@ def _check_goal_covariance(fleet: Fleet, profile: Profile, members: list[int]) -
 
 
 def _check_speeds(fleet: Fleet, profile: Profile, top: Array, members: list[int]) -> None:
-    velocity, quantile = list(profile.dynamics.velocity), half_plane_quantile(fleet.scenario.risk)
+    velocity, quantile = list(profile.dynamics.velocity), fleet.method.quantile
     for end, key, covariance in (
         ("start", "start_cov", profile.start_cov),
         ("goal", "noise_cov", profile.noise_cov[-1]),

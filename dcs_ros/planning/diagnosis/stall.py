@@ -6,10 +6,9 @@ import numpy as np
 
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.diagnosis.fleet import place
-from dcs_ros.planning.methods.quantiles import pair_share
+from dcs_ros.planning.methods import method_of
 from dcs_ros.planning.protocol import Track
-from dcs_ros.planning.routes.clutter import clutter_of
-from dcs_ros.planning.routes.route_clearance import berth_of
+from dcs_ros.planning.routes.route_clearance import route_clearance
 from dcs_ros.planning.routes.shortest import find_route, travelled
 
 _HURRIED = 0.7  # of max_speed, as a mean over the trip: starting, stopping and margins need about the rest
@@ -17,11 +16,11 @@ _HURRIED = 0.7  # of max_speed, as a mean over the trip: starting, stopping and 
 
 def explain_stall(scenario: Scenario, track: Track, rival: int | None) -> str:
     """A sentence on the agent of `track`, and what may help. `rival` is the agent that it comes too close to."""
-    agent, method = scenario.agents[track.agent], scenario.planner.method
-    or_fcc = ", or use method fcc, whose margin is least" * (method != "fcc")
-    body, margin = scenario.clearance + agent.profile.radius, float(np.median(track.margins)) / pair_share(scenario)
+    agent, method = scenario.agents[track.agent], method_of(scenario)
+    body = float(scenario.spacing.from_obstacles(track.agent))
+    margin = float(np.median(track.margins)) / method.pair_share
     ends = np.array([agent.start_position, agent.goal_position])
-    found = find_route(scenario, berth_of(scenario, body, margin), ends, (), 1)
+    found = find_route(scenario, route_clearance(scenario, body, margin), ends, (), 1)
     if found is None:
         return f"No way round the obstacles was found for {agent.name}. Open a passage, or move its goal"
     graph, corners = found
@@ -30,11 +29,11 @@ def explain_stall(scenario: Scenario, track: Track, rival: int | None) -> str:
         widths = graph.clutter.clearance(inner, np.vstack([inner[1:], inner[-1]]), graph.need)
         if widths.min() < 0.97 * graph.need:
             tightest = inner[widths.argmin()]
-            obstacle = clutter_of(scenario).nearest(tightest[None], np.inf)[1][0]
+            obstacle = scenario.shapes.nearest(tightest[None], np.inf)[1][0]
             return (
                 f"The widest route found for {agent.name} is too narrow beside obstacles[{obstacle}], near "
-                f"{place(tightest)}: it leaves {widths.min():.3g} m on each side, and method {method} needs about "
-                f"{graph.need:.3g} m. Widen the gap, or lessen clearance or the noise{or_fcc}"
+                f"{place(tightest)}: it leaves {widths.min():.3g} m on each side, and method {method.name} needs about "
+                f"{graph.need:.3g} m. Widen the gap, or lessen clearance or the noise{method.or_narrower}"
             )
     if (top := agent.profile.max_speed) is not None:
         steps = (np.abs(np.diff(corners, axis=0)) / top).max(axis=1).sum() / scenario.dt
@@ -47,6 +46,7 @@ def explain_stall(scenario: Scenario, track: Track, rival: int | None) -> str:
     if rival is not None:
         return (
             f"No guess took {agent.name} past {scenario.agents[rival].name}. Give them a place to pass or a longer "
-            f"horizon, or lessen separation or the noise{or_fcc}"
+            f"horizon, or lessen separation or the noise{method.or_narrower}"
         )
-    return f"No guess kept {agent.name} within its margins. Raise horizon or its limits, or lessen the noise{or_fcc}"
+    remedy = f"Raise horizon or its limits, or lessen the noise{method.or_narrower}"
+    return f"No guess kept {agent.name} within its margins. {remedy}"

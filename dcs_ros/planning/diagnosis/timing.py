@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from dcs_ros.model.arrays import Array
+from dcs_ros.arrays import Array
 from dcs_ros.model.dynamics import CUSTOM, Dynamics
 from dcs_ros.model.scenario import Agent, Profile
 from dcs_ros.planning.diagnosis.fleet import SLACK, Fleet
-from dcs_ros.planning.methods.quantiles import half_plane_quantile
 
 _SUSPECTS = 4  # the most hurried agents, for which a linear programme decides
 _LONGEST = 4096  # steps: no least horizon is sought beyond this
@@ -27,7 +26,7 @@ def check_timing(fleet: Fleet) -> None:
             limits = ((speed, profile.max_speed), (control, profile.max_control))
             hurry[i] = max([0.0] + [(peak / top).max() for peak, top in limits if top is not None])
 
-    scenario, quantile = fleet.scenario, half_plane_quantile(fleet.scenario.risk)
+    scenario, quantile = fleet.scenario, fleet.method.quantile
     suspects = [int(i) for i in np.argsort(-hurry, kind="stable")[:_SUSPECTS] if hurry[i] > 1]
     late = [i for i in suspects if not _in_time(scenario.agents[i], scenario.horizon, quantile)]
     if late:

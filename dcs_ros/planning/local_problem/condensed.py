@@ -5,11 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from dcs_ros.model.arrays import Array, square_root
+from dcs_ros.arrays import Array, square_root
 from dcs_ros.model.scenario import Agent, Profile
 from dcs_ros.planning.solvers.kernels.layout import Bodies, lane_count
-
-GOAL_SHARE = 1 - 2e-4  # of the goal covariance that a plan may use, so that solver tolerances never exceed it
+from dcs_ros.planning.solvers.kernels.rows import GOAL_SHARE
 
 
 class Condensed:
@@ -144,8 +143,8 @@ def _stack(models: tuple[Condensed, ...]) -> Array:
     return tables
 
 
-def pack_bodies(agents: Sequence[Agent], history: int, method: str) -> Bodies:
-    """The kernels' view of an agent, given first, and its neighbours."""
+def pack_bodies(agents: Sequence[Agent], history: int, shaped: int, radii: bool = False) -> Bodies:
+    """The kernels' view of an agent, given first, and its neighbours. The first `shaped` have gains as variables."""
     models = [condense(agent.profile, history) for agent in agents]
     distinct = tuple(dict.fromkeys(models))
     dynamics = [agent.profile.dynamics for agent in agents]
@@ -160,6 +159,6 @@ def pack_bodies(agents: Sequence[Agent], history: int, method: str) -> Bodies:
         _stack(distinct),
         steps,
         history,
-        steps + 1 if method == "pcc" else 0,
-        {"fcc": len(agents), "pcc": 1, "mc": 0}[method],
+        steps + 1 if radii else 0,
+        shaped,
     )

@@ -1,39 +1,22 @@
-"""The constraints on one agent that never change: its goal covariance, its radii and its limits."""
+"""An agent's limits as rows, and what slack and pads cost."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from dcs_ros.model.arrays import Array, Records
+from dcs_ros.arrays import Array, Records
 from dcs_ros.model.scenario import Profile, Scenario
-from dcs_ros.planning.methods.quantiles import ball_quantile, half_plane_quantile
-from dcs_ros.planning.solvers.kernels.layout import CONSTRAINT, DEVIATION, FIXED, FROBENIUS, GOAL, POSITION, SPECTRAL
+from dcs_ros.planning.methods import method_of
+from dcs_ros.planning.solvers.kernels.rows import (
+    DEVIATION,
+    FIXED,
+    LIMIT_PAD,
+    join_rows,
+    make_rows,
+)
 
-LIMIT_PAD = 2e-4  # of a limit's scale, kept free so that solver tolerances never break it
-
-
-def make_rows(kind: int, steps: ArrayLike, **fields: object) -> Records:
-    """One hard constraint for each of `steps`; `fields` replace the defaults."""
-    rows = np.zeros(np.size(steps), CONSTRAINT)
-    for name, value in {"kind": kind, "step": steps, "axis": POSITION, "scale": 1.0, "price": np.inf, **fields}.items():
-        rows[name] = value
-    return rows
-
-
-def goal_row(scenario: Scenario) -> Records:
-    return make_rows(GOAL, scenario.horizon, quantile=1.0, offset=-1.0)
-
-
-def ball_rows(scenario: Scenario, length: float) -> Records:
-    """PCC: each radius holds its confidence ball."""
-    kind = FROBENIUS if scenario.planner.ball == "frobenius" else SPECTRAL
-    quantile = ball_quantile(scenario.risk, scenario.dimension)
-    return make_rows(kind, np.arange(scenario.horizon + 1), quantile=quantile, scale=length)
-
-
-def fixed_ball_rows(scenario: Scenario, radius: float) -> Records:
-    """MC with a fixed radius: the gains keep the risk beyond that radius, in any one direction, within bounds."""
-    steps, quantile = np.arange(1, scenario.horizon + 1), half_plane_quantile(scenario.risk)
-    return make_rows(SPECTRAL, steps, quantile=quantile, offset=-radius * (1 - LIMIT_PAD), scale=radius)
+DEAR = 1e3
+"""A price of slack that no detour exceeds."""
+LEAST_PAD = 3e-3
+"""The least extra distance between two agents, as a share of their need."""
 
 
 def limit_rows(scenario: Scenario, profile: Profile, length: float, variances: Array | None) -> Records:
@@ -49,7 +32,8 @@ def limit_rows(scenario: Scenario, profile: Profile, length: float, variances: A
         bounds += [(axis, later, -top, top, top) for axis, top in zip(model.velocity, profile.max_speed, strict=True)]
     if profile.max_control is not None:
         bounds += [(model.states + j, later - 1, -top, top, top) for j, top in enumerate(profile.max_control)]
-    quantile, parts = half_plane_quantile(scenario.risk), [np.zeros(0, CONSTRAINT)]
+    quantile = method_of(scenario).quantile
+    parts = []
     for axis, steps, low, high, scale in bounds:
         for sign, offset in ((1.0, low), (-1.0, -high)):
             rows = make_rows(DEVIATION, steps, axis=axis, normal=(sign, 0, 0), quantile=quantile, scale=scale)
@@ -58,4 +42,4 @@ def limit_rows(scenario: Scenario, profile: Profile, length: float, variances: A
                 rows["kind"], rows["quantile"] = FIXED, 0.0
                 rows["offset"] += quantile * np.sqrt(variances[steps, axis])
             parts.append(rows)
-    return np.concatenate(parts, dtype=CONSTRAINT)
+    return join_rows(*parts)

@@ -5,44 +5,31 @@ from functools import lru_cache
 
 import numpy as np
 
-from dcs_ros.model.arrays import Array, Records
+from dcs_ros.arrays import Array, Records
 from dcs_ros.model.scenario import Scenario
-from dcs_ros.planning.admm.penalty_schedule import LEAST_PAD
 from dcs_ros.planning.local_problem.condensed import pack_bodies
-from dcs_ros.planning.local_problem.constraints import ball_rows, goal_row, limit_rows, make_rows
-from dcs_ros.planning.local_problem.half_planes import Hazards, linearise
+from dcs_ros.planning.local_problem.constraints import LEAST_PAD, limit_rows
+from dcs_ros.planning.local_problem.half_planes import Hazards, hazards_of, linearise
 from dcs_ros.planning.local_problem.single_agent import SingleAgent
-from dcs_ros.planning.methods.quantiles import half_plane_quantile, pair_share
-from dcs_ros.planning.obstacle_index import obstacle_table
-from dcs_ros.planning.solvers.kernels.layout import CONSTRAINT, DEVIATION, FIXED, FROBENIUS, RADII
+from dcs_ros.planning.methods import method_of
+from dcs_ros.planning.methods.method import Method
 from dcs_ros.planning.solvers.kernels.moments import excess_cost, paths_of
+from dcs_ros.planning.solvers.kernels.rows import CONSTRAINT, FROBENIUS, join_rows
 from dcs_ros.planning.solvers.kernels.working_set import assess
 from dcs_ros.planning.solvers.problem import LocalProblem, WarmStart
 
 OBSTACLE_PAD = 1e-3  # of the agent's size
 
 
-@lru_cache(maxsize=64)
-def _plane_rows(steps: int, between_steps: bool, method: str, risk: float, pairs: int, obstacles: int) -> Records:
-    """The rows that `linearise` fills in."""
-    at = np.repeat(np.arange(steps + 1), 2)[2:-1] if between_steps else np.arange(1, steps + 1)
-    return make_rows(
-        {"fcc": DEVIATION, "pcc": RADII, "mc": FIXED}[method],
-        np.tile(at, pairs + obstacles),
-        other=np.repeat([*range(1, pairs + 1), *[0] * obstacles], len(at)),
-        quantile=half_plane_quantile(risk) if method == "fcc" else 0.0,
-    )
+_plane_rows = lru_cache(maxsize=64)(Method.plane_rows)
 
 
-def own_rows(scenario: Scenario, solo: SingleAgent) -> Records:
+def own_rows(scenario: Scenario, single: SingleAgent) -> Records:
     """The constraints that an agent has whatever is near it."""
-    method = scenario.planner.method
-    parts = [limit_rows(scenario, solo.agent.profile, solo.length, solo.feedback.variances if method == "mc" else None)]
-    if method == "pcc":
-        parts.insert(0, ball_rows(scenario, solo.length))
-    if method != "mc":
-        parts.insert(0, goal_row(scenario))
-    return np.concatenate(parts, dtype=CONSTRAINT)
+    method = method_of(scenario)
+    variances = None if method.optimises_gains else single.feedback.variances
+    limits = limit_rows(scenario, single.agent.profile, single.length, variances)
+    return join_rows(method.covariance_rows(single.length), limits)
 
 
 class Neighbourhood:
@@ -55,38 +42,33 @@ class Neighbourhood:
     def __init__(
         self,
         scenario: Scenario,
-        solo: SingleAgent,
+        single: SingleAgent,
         neighbours: tuple[int, ...],
         obstacles: tuple[int, ...],
         previous: "Neighbourhood | None" = None,
     ) -> None:
         self.neighbours, self.obstacles = neighbours, obstacles
-        self._solo, self._share, settings = solo, pair_share(scenario), scenario.planner
-        self.agents = [solo.agent, *(scenario.agents[j] for j in neighbours)]
-        self.bodies = pack_bodies(self.agents, settings.history, settings.method)
+        method = method_of(scenario)
+        self._single = single
+        self._share = method.pair_share
+        self.agents = [single.agent, *(scenario.agents[j] for j in neighbours)]
+        shaped = len(self.agents) if method.shares_gains else int(method.optimises_gains)
+        self.bodies = pack_bodies(self.agents, scenario.planner.history, shaped, method.shares_radii)
 
-        pairs, chosen, radius = len(neighbours), list(obstacles), solo.agent.profile.radius
-        centers, half_sizes, radii = obstacle_table(scenario)
-        boxes = np.zeros((2, pairs + len(chosen), 3))
-        boxes[0, pairs:], boxes[1, pairs:] = centers[chosen], half_sizes[chosen]
-        self._distances = np.empty(pairs + len(chosen))
-        self._distances[:pairs] = [scenario.separation + radius + other.profile.radius for other in self.agents[1:]]
-        self._distances[pairs:] = radii[chosen] + (scenario.clearance + radius + OBSTACLE_PAD * solo.length)
-        self._hazards = Hazards(
-            boxes[0], boxes[1], self._distances.copy(), scenario.between_steps, settings.method == "mc"
-        )
+        pairs = len(neighbours)
+        pad = OBSTACLE_PAD * single.length
+        cores, self._distances = hazards_of(scenario, single.index, list(neighbours), list(obstacles), pad)
+        self._hazards = Hazards(cores, self._distances.copy(), scenario.between_steps, not method.optimises_gains)
 
-        own = own_rows(scenario, solo) if previous is None else previous.rows[: previous.first_plane]
-        planes = _plane_rows(
-            scenario.horizon, scenario.between_steps, settings.method, scenario.risk, pairs, len(chosen)
-        )
+        own = own_rows(scenario, single) if previous is None else previous.rows[: previous.first_plane]
+        planes = _plane_rows(method, pairs, len(obstacles))
         self.first_plane, self._per_hazard = len(own), len(planes) // max(len(self._distances), 1)
         self.rows = np.empty(len(own) + len(planes), CONSTRAINT)
         np.concatenate([own.view(np.uint8), planes.view(np.uint8)], out=self.rows.view(np.uint8))  # records copy slowly
         self._planes = self.rows[len(own) :]
-        self._planes["scale"] = solo.length
+        self._planes["scale"] = single.length
         self._leeway = np.zeros(pairs)
-        self.margins = np.tile(solo.feedback.margins, (pairs + 1, 1))
+        self.margins = np.tile(single.feedback.margins, (pairs + 1, 1))
         """[bodies, T+1]: each body's margin to an obstacle"""
 
         self._prices, self._linearised = (0.0, 0.0), False
@@ -94,7 +76,7 @@ class Neighbourhood:
         if previous is not None:
             self._inherit(previous)
         elif self.bodies.shaped:
-            self.warm.multipliers[0] = solo.feedback.goal_multiplier
+            self.warm.multipliers[0] = single.feedback.goal_multiplier
 
     def _slices(self) -> dict[int | None, slice]:
         """The rows of the agent itself (None), of each neighbour, and of each obstacle (by its complement)."""
@@ -126,11 +108,11 @@ class Neighbourhood:
         if self._prices == (pairs, others):
             return
         self._prices = pairs, others
-        energy, own = self._solo.energy, self.rows[: self.first_plane]
+        energy, own = self._single.energy, self.rows[: self.first_plane]
         if len(own):
             own["price"] = np.where(own["kind"] < FROBENIUS, others * energy / own["scale"], np.inf)
         prices, split = self._planes["price"], len(self.neighbours) * self._per_hazard
-        prices[:split], prices[split:] = pairs * energy / self._solo.length, others * energy / self._solo.length
+        prices[:split], prices[split:] = pairs * energy / self._single.length, others * energy / self._single.length
 
     def path(self, values: Array) -> Array:
         """The agent's own mean positions [T+1, q] under `values` [bodies, variables]."""
@@ -138,7 +120,7 @@ class Neighbourhood:
 
     def cost(self, values: Array) -> float:
         """The agent's own expected cost under `values`."""
-        return self._solo.least_cost + excess_cost(self.bodies, values, self._solo.cheapest)
+        return self._single.least_cost + excess_cost(self.bodies, values, self._single.cheapest)
 
     def linearise(self, values: Array, own_path: Array, depth: float) -> None:
         """Put the neighbours' half-planes about the bodies' `values`, and the obstacles' about `own_path`."""
@@ -148,7 +130,7 @@ class Neighbourhood:
         )
 
     def problem(self, targets: Array, penalties: Array) -> LocalProblem:
-        return LocalProblem(self.agents, self.bodies, self.rows, self._solo.cheapest, targets, penalties)
+        return LocalProblem(self.agents, self.bodies, self.rows, self._single.cheapest, targets, penalties)
 
     def assess(self, values: Array, own_path: Array) -> tuple[float, Array]:
         """The most by which `values` miss a margin, with part of each pad as leeway, and the position covariances.

@@ -6,19 +6,18 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from dcs_ros.arrays import Array, Records
 from dcs_ros.errors import NoSafePlanError
-from dcs_ros.model.arrays import Array, Records
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Agent, Profile, Scenario
-from dcs_ros.planning.admm.penalty_schedule import DEAR
-from dcs_ros.planning.compilation import warm_up
 from dcs_ros.planning.local_problem.condensed import condense, pack_bodies
-from dcs_ros.planning.local_problem.constraints import fixed_ball_rows, goal_row, limit_rows
-from dcs_ros.planning.methods.quantiles import obstacle_margins
-from dcs_ros.planning.solvers.kernels.layout import CONSTRAINT
+from dcs_ros.planning.local_problem.constraints import DEAR, limit_rows
+from dcs_ros.planning.methods import method_of
+from dcs_ros.planning.solvers.choice import make_solver
 from dcs_ros.planning.solvers.kernels.moments import excess_cost
+from dcs_ros.planning.solvers.kernels.rows import join_rows
 from dcs_ros.planning.solvers.kernels.working_set import second_moments
-from dcs_ros.planning.solvers.problem import LocalProblem, UnsolvedError, WarmStart, make_solver
+from dcs_ros.planning.solvers.problem import LocalProblem, UnsolvedError, WarmStart
 
 _SPARE_RADIUS = 1.2
 
@@ -42,14 +41,12 @@ class Feedback:
 
 def _solve_feedback(scenario: Scenario, agent: Agent, rows: Records) -> Feedback:
     """The gains of the agent's cheapest policy under its goal covariance and `rows`."""
-    warm_up()
-    settings = scenario.planner
-    model, bodies = condense(agent.profile, settings.history), pack_bodies([agent], settings.history, "fcc")
+    settings, method = scenario.planner, method_of(scenario)
+    model = condense(agent.profile, settings.history)
+    bodies = pack_bodies([agent], settings.history, shaped=1)
     controls = model.cheapest_controls(agent)
-    cheapest, rows = (
-        np.concatenate([controls, model.free_gains]),
-        np.concatenate([goal_row(scenario), rows], dtype=CONSTRAINT),
-    )
+    cheapest = np.concatenate([controls, model.free_gains])
+    rows = join_rows(method.goal_row(), rows)
     warm = WarmStart.cold(bodies, len(rows))
     problem = LocalProblem([agent], bodies, rows, cheapest, cheapest[None], np.zeros((1, 3)))
     values = make_solver(settings.solver).solve(problem, warm)
@@ -61,7 +58,7 @@ def _solve_feedback(scenario: Scenario, agent: Agent, rows: Records) -> Feedback
         model.free_gain_cost + excess_cost(bodies, values, cheapest),
         covariances[0],
         variances,
-        obstacle_margins(scenario, covariances[0]),
+        method.margins(covariances[0]),
         warm.multipliers[0],
     )
 
@@ -76,17 +73,15 @@ def cheapest_feedback(scenario: Scenario, agent: Agent) -> Feedback:
         rest = np.zeros(len(agent.start))
         still, settings = Agent(agent.name, rest, rest, agent.profile), scenario.planner
         try:
-            known[agent.profile] = _solve_feedback(scenario, still, np.zeros(0, CONSTRAINT))
+            known[agent.profile] = _solve_feedback(scenario, still, join_rows())
         except UnsolvedError:
             raise NoSafePlanError(
                 f"agent {agent.name}: no feedback with planner.history {settings.history} brings its covariance within "
                 "goal_cov. Widen goal_cov, lessen start_cov or noise_cov, or raise planner.history"
             ) from None
-        if settings.method == "mc" and settings.fixed_radius:
-            with suppress(UnsolvedError):  # no gains fit the radius: keep the cheapest, and let the certificate judge
-                known[agent.profile] = _solve_feedback(
-                    scenario, still, fixed_ball_rows(scenario, settings.fixed_radius)
-                )
+        if len(rows := method_of(scenario).feedback_rows()):
+            with suppress(UnsolvedError):  # no gains meet them: keep the cheapest, and let the certificate judge
+                known[agent.profile] = _solve_feedback(scenario, still, rows)
     return known[agent.profile]
 
 
@@ -94,6 +89,8 @@ class SingleAgent:
     """One agent alone. Raises `NoSafePlanError` if its goal mean or covariance is out of reach."""
 
     def __init__(self, scenario: Scenario, index: int) -> None:
+        self.index = index
+        self._method = method = method_of(scenario)
         self.agent = agent = scenario.agents[index]
         profile, settings = agent.profile, scenario.planner
         self.model = condense(profile, settings.history)
@@ -107,24 +104,23 @@ class SingleAgent:
         self.path = states[:, list(profile.dynamics.position)]
         """[T+1, q]"""
         self.feedback = cheapest_feedback(scenario, agent)
-        self.length = max(scenario.separation / 2 + profile.radius + float(self.feedback.margins.mean()), 1e-3)
+        self.length = max(float(scenario.spacing.share(index) + self.feedback.margins.mean()), 1e-3)
         """Its size, margin included, m: the scale of tolerances."""
         travel = float(np.linalg.norm(self.path[-1] - self.path[0]))
         self.energy = self.model.stiffness * self.length * max(self.length, travel / 8)
         """The cost of a typical detour: the scale of the price of slack."""
         limited = scenario.workspace is not None or profile.max_speed is not None or profile.max_control is not None
-        if settings.method == "mc" and settings.fixed_radius is None and limited:
+        if limited and not method.optimises_gains and method.fixed_radius is None:
             rows = limit_rows(scenario, profile, self.length, None)
             rows["price"] = DEAR * self.energy / rows["scale"]
             with suppress(UnsolvedError):
                 self.feedback = _solve_feedback(scenario, agent, rows)
 
-        self._scenario = scenario
-        self._radii = self.feedback.margins[: scenario.horizon + 1 if settings.method == "pcc" else 0]
-        gains = self.model.free_gains[: 0 if settings.method == "mc" else None]
+        self._radii = self.feedback.margins[: scenario.horizon + 1 if method.shares_radii else 0]
+        gains = self.model.free_gains[: None if method.optimises_gains else 0]
         self.cheapest = np.concatenate([self.controls, self._radii, gains])
         """Its variables of least cost, with no goal covariance to meet."""
-        fixed = self.feedback.cost if settings.method == "mc" else self.model.free_gain_cost
+        fixed = self.model.free_gain_cost if method.optimises_gains else self.feedback.cost
         self.least_cost = self.model.mean_cost(agent.start, self.controls) + fixed
 
     def first_values(self) -> Array:
@@ -135,9 +131,9 @@ class SingleAgent:
     def policy(self, values: Array) -> Policy:
         """The policy that a row of the agent's variables stands for."""
         gains = values[len(self.controls) + len(self._radii) : len(self.cheapest)]
-        feedforward = values[: len(self.controls)].reshape(self._scenario.horizon, -1).copy()
+        feedforward = values[: len(self.controls)].reshape(-1, self.agent.profile.dynamics.controls).copy()
         return Policy(feedforward, self.model.gains(gains) if len(gains) else self.feedback.gains)
 
     def margins(self, covariances: Array) -> Array:
         """Its margins [T+1] to an obstacle, from the position covariances of the bodies whose gains are variables."""
-        return obstacle_margins(self._scenario, covariances[0]) if len(covariances) else self.feedback.margins
+        return self._method.margins(covariances[0]) if len(covariances) else self.feedback.margins

@@ -1,1 +1,16 @@
-"""x"""
+"""The paper's three algorithms. They share one ADMM round, and differ only as their classes here say."""
+
+from functools import lru_cache
+
+from dcs_ros.model.scenario import Scenario
+from dcs_ros.planning.methods.fcc import FullCovarianceConsensus
+from dcs_ros.planning.methods.mc import MeanConsensus
+from dcs_ros.planning.methods.method import Method
+from dcs_ros.planning.methods.pcc import PartialCovarianceConsensus
+
+_BY_NAME = {kind.name: kind for kind in (FullCovarianceConsensus, PartialCovarianceConsensus, MeanConsensus)}
+
+
+@lru_cache(maxsize=4)
+def method_of(scenario: Scenario) -> Method:
+    return _BY_NAME[scenario.planner.method](scenario)

@@ -8,12 +8,12 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 
+from dcs_ros.arrays import Array, Indices
 from dcs_ros.geometry.boxes import distinct
-from dcs_ros.model.arrays import Array, Indices
+from dcs_ros.geometry.shapes import Shapes
+from dcs_ros.geometry.waypoints import in_gaps, pushed_clear, round_corners
 from dcs_ros.model.scenario import Scenario
-from dcs_ros.planning.routes.clutter import Clutter, clutter_of
 from dcs_ros.planning.routes.route_clearance import RouteClearance
-from dcs_ros.planning.routes.waypoints import in_gaps, pushed_clear, round_corners
 
 _LATTICE_POINTS = {2: 1000, 3: 1800}
 _LINK_SPACINGS = {2: 3.3, 3: 2.05}  # a lattice point is linked to the points within this many spacings
@@ -25,7 +25,7 @@ _SQUEEZE_COST = 100.0  # missing a hundredth of the needed distance is as bad as
 class Roadmap:
     """Points [n, q], and the links [e] between them that touch no obstacle. A link works both ways."""
 
-    clutter: Clutter
+    clutter: Shapes
     """The obstacles and the workspace's faces."""
     need: float
     """m, the distance to keep from them."""
@@ -83,11 +83,13 @@ class Roadmap:
 
 
 @lru_cache(maxsize=8)
-def roadmap(scenario: Scenario, berth: RouteClearance, corners: tuple[tuple[float, ...], tuple[float, ...]]) -> Roadmap:
+def roadmap(
+    scenario: Scenario, clearance: RouteClearance, corners: tuple[tuple[float, ...], tuple[float, ...]]
+) -> Roadmap:
     """The roadmap of the box between two corners. It depends on its arguments alone, so sharing it changes no plan."""
     low, high = np.array(corners)
-    q, need = len(low), berth.need
-    clutter = clutter_of(scenario).fenced(scenario.workspace, berth.setback).within(low, high, 2 * need)
+    q, need = len(low), clearance.need
+    clutter = scenario.fenced(clearance.setback).within(low, high, 2 * need)
     lattice, spacing = _lattice(low, high)
     lattice = pushed_clear(lattice, clutter, need)
     stride = _LINK_SPACINGS[q] * spacing
@@ -97,7 +99,7 @@ def roadmap(scenario: Scenario, berth: RouteClearance, corners: tuple[tuple[floa
 
     gaps = in_gaps(clutter, need, low, high)
     rim = pushed_clear(round_corners(clutter, need, (low + high) / 2), clutter, need)
-    extra = np.vstack([gaps[clutter.nearest(gaps, need)[0] > berth.body], rim])
+    extra = np.vstack([gaps[clutter.nearest(gaps, need)[0] > clearance.body], rim])
     extra = np.unique(extra[((extra >= low - need) & (extra <= high + need)).all(axis=1)], axis=0)
     return bare._with_links(lattice, tail, head).linked_to(extra)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcs_ros.model.scenario import Scenario
-from dcs_ros.planning.methods.quantiles import half_plane_quantile, obstacle_margins
+from dcs_ros.planning.methods import method_of
 
 
 class RouteClearance(NamedTuple):
@@ -19,12 +19,11 @@ class RouteClearance(NamedTuple):
     """`need`, less the narrower margin that a face of the workspace asks for."""
 
 
-def berth_of(scenario: Scenario, body: float, margin: float) -> RouteClearance:
-    """The berth of an agent whose widest margin against an obstacle is `margin`."""
+def route_clearance(scenario: Scenario, body: float, margin: float) -> RouteClearance:
+    """For an agent whose widest margin against an obstacle is `margin`."""
     need = float(f"{max(body + margin, 1e-3):.4g}")  # rounded, so that like agents share a roadmap
-    if scenario.planner.method == "mc" and scenario.planner.fixed_radius is not None:
+    method = method_of(scenario)
+    if method.fixed_radius is not None:
         return RouteClearance(body, need, need)
-    per_deviation = float(obstacle_margins(scenario, np.eye(scenario.dimension)))
-    return RouteClearance(
-        body, need, need - (need - body) * half_plane_quantile(scenario.risk) / max(per_deviation, 1e-9)
-    )
+    per_deviation = float(method.margins(np.eye(scenario.dimension)))
+    return RouteClearance(body, need, need - (need - body) * method.quantile / max(per_deviation, 1e-9))

@@ -4,46 +4,45 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from dcs_ros.model.arrays import Array
+from dcs_ros.arrays import Array
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.protocol import Track
-from dcs_ros.planning.routes.clutter import clutter_of
 from dcs_ros.planning.routes.roadmap import Roadmap, roadmap
 from dcs_ros.planning.routes.route_clearance import RouteClearance
 
 
 def find_route(
-    scenario: Scenario, berth: RouteClearance, nominal: Array, avoid: Sequence[Track], guess: int
+    scenario: Scenario, clearance: RouteClearance, nominal: Array, avoid: Sequence[Track], guess: int
 ) -> tuple[Roadmap, Array] | None:
     """A roadmap that ends with the start and the goal, and the corners [k, q] of the best route on it.
 
     It searches near the trip first, then ever further while it finds no route as wide as the agent needs.
     """
     ends = nominal[[0, -1]]
-    elbow = max([2 * berth.need] + [scenario.separation + 2 * float(track.margins.max()) for track in avoid])
+    elbow = max([2 * clearance.need] + [scenario.separation + 2 * float(track.margins.max()) for track in avoid])
     pad = max(0.3 * float(np.ptp(nominal, axis=0).max()), 3 * elbow) * (1 + (guess - 1) % 3)
     best, widest = None, 0.0
-    for low, high in _windows(scenario, berth, nominal.min(axis=0), nominal.max(axis=0), pad):
-        graph = roadmap(scenario, berth, (tuple(low), tuple(high))).linked_to(ends)
+    for low, high in _windows(scenario, clearance, nominal.min(axis=0), nominal.max(axis=0), pad):
+        graph = roadmap(scenario, clearance, (tuple(low), tuple(high))).linked_to(ends)
         corners = graph.shortest()
         if corners is None:
             continue
-        width = graph.clutter.clearance(corners[:-1], corners[1:], berth.need).min()
-        if width > widest + 0.01 * berth.need:
+        width = graph.clutter.clearance(corners[:-1], corners[1:], clearance.need).min()
+        if width > widest + 0.01 * clearance.need:
             best, widest = (graph, corners), width
-        if width >= 0.99 * graph.clutter.nearest(ends, berth.need)[0].min():
+        if width >= 0.99 * graph.clutter.nearest(ends, clearance.need)[0].min():
             break
     return best
 
 
 def _windows(
-    scenario: Scenario, berth: RouteClearance, low: Array, high: Array, pad: float
+    scenario: Scenario, clearance: RouteClearance, low: Array, high: Array, pad: float
 ) -> Iterator[tuple[Array, Array]]:
     """Growing boxes round a trip, the last of which holds all that matters. Nearby trips get the same boxes."""
     if (room := scenario.workspace) is not None:
         limits = world = np.array([room.low, room.high])
     else:
-        corners = np.vstack([low, high, *clutter_of(scenario).bounds(2 * berth.need)])
+        corners = np.vstack([low, high, *scenario.shapes.bounds(2 * clearance.need)])
         corners = np.where(np.isfinite(corners), corners, low)
         world = np.array([np.minimum(corners.min(axis=0), low - pad), np.maximum(corners.max(axis=0), high + pad)])
         limits = np.array([-np.inf, np.inf])

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dcs_ros.arrays import Array, Indices
 from dcs_ros.compiled import compiling_once, kernel
-from dcs_ros.model.arrays import Array, Indices
 from dcs_ros.model.scenario import Scenario
-from dcs_ros.planning.methods.quantiles import pair_share
+from dcs_ros.planning.methods import method_of
 from dcs_ros.planning.protocol import Track
 from dcs_ros.planning.routes.roadmap import Roadmap
 from dcs_ros.planning.routes.shortest import at_times, paced, progress, travelled
@@ -34,7 +34,7 @@ def timed_route(
 
     Missing a margin is dear but allowed, so there is always an answer, which the other agents can then respond to.
     """
-    profile, horizon = scenario.agents[index].profile, scenario.horizon
+    horizon = scenario.horizon
     length = max(travelled(corners)[-1], 4 * graph.stride)
     legs = int(np.clip(2.5 * length / graph.stride, 20, _MAX_LEGS))
     steps, times = np.arange(horizon + 1.0), np.linspace(0.0, horizon, legs + 1)
@@ -42,10 +42,10 @@ def timed_route(
     points = graph.points - origin
 
     own = np.interp(times, steps, margin)
-    share = own * pair_share(scenario)
+    share = own * method_of(scenario).pair_share
     tracks, apart = np.zeros((legs + 1, len(avoid), len(origin))), np.zeros((legs + 1, len(avoid)))
     for column, track in enumerate(avoid):
-        bodies = scenario.separation + profile.radius + scenario.agents[track.agent].profile.radius
+        bodies = scenario.spacing.between(index, track.agent)
         tracks[:, column] = at_times(times, steps, track.path - origin)
         apart[:, column] = np.maximum(bodies + share + np.interp(times, steps, track.margins), 1e-3)
 

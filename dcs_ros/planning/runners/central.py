@@ -6,20 +6,23 @@ from time import perf_counter
 import cvxpy as cp
 import numpy as np
 
+from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError, NoSafePlanError
-from dcs_ros.model.arrays import Array
+from dcs_ros.geometry.close_pairs import close_pairs
 from dcs_ros.model.plan import Effort, Plan, Round
 from dcs_ros.model.scenario import Scenario
-from dcs_ros.planning.admm.penalty_schedule import LEAST_PAD, setting_at
-from dcs_ros.planning.coordination.neighbours import close_pairs
+from dcs_ros.planning.admm.penalty_schedule import setting_at
+from dcs_ros.planning.compilation import warm_up
 from dcs_ros.planning.coordination.plan_selection import refusal
 from dcs_ros.planning.diagnosis import diagnose
+from dcs_ros.planning.local_problem.constraints import LEAST_PAD
 from dcs_ros.planning.local_problem.neighbourhood import Neighbourhood
 from dcs_ros.planning.local_problem.single_agent import SingleAgent
-from dcs_ros.planning.methods.quantiles import pair_share
+from dcs_ros.planning.methods import method_of
 from dcs_ros.planning.protocol import Directive, Progress
-from dcs_ros.planning.routes.initial_guess import obstacles_along, open_guess
-from dcs_ros.planning.solvers.problem import UnsolvedError, make_solver
+from dcs_ros.planning.routes.initial_guess import initial_guess, obstacles_along
+from dcs_ros.planning.solvers.choice import make_solver
+from dcs_ros.planning.solvers.problem import UnsolvedError
 from dcs_ros.planning.solvers.reference import Block, minimise_within
 from dcs_ros.planning.solvers.statement import PolicyVariables
 from dcs_ros.safety.certificate import certify
@@ -36,45 +39,47 @@ class JointProblem:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, settings, count = scenario, scenario.planner, len(scenario.agents)
-        self.solos = [SingleAgent(scenario, i) for i in range(count)]
-        if (size := sum(len(solo.cheapest) for solo in self.solos)) > MAX_VARIABLES:
+        method = method_of(scenario)
+        warm_up()
+        self.singles = [SingleAgent(scenario, i) for i in range(count)]
+        if (size := sum(len(single.cheapest) for single in self.singles)) > MAX_VARIABLES:
             raise InputError(
                 f"the joint problem would have {size:,} variables, past the limit of {MAX_VARIABLES:,}. "
                 "Leave out --central, which is a baseline for small swarms"
             )
         solver, first = make_solver(settings.solver), Directive(0, 0, guess=1)
-        self._openings = [open_guess(scenario, i, solo, first, solver) for i, solo in enumerate(self.solos)]
+        self._guesses = [initial_guess(scenario, single, first, solver) for single in self.singles]
         self._variables = [
-            PolicyVariables(agent, settings.history, radii=settings.method == "pcc", gains=settings.method != "mc")
+            PolicyVariables(agent, settings.history, radii=method.shares_radii, gains=method.optimises_gains)
             for agent in scenario.agents
         ]
         self._pairs = {
             (min(i, j), max(i, j)) for i, held in enumerate(settings.neighbors or ()) for j in held if i != j
         }
-        self.move_to([opening.values for opening in self._openings])
+        self.move_to([guess.values for guess in self._guesses])
 
     def move_to(self, values: Sequence[Array]) -> None:
         """Take a row of variables for each agent, and constrain the pairs and obstacles that are near."""
         scenario = self._scenario
         self.values = np.zeros((len(values), max(map(len, values))))
         paths, margins, self.cost = [], [], 0.0
-        for row, own, solo, opening in zip(self.values, values, self.solos, self._openings, strict=True):
+        for row, own, single, guess in zip(self.values, values, self.singles, self._guesses, strict=True):
             row[: len(own)] = own
-            paths.append(opening.local.path(row[None]))
-            margins.append(pair_share(scenario) * solo.margins(opening.local.assess(row[None], paths[-1])[1]))
-            self.cost += opening.local.cost(row[None])
+            paths.append(guess.local.path(row[None]))
+            margins.append(method_of(scenario).pair_share * single.margins(guess.local.assess(row[None], paths[-1])[1]))
+            self.cost += guess.local.cost(row[None])
         self.paths = np.array(paths)
         if scenario.planner.neighbors is None:
-            bodies = np.array([[scenario.separation / 2 + agent.profile.radius] for agent in scenario.agents])
+            bodies = scenario.spacing.share()[:, None]
             near = close_pairs(self.paths, np.array(margins) + bodies, scenario.between_steps, _REACH)[0]
             self._pairs.update(map(tuple, near.tolist()))
         later: list[list[int]] = [[] for _ in values]  # the first of a pair holds its constraints
         for i, j in sorted(self._pairs):
             later[i].append(j)
         self._locals = []
-        for i, (solo, opening) in enumerate(zip(self.solos, self._openings, strict=True)):
+        for i, (single, guess) in enumerate(zip(self.singles, self._guesses, strict=True)):
             local = Neighbourhood(
-                scenario, solo, tuple(later[i]), obstacles_along(scenario, solo, paths[i], opening.routed)
+                scenario, single, tuple(later[i]), obstacles_along(scenario, single, paths[i], guess.routed)
             )
             local.announce(margins[i], [margins[j] for j in later[i]], LEAST_PAD)
             self._locals.append(local)
@@ -88,12 +93,12 @@ class JointProblem:
     def step(self, age: int) -> None:
         """Solve the convex problem about the present policies, under the schedule's setting at `age`."""
         setting = setting_at(age)
-        for local, opening in zip(self._locals, self._openings, strict=True):
-            local.set_prices(2 * setting.price, setting.wall_price(opening.routed))  # both of a pair pay for its slack
+        for local, guess in zip(self._locals, self._guesses, strict=True):
+            local.set_prices(2 * setting.price, setting.wall_price(guess.routed))  # both of a pair pay for its slack
         objective = sum(body.cost() for body in self._variables)
-        for body, solo in zip(self._variables, self.solos, strict=True):
+        for body, single in zip(self._variables, self.singles, strict=True):
             if body.r is not None:  # a radius that touches nothing is otherwise unbounded
-                objective += 1e-6 * solo.model.stiffness * cp.sum_squares(body.r)
+                objective += 1e-6 * single.model.stiffness * cp.sum_squares(body.r)
         minimise_within(objective, [body.reaches_goal() for body in self._variables], self._linearise(setting.depth))
         self.move_to([body.solution() for body in self._variables])
 
@@ -116,7 +121,9 @@ def plan_centrally(scenario: Scenario, on_progress: Callable[[Progress], None] |
             cost, paths = joint.cost, joint.paths
             joint.step(_PACE * turn)
             rounds.append(Round(joint.cost, 0.0, float(np.linalg.norm(joint.paths - paths, axis=2).max())))
-            policies = {solo.agent.name: solo.policy(row) for solo, row in zip(joint.solos, joint.values, strict=True)}
+            policies = {
+                single.agent.name: single.policy(row) for single, row in zip(joint.singles, joint.values, strict=True)
+            }
             certificate, missed = certify(scenario, policies), joint.shortfall()
             if safe := certificate.certified and not missed:
                 plans.append((joint.cost, policies, certificate))

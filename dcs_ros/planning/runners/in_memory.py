@@ -31,9 +31,9 @@ def plan_locally(
         coordinator = Coordinator(scenario)
         directives = coordinator.begin()
         warm_up()
-        with WorkerPool(scenario, min(workers, count) if workers else min(cores, max(count // 4, 1))) as crew:
+        with WorkerPool(scenario, min(workers, count) if workers else min(cores, max(count // 4, 1))) as pool:
             while directives:
-                directives = coordinator.review(crew.run(directives))
+                directives = coordinator.review(pool.run(directives))
                 if on_progress is not None:
                     on_progress(coordinator.progress)
     return coordinator.plan()

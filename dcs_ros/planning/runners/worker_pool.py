@@ -17,17 +17,17 @@ from dcs_ros.planning.protocol import Directive, Share, StageResult
 from dcs_ros.planning.runners.worker import Worker
 
 
-def _divide(scenario: Scenario, teams: int) -> list[int]:
-    """Each agent's team: equal slices across the swarm's longest side, so that few neighbours are parted."""
+def _divide(scenario: Scenario, workers: int) -> list[int]:
+    """Each agent's worker: equal slices across the swarm's longest side, so that few neighbours are parted."""
     middles = np.array([agent.start_position + agent.goal_position for agent in scenario.agents])
     rank = middles[:, np.ptp(middles, axis=0).argmax()].argsort(kind="stable").argsort()
-    return (rank * teams // len(middles)).tolist()
+    return (rank * workers // len(middles)).tolist()
 
 
 def _serve(
-    scenario: Scenario, team_of: Sequence[int], number: int, link: Connection, inherited: Sequence[Connection]
+    scenario: Scenario, worker_of: Sequence[int], number: int, link: Connection, inherited: Sequence[Connection]
 ) -> None:
-    """Run one team until the caller's end of `link` closes."""
+    """Run one worker until the caller's end of `link` closes."""
     if inherited:  # a forked process, whose parent takes Ctrl-C and whose death it must notice
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         for end in inherited:
@@ -37,23 +37,23 @@ def _serve(
         link.send(outgoing)
         return link.recv()
 
-    team = Worker(scenario, team_of, number, exchange)
+    worker = Worker(scenario, worker_of, number, exchange)
     with link, suppress(EOFError, OSError):
         try:
             while True:
-                link.send(team.run(*link.recv()))
+                link.send(worker.run(*link.recv()))
         except Exception as error:
             link.send(error)
 
 
 class WorkerPool:
-    """The caller's own team, and one more for each further worker. Use it as a context manager."""
+    """The caller's own worker, and more in processes of their own. Use it as a context manager."""
 
     def __init__(self, scenario: Scenario, workers: int) -> None:
-        self._team_of = _divide(scenario, workers)
-        self._team = Worker(scenario, self._team_of, 0, self._exchange)
+        self._worker_of = _divide(scenario, workers)
+        self._worker = Worker(scenario, self._worker_of, 0, self._exchange)
         self._links: list[Connection] = []
-        self._workers: list[Any] = []
+        self._processes: list[Any] = []
         # A fork starts at once, with the kernels loaded, but is safe only without other threads. Threads are slower:
         # they run side by side only inside the kernels.
         forking = (
@@ -63,9 +63,9 @@ class WorkerPool:
         for number in range(1, workers):
             here, there = multiprocessing.Pipe()
             self._links.append(here)
-            arguments = (scenario, self._team_of, number, there, self._links if forking else ())
-            self._workers.append(start(target=_serve, args=arguments, daemon=True))
-            self._workers[-1].start()
+            arguments = (scenario, self._worker_of, number, there, self._links if forking else ())
+            self._processes.append(start(target=_serve, args=arguments, daemon=True))
+            self._processes[-1].start()
             if forking:
                 there.close()
 
@@ -73,24 +73,24 @@ class WorkerPool:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for link, worker in zip(self._links, self._workers, strict=True):
+        for link, process in zip(self._links, self._processes, strict=True):
             link.close()
-            if not isinstance(worker, threading.Thread):
-                worker.kill()
-            worker.join()
+            if not isinstance(process, threading.Thread):
+                process.kill()
+            process.join()
 
     def run(self, directives: Mapping[int, Directive]) -> dict[int, StageResult]:
         """Run one stage."""
         rounds = max(directive.rounds for directive in directives.values())
         shares: list[dict[int, Directive]] = [{} for _ in range(len(self._links) + 1)]
         for i, directive in directives.items():
-            shares[self._team_of[i]][i] = directive
+            shares[self._worker_of[i]][i] = directive
         for link, share in zip(self._links, shares[1:], strict=True):
             link.send((share, rounds))
-        outcomes = self._team.run(shares[0], rounds)
+        results = self._worker.run(shares[0], rounds)
         for answer in self._collect():
-            outcomes.update(answer)
-        return outcomes
+            results.update(answer)
+        return results
 
     def _collect(self) -> list[Any]:
         try:
@@ -104,7 +104,7 @@ class WorkerPool:
 
     def _exchange(self, outgoing: Mapping[int, list[Share]]) -> list[Share]:
         posted = [outgoing, *self._collect()]
-        delivered = [[share for post in posted for share in post.get(team, ())] for team in range(len(posted))]
+        delivered = [[share for post in posted for share in post.get(worker, ())] for worker in range(len(posted))]
         for link, shares in zip(self._links, delivered[1:], strict=True):
             link.send(shares)
         return delivered[0]

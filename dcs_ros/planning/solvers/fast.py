@@ -4,9 +4,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from dcs_ros.model.arrays import Array
+from dcs_ros.arrays import Array
 from dcs_ros.planning.solvers.kernels import working_set
-from dcs_ros.planning.solvers.problem import LocalProblem, UnsolvedError, WarmStart, make_solver
+from dcs_ros.planning.solvers.problem import LocalProblem, UnsolvedError, WarmStart
 
 TOLERANCE = 1e-5  # of each constraint's scale
 _UNBOUNDED = 1e13  # a multiplier this many times the cost's own weights shows that no solution exists
@@ -32,4 +32,6 @@ class FastSolver:
         if unbounded:
             raise UnsolvedError("its hard constraints cannot all hold")
         self.fallbacks += 1
-        return make_solver("reference").solve(problem, warm)
+        from dcs_ros.planning.solvers.reference import ReferenceSolver  # CVXPY is slow to load
+
+        return ReferenceSolver().solve(problem, warm)

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from dcs_ros.model.arrays import Array, Records
+from dcs_ros.arrays import Array, Records
 from dcs_ros.model.scenario import Agent
 from dcs_ros.planning.solvers.kernels.layout import Bodies
 
@@ -24,7 +24,7 @@ class LocalProblem(NamedTuple):
     """The agent, then the neighbours that it holds copies of."""
     bodies: Bodies
     constraints: Records
-    """Records of type `kernels.layout.CONSTRAINT`."""
+    """Records of type `kernels.rows.CONSTRAINT`."""
     cheapest: Array
     """Body 0's variables of least cost."""
     targets: Array
@@ -56,13 +56,3 @@ class Solver(Protocol):
     def solve(self, problem: LocalProblem, warm: WarmStart) -> Array:
         """The best variables [bodies, variables]. Raises `UnsolvedError`."""
         ...
-
-
-def make_solver(name: str) -> Solver:
-    if name == "reference":
-        from dcs_ros.planning.solvers.reference import ReferenceSolver
-
-        return ReferenceSolver()
-    from dcs_ros.planning.solvers.fast import FastSolver
-
-    return FastSolver()

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcs_ros.model.arrays import Array, Records
-from dcs_ros.planning.solvers.kernels.layout import DEVIATION, GOAL, SPECTRAL, Bodies
+from dcs_ros.arrays import Array, Records
+from dcs_ros.planning.solvers.kernels.layout import Bodies
+from dcs_ros.planning.solvers.kernels.rows import DEVIATION, GOAL, SPECTRAL
 from dcs_ros.planning.solvers.kernels.working_set import assess
 from dcs_ros.planning.solvers.problem import LocalProblem, WarmStart
 from dcs_ros.planning.solvers.statement import Expression, PolicyVariables, impose, minimise

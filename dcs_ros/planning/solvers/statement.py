@@ -8,10 +8,9 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sparse
 
-from dcs_ros.model.arrays import Array, Records, square_root
+from dcs_ros.arrays import Array, Records, square_root
 from dcs_ros.model.scenario import Agent
-from dcs_ros.planning.local_problem.condensed import GOAL_SHARE
-from dcs_ros.planning.solvers.kernels.layout import DEVIATION, FROBENIUS, GOAL, POSITION, RADII, SPECTRAL
+from dcs_ros.planning.solvers.kernels.rows import DEVIATION, FROBENIUS, GOAL, GOAL_SHARE, POSITION, RADII, SPECTRAL
 from dcs_ros.planning.solvers.problem import UnsolvedError
 
 Expression = Any  # CVXPY's atoms are untyped

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from dcs_ros.arrays import Array
 from dcs_ros.compiled import subroutine
-from dcs_ros.model.arrays import Array
 
 ROOT_TWO = 2.0**0.5
 

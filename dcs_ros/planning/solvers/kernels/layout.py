@@ -10,27 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dcs_ros.arrays import Array, Indices
 from dcs_ros.compiled import subroutine
-from dcs_ros.model.arrays import Array, Indices
-
-# What a constraint keeps in hand for uncertainty, or which other constraint it is.
-FIXED, DEVIATION, RADII, FROBENIUS, SPECTRAL, GOAL = range(6)
-POSITION = -1
-
-CONSTRAINT = np.dtype(
-    [
-        ("kind", np.int32),
-        ("step", np.int32),
-        ("other", np.int32),  # the body whose position is subtracted, or 0
-        ("axis", np.int32),  # POSITION, or one entry of (state, control), whose sign is normal[0]
-        ("normal", np.float64, (3,)),
-        ("offset", np.float64),
-        ("quantile", np.float64),  # standard deviations to keep
-        ("scale", np.float64),  # a typical size, for tolerances
-        ("price", np.float64),  # the cost of a unit of slack; infinite for a hard constraint
-    ],
-    align=True,
-)
 
 
 class Bodies(NamedTuple):
@@ -66,7 +47,7 @@ class Model(NamedTuple):
     roots: Array
     """[n, n, lanes]: the square root of each disturbance's covariance"""
     factor: Array
-    """[history m, history m, lanes]: the Cholesky factor of each disturbance's cost, as `lanes.factorise` gives it"""
+    """[history m, history m, lanes]: each disturbance's cost, factorised by `batched_linalg.factorise`"""
     goal: Array
     """[n, n]: whitens the terminal covariance by the goal's"""
 

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dcs_ros.arrays import Array
 from dcs_ros.compiled import subroutine
-from dcs_ros.model.arrays import Array
 from dcs_ros.planning.solvers.kernels.batched_linalg import backward, factorise, forward
 from dcs_ros.planning.solvers.kernels.box_qp import solve_box_qp
 from dcs_ros.planning.solvers.kernels.cones import eigen, fill_rotation, project, trace
 from dcs_ros.planning.solvers.kernels.dual import Dual, covariances_at, rates_of, value_at
-from dcs_ros.planning.solvers.kernels.layout import DEVIATION, FROBENIUS, SPECTRAL
+from dcs_ros.planning.solvers.kernels.rows import DEVIATION, FROBENIUS, SPECTRAL
 from dcs_ros.planning.solvers.kernels.spread import Spread, add_curvature
 
 LEAST_ESTIMATE = 2e-5  # of a constraint's scale: the square root has no slope to follow at zero

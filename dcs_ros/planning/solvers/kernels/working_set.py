@@ -2,21 +2,14 @@
 
 import numpy as np
 
+from dcs_ros.arrays import Array, Records
 from dcs_ros.compiled import kernel, subroutine
-from dcs_ros.model.arrays import Array, Records
 from dcs_ros.planning.solvers.kernels.cones import trace
 from dcs_ros.planning.solvers.kernels.dual import make_dual, make_spreads, move_means, rooms_of, weights_of
-from dcs_ros.planning.solvers.kernels.layout import (
-    DEVIATION,
-    FROBENIUS,
-    GOAL,
-    POSITION,
-    SPECTRAL,
-    Bodies,
-    radii_at,
-)
+from dcs_ros.planning.solvers.kernels.layout import Bodies, radii_at
 from dcs_ros.planning.solvers.kernels.moments import covariances_of, means_of
 from dcs_ros.planning.solvers.kernels.newton import LEAST_ESTIMATE, maximise
+from dcs_ros.planning.solvers.kernels.rows import DEVIATION, FROBENIUS, GOAL, POSITION, SPECTRAL
 from dcs_ros.planning.solvers.kernels.spread import move_gains
 
 _MAX_PASSES = 60

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from dcs_ros.geometry.box_tree import BoxTree
-from dcs_ros.model.obstacles import Obstacle
+from dcs_ros.geometry.obstacles import Obstacle
 from dcs_ros.safety.distances import gaps, min_clearance, min_separation, subdivide
-from dcs_ros.safety.half_planes import ENDLESS, best_normal, score
 from dcs_ros.safety.hazards import Obstacles, Pairs
+from dcs_ros.safety.scores import score
 from test.safety.cases import random_cov, random_obstacle, seeded, walker, walking
 
 
@@ -32,10 +32,9 @@ def test_the_index_finds_exactly_the_overlapping_boxes(random):
 def test_no_normal_beats_the_best(random):
     q = random.integers(2, 4)
     obstacle, mean = random_obstacle(random, q, 0.0), random.normal(size=q) * 2
-    case = mean, random_cov(random, q, 0.3), obstacle.half_size.clip(None, ENDLESS), np.array(obstacle.radius)
-    if obstacle.kind == "box":
-        case = *case[:3], np.array(random.choice([0.0, 0.2]))
-    (normal,) = best_normal(*(part[None] for part in case))
+    shape = obstacle.shape.grown(random.choice([0.0, 0.2]))
+    case = mean, random_cov(random, q, 0.3), shape
+    (normal,) = shape[None].best_normal(mean[None], case[1][None])
     assert np.linalg.norm(normal) == pytest.approx(1)
     others = random.normal(size=(4000, q)) * 10 ** random.uniform(-4, 1, (4000, 1)) + normal
     others = np.concatenate([others * (random.random(others.shape) < 0.8), np.eye(q), -np.eye(q)])

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from dcs_ros.model.arrays import Array, Indices
+from dcs_ros.arrays import Array, Indices
 
 
 def close_pairs(paths: Array, sizes: Array, between_steps: bool, reach: float) -> tuple[Indices, Array, Array]:

@@ -4,50 +4,53 @@ from itertools import product
 
 import numpy as np
 
+from dcs_ros.arrays import Array
 from dcs_ros.geometry.boxes import meeting
-from dcs_ros.model.arrays import Array
-from dcs_ros.planning.routes.clutter import Clutter
+from dcs_ros.geometry.shapes import Shapes
 
-_BERTH = 1.1  # points keep this many times the needed distance, so that the lines between them keep about enough
+_SPARE = 1.1  # points keep this many times the needed distance, so that the lines between them keep about enough
 
 
-def pushed_clear(points: Array, clutter: Clutter, need: float) -> Array:
+def pushed_clear(points: Array, shapes: Shapes, need: float) -> Array:
     """Points [n, q] moved out to `need` from the obstacles. Those in a core or too narrow a gap are dropped."""
     points, crowded = points.copy(), np.arange(len(points))
     for _ in range(points.shape[1] + 1):
-        distance, nearest = clutter.nearest(points[crowded], need)
-        crowded, near = crowded[distance < need], clutter.take(nearest[distance < need])
-        foot = points[crowded].clip(near.low, near.high)
+        distance, nearest = shapes.nearest(points[crowded], need)
+        crowded = crowded[distance < need]
+        near = shapes[nearest[distance < need]]
+        foot = near.foot(points[crowded])
         away = points[crowded] - foot
         length = np.maximum(np.linalg.norm(away, axis=1), 1e-30)
-        points[crowded] = foot + away * ((near.radius + _BERTH * need) / length)[:, None]
+        points[crowded] = foot + away * ((near.radius + _SPARE * need) / length)[:, None]
     return np.delete(points, crowded, axis=0)
 
 
-def round_corners(clutter: Clutter, need: float, middle: Array) -> Array:
+def round_corners(shapes: Shapes, need: float, middle: Array) -> Array:
     """The corners of an octagon round each obstacle, in each plane of two axes. `middle` [q] places endless ones."""
     q = len(middle)
-    centre = middle.clip(clutter.low, clutter.high)
-    out = (clutter.radius + need * (1 + 1e-6))[:, None]
+    centre = shapes.foot(middle)
+    low, high = shapes.core_bounds
+    out = (shapes.radius + need * (1 + 1e-6))[:, None]
     points = []
     for sides in product((-1.0, 0.0, 1.0), repeat=q):
         side = np.array(sides)
         if np.abs(side).sum() == 2:
-            corner = np.where(side < 0, clutter.low, np.where(side > 0, clutter.high, centre))
+            corner = np.where(side < 0, low, np.where(side > 0, high, centre))
             for axis in np.flatnonzero(side):
                 points.append(corner + out * side * np.where(np.arange(q) == axis, 1.0, np.tan(np.pi / 8)))
     found = np.vstack(points)
     return found[np.isfinite(found).all(axis=1)]
 
 
-def in_gaps(clutter: Clutter, need: float, low: Array, high: Array) -> Array:
+def in_gaps(shapes: Shapes, need: float, low: Array, high: Array) -> Array:
     """Points in the middle of narrow gaps and before their mouths, within the box from `low` to `high`."""
-    i, j, width = clutter.close_pairs(3 * need)
-    first, second, width = clutter.take(i[width > 0]), clutter.take(j[width > 0]), width[width > 0]
-    inner_low, inner_high = np.maximum(first.low, second.low), np.minimum(first.high, second.high)
-    across = np.maximum(second.low - first.high, 0.0) - np.maximum(first.low - second.high, 0.0)
+    i, j, width = shapes.close_pairs(3 * need)
+    first, second, width = shapes[i[width > 0]], shapes[j[width > 0]], width[width > 0]
+    (first_low, first_high), (second_low, second_high) = first.core_bounds, second.core_bounds
+    inner_low, inner_high = np.maximum(first_low, second_low), np.minimum(first_high, second_high)
+    across = np.maximum(second_low - first_high, 0.0) - np.maximum(first_low - second_high, 0.0)
     normal = across / np.linalg.norm(across, axis=1, keepdims=True)
-    halfway = np.where(across > 0, first.high, first.low) + normal * (first.radius + width / 2)[:, None]
+    halfway = np.where(across > 0, first_high, first_low) + normal * (first.radius + width / 2)[:, None]
     # Two boxes leave a sheet of such middles, and a window is where two sheets cross.
     sheet_low = np.where(across == 0, inner_low, halfway).clip(low, high)
     sheet_high = np.where(across == 0, inner_high, halfway).clip(low, high)
