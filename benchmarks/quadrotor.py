@@ -10,15 +10,15 @@ import numpy as np
 from scipy.special import chdtri
 
 import dcs_ros
+from benchmarks.rehearsal import Rehearsal, rehearse, with_noise
 from benchmarks.results import parser_for, write_results
-from dcs_ros.flight.calibration import calibrate, with_noise
+from dcs_ros.flight.calibration import calibrate
 from dcs_ros.model.plan import Plan
 from dcs_ros.model.scenario import METHODS, Scenario
 from dcs_ros.safety.distances import gaps, min_separation, subdivide
 from dcs_ros.safety.hazards import hazards
 from dcs_ros.safety.moments import tubes
 from dcs_ros.vehicles.simulated.quadrotor import Conditions
-from dcs_ros.vehicles.simulated.rehearsal import Rehearsal, rehearse
 from dcs_ros.vehicles.simulated.world import QuadrotorWorld
 
 _WIND = (1.0, 0.0, 0.0)

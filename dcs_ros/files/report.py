@@ -44,6 +44,7 @@ def save_report(path: FilePath, report: Report) -> None:
 def load_report(path: FilePath) -> Report:
     with naming(path):
         top = read_json(path, _MOST_BYTES)
+        paths = top.get("paths", Section({}), Section)
         return Report(
             outcome=top.need("outcome", choice, OUTCOMES),
             reason=top.get("reason", "", words),
@@ -52,12 +53,8 @@ def load_report(path: FilePath) -> Report:
             min_separation=top.get("min_separation", None, figure),
             min_clearance=top.get("min_clearance", None, figure),
             max_tracking_error=top.get("max_tracking_error", None, figure),
-            paths={name: Section(top.entries["paths"]).need(name, _path) for name in top.get("paths", {}, _names)},
+            paths={name: paths.need(name, _path) for name in paths.entries},
         )
-
-
-def _names(value: Any) -> list[str]:
-    return list(Section(value).entries)
 
 
 def _path(value: Any) -> Array:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -48,24 +48,13 @@ def calibrate(scenario: Scenario, recordings: Sequence[Recording], window: float
     return [_calibrate(agents, recordings, max(1, round(window / scenario.dt))) for agents in groups.values()]
 
 
-def with_noise(scenario: Scenario, calibrations: Sequence[Calibration]) -> Scenario:
-    """The scenario with the calibrated noise in place of its own."""
-    agents = {agent.name: agent for agent in scenario.agents}
-    for found in calibrations:
-        profile = agents[found.agents[0]].profile
-        profile = replace(profile, noise_cov=np.broadcast_to(np.diag(found.noise_std**2), profile.noise_cov.shape))
-        agents.update({name: replace(agents[name], profile=profile) for name in found.agents})
-    return replace(scenario, agents=tuple(agents.values()))
-
-
 def _calibrate(agents: Sequence[Agent], recordings: Sequence[Recording], longest: int) -> Calibration:
     runs = [_disturbances(agent, each) for each in recordings for agent in agents if agent.name in each.states]
     steps = sum(int(np.isfinite(run).all(axis=1).sum()) for run in runs)
     if steps < _LEAST_STEPS:
-        raise InputError(
-            f"agents like {agents[0].name} have {steps} recorded steps; at least {_LEAST_STEPS} are needed"
-        )
-    variances, sums = [], runs
+        raise InputError(f"agents like {agents[0].name} have {steps} recorded steps, and need {_LEAST_STEPS} or more")
+    variances = []
+    sums = runs
     for length in range(1, longest + 1):
         whole = np.concatenate(sums)
         whole = whole[np.isfinite(whole).all(axis=1)]
@@ -79,7 +68,8 @@ def _calibrate(agents: Sequence[Agent], recordings: Sequence[Recording], longest
 
 def _disturbances(agent: Agent, recording: Recording) -> Array:
     """[K, n], NaN where a state was not measured."""
-    model, states, controls = agent.profile.dynamics, recording.states[agent.name], recording.controls[agent.name]
+    model = agent.profile.dynamics
+    states, controls = recording.states[agent.name], recording.controls[agent.name]
     steps = controls.shape[0] if controls.ndim else 0
     if states.shape != (steps + 1, model.states) or controls.shape != (steps, model.controls):
         raise InputError(

@@ -25,9 +25,7 @@ class Recording:
 
 
 def save_recording(path: FilePath, recording: Recording) -> None:
-    agents = {
-        name: {"states": states, "controls": recording.controls[name]} for name, states in recording.states.items()
-    }
+    agents = {name: {"states": x, "controls": recording.controls[name]} for name, x in recording.states.items()}
     write_atomically(path, to_json({"format": 1, "dt": recording.dt, "agents": agents}).encode() + b"\n")
 
 
@@ -38,7 +36,6 @@ def load_recording(path: FilePath) -> Recording:
             raise InputError("is not a flight record; `dcs swarm record:=FILE` writes one")
         agents = top.need("agents", Section)
         entries = {name: agents.need(name, Section) for name in agents.entries}
-        states, controls = (
-            {name: entry.need(key, array) for name, entry in entries.items()} for key in ("states", "controls")
-        )
+        states = {name: entry.need("states", array) for name, entry in entries.items()}
+        controls = {name: entry.need("controls", array) for name, entry in entries.items()}
         return Recording(top.need("dt", figure), states, controls)

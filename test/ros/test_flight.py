@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from rosgraph_msgs.msg import Clock
 
+from benchmarks.rehearsal import rehearse
 from dcs_ros import msg
 from dcs_ros.errors import NoSafePlanError
 from dcs_ros.files.scenario import load_scenario
@@ -17,7 +18,6 @@ from dcs_ros.nodes.messages import flight
 from dcs_ros.nodes.runtime import topics
 from dcs_ros.planning.runners.in_memory import plan_locally
 from dcs_ros.safety.moments import tubes
-from dcs_ros.vehicles.simulated.rehearsal import rehearse
 from dcs_ros.vehicles.simulated.world import World
 from test.ros.flying import Tower
 from test.vehicles.flights import KINEMATIC, LAGGING, crossing, scenario_of, steer
@@ -54,7 +54,7 @@ def test_a_mixed_fleet_flies_its_seeds_flight_however_it_is_delayed_and_then_fli
     ros.spin(0.5)
     last.send_signal(signal.SIGCONT)
     result, expected = tower.result(), rehearse(World(scenario, 5), plan.policies)
-    assert result.completed
+    assert result.outcome == "completed"
     assert np.array(list(result.paths.values())) == pytest.approx(expected.positions[:, :31], abs=1e-12)
     assert result.min_separation > scenario.separation and 0.0 < result.max_tracking_error < 0.15
     assert load_recording(tmp_path / "flight.json").controls["a1"] == pytest.approx(expected.recording.controls["a1"])
@@ -67,7 +67,7 @@ def test_a_mixed_fleet_flies_its_seeds_flight_however_it_is_delayed_and_then_fli
         assert starts[agent.name] == pytest.approx(agent.goal, abs=0.15)
     back = replace(scenario, agents=tuple(replace(a, start=starts[a.name], goal=a.start) for a in scenario.agents))
     result = tower.fly(steer(back), back)
-    assert result.completed
+    assert result.outcome == "completed"
     for agent in back.agents:
         assert result.paths[agent.name][0] == pytest.approx(agent.start_position)
         assert result.paths[agent.name][-1] == pytest.approx(agent.goal_position, abs=0.15)
@@ -78,7 +78,7 @@ def test_flown_covariances_match_the_planned_ones(ros):
     plan, tower = steer(scenario), Tower(ros, scenario, stray_margin=1e-6)
     launch(ros)
     result, planned = tower.fly(plan), tubes(scenario, plan.policies)
-    assert result.completed
+    assert result.outcome == "completed"
     offsets = np.array(list(result.paths.values())) - planned.mean
     assert (offsets**2).mean(axis=(0, 2)) == pytest.approx(planned.cov[0, :, 0, 0], rel=0.3)
 
@@ -118,7 +118,7 @@ def test_quadrotors_fly_the_room_in_a_wind_and_their_record_calibrates(ros, tmp_
     ros.start("simulator", vehicle="quadrotor", wind="1,0,0", speed=0)
     ros.start("controller", vehicle="quadrotor")
     result = tower.fly(plan)
-    assert result.completed and result.max_tracking_error < 0.1
+    assert result.outcome == "completed" and result.max_tracking_error < 0.1
     assert result.min_separation > scenario.separation and result.min_clearance > scenario.clearance
     (found,) = calibrate(scenario, [load_recording(record)])
     assert found.steps == 8 * 80

@@ -98,7 +98,7 @@ class Rig:
             for chore in node.chores:
                 chore()
             deliver(self.ros)
-        self.world.advance(0, [(np.array(commands[-1].control), None) for commands in self.commands])
+        self.world.advance(0, [flight.setpoint_from_msg(commands[-1], 2, 2) for commands in self.commands])
         self.track.append([state[:2] for state in self.world.states])
 
     def lose_mission_node(self):
@@ -178,7 +178,7 @@ def test_all_start_together_and_bad_or_old_messages_change_nothing(ros):
         deliver(ros)
 
     result = rig.result()
-    assert result.completed and result.max_tracking_error < 0.1
+    assert result.outcome == "completed" and result.max_tracking_error < 0.1
     starts = {next(flight.from_stamp(c.stamp) for c in commands if c.step == 1) for commands in rig.commands}
     assert len(starts) == 1
     assert np.array(rig.track[-1]) == pytest.approx(GOALS, abs=0.06)

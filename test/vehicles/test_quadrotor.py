@@ -3,10 +3,10 @@ import importlib.util
 import numpy as np
 import pytest
 
+from benchmarks.rehearsal import rehearse
 from dcs_ros.errors import InputError
 from dcs_ros.safety.moments import tubes
 from dcs_ros.vehicles.simulated.quadrotor import AIRFRAMES, Conditions, Quadrotor, check_setup, parse_wind
-from dcs_ros.vehicles.simulated.rehearsal import rehearse
 from dcs_ros.vehicles.simulated.world import QuadrotorWorld
 from test.vehicles.flights import LAGGING, scenario_of, steer
 

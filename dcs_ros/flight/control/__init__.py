@@ -1,1 +1,1 @@
-"""What runs beside each vehicle: its pilot, the shared timetable, and the crew that obeys the mission node."""
+"""What runs beside each vehicle: its pilot, the shared timetable, and the group that obeys the mission node."""

@@ -8,12 +8,13 @@ import numpy as np
 
 from dcs_ros.errors import InputError
 from dcs_ros.flight import NS
-from dcs_ros.flight.control.pilot import Pilot, Setpoint
-from dcs_ros.flight.control.protocol import Kind, Order, Phase, Status, Terms
+from dcs_ros.flight.control.pacing import Pacing
+from dcs_ros.flight.control.pilot import Pilot
+from dcs_ros.flight.control.protocol import Kind, Order, Phase, Setpoint, Status, Terms
 from dcs_ros.flight.control.timetable import Mode, Timetable
+from dcs_ros.model.arrays import Array
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Agent, Scenario
-from dcs_ros.vehicles import SIMULATED
 
 
 class Commands(NamedTuple):
@@ -26,20 +27,21 @@ class Commands(NamedTuple):
 
 
 class ControllerGroup:
-    """With a simulated vehicle, time is the simulator's, which waits for the commands; otherwise it runs by itself."""
+    """At each step: `locate` the pilots, send what `command` gives, and report the `status`."""
 
-    def __init__(self, agents: Sequence[Agent], dt: float, vehicle: str) -> None:
-        self.pilots = [Pilot(agent, dt, vehicle == "sim") for agent in agents]
+    def __init__(self, agents: Sequence[Agent], dt: float, pacing: Pacing) -> None:
+        self.pilots = [Pilot(agent, dt, pacing.exact) for agent in agents]
         self.terms = Terms(0, 0, 1.0, 0.5)
         self.phase = Phase.IDLE
         self.dt = dt
         self.time = 0
         """When the pilots were last located."""
-        self._vehicle, self._lock_step = vehicle, vehicle in SIMULATED
+        self._pacing = pacing
         self._by_name = {pilot.agent.name: pilot for pilot in self.pilots}
         self._unassigned: set[str] = set()
-        self._schedule = Timetable(0, 0, 0, 0, 0)
-        self._start, self._step = 0, -1
+        self._timetable = Timetable(0, 0, 0, 0, 0)
+        self._start = 0
+        self._step, self._commanded = -1, self._states()
         self._order, self._heard = Order(0, 0, Kind.END, 0, 0, 0), 0
 
     def assign(self, terms: Terms, scenario: Scenario, policies: Mapping[str, Policy]) -> None:
@@ -49,11 +51,14 @@ class ControllerGroup:
             raise InputError("an assignment has a stop or a time-out that is out of range")
         for agent in scenario.agents:
             pilot = self._by_name.get(agent.name)
-            if pilot is None or _layout(pilot.agent) != _layout(agent):
+            if pilot is None or layout(pilot.agent) != layout(agent):
                 raise InputError(f"an assignment does not fit this process's agents: {agent.name}")
         if terms.flight > self.terms.flight and self.phase != Phase.ACTIVE:
-            self.terms, self.phase, self.dt, self._unassigned = terms, Phase.IDLE, scenario.dt, set(self._by_name)
-            self._schedule = Timetable.of(scenario, self._vehicle, terms.stop_steps)
+            self.terms = terms
+            self.phase = Phase.IDLE
+            self.dt = scenario.dt
+            self._unassigned = set(self._by_name)
+            self._timetable = Timetable.of(scenario, self._pacing, terms.stop_steps)
             self._order = self._order._replace(flight=terms.flight, sequence=0)
         if terms == self.terms and self.phase == Phase.IDLE:
             for agent in scenario.agents:
@@ -64,17 +69,17 @@ class ControllerGroup:
 
     def obey(self, order: Order, now: int) -> bool:
         """Takes an order heard at `now`, and tells whether it was a new one for this flight."""
-        if order.flight != self.terms.flight or order.sequence <= self._order.sequence or order.kind > Kind.END:
-            return False
-        if self.phase == Phase.ACTIVE and order.start != self._start:
+        is_new = order.flight == self.terms.flight and order.sequence > self._order.sequence and order.kind <= Kind.END
+        if not is_new or (self.phase == Phase.ACTIVE and order.start != self._start):
             return False
         self._order, self._heard = order, now
         if self.phase == Phase.READY and order.kind != Kind.PREPARE:
-            late = (self.time if self._lock_step else now) > order.start
+            late = self._pacing.time(now, self.time) > order.start
             self.phase = Phase.DONE if late or order.kind == Kind.END else Phase.ACTIVE
-            self._start, self._step = order.start, self._schedule.first - 1
+            self._start = order.start
+            self._step, self._commanded = self._timetable.first - 1, self._states()
         if order.kind == Kind.FLY:
-            self._schedule.extend(order.until)
+            self._timetable.extend(order.until)
         elif order.kind != Kind.PREPARE:
             self.halt(order.until)
         return True
@@ -82,15 +87,15 @@ class ControllerGroup:
     def halt(self, step: int) -> None:
         """Begins the stop at `step`, or sooner. It joins a stop that has begun, unless that is older than any lease."""
         if self.phase == Phase.ACTIVE:
-            self._schedule.halt(max(step, self._step - math.ceil(2 * self.terms.link_timeout / self.dt)))
+            self._timetable.halt(max(step, self._step - math.ceil(2 * self.terms.link_timeout / self.dt)))
 
     def watch(self, now: int) -> int | None:
-        """If the mission node is lost, makes the lease final and gives the stop's step, for the other crews to hear."""
+        """If the mission node is lost, makes the lease final and gives the stop's step, for the others to hear."""
         lost = now - self._heard > self.terms.link_timeout * NS
-        if not (lost and self.phase == Phase.ACTIVE and self._schedule.cut_short):
+        if not (lost and self.phase == Phase.ACTIVE and self._timetable.cut_short):
             return None
-        self._schedule.halt(self._schedule.until)
-        return self._schedule.until
+        self._timetable.halt(self._timetable.until)
+        return self._timetable.until
 
     def step_due(self, now: int) -> int | None:
         """With a clock that runs by itself: the beginning of the step at `now`, if it has had no command yet."""
@@ -98,45 +103,49 @@ class ControllerGroup:
         time = now - (now - self._start) % period
         return time if time != self.time else None
 
+    def locate(self, time: int, hidden: Sequence[Array] = ()) -> None:
+        """Begins the step at `time`. `hidden` has each agent's states that a sample leaves out, if they are known."""
+        self.time = time
+        for row, pilot in enumerate(self.pilots):
+            pilot.locate(time, hidden[row] if hidden else 0.0)
+
     def command(self) -> Commands | None:
-        """The commands for the step at `time`. None if it has had them, or if the simulator must wait."""
-        schedule, step = self._schedule, (self.time - self._start) // round(self.dt * NS)
-        if self.phase == Phase.ACTIVE and step >= schedule.until and schedule.cut_short and not schedule.final:
-            if self._lock_step:
+        """The commands for the step at `time`. None if it has had them, or if the vehicles wait."""
+        timetable = self._timetable
+        step = (self.time - self._start) // round(self.dt * NS)
+        if self.phase == Phase.ACTIVE and step >= timetable.until and timetable.cut_short and not timetable.final:
+            if not self._pacing.runs_out(timetable.until - step):
                 return None
-            schedule.halt(schedule.until)
-        if self.phase == Phase.ACTIVE and step >= schedule.end:
+            timetable.halt(timetable.until)
+        if self.phase == Phase.ACTIVE and step >= timetable.end:
             self.phase = Phase.DONE
-        active = self.phase == Phase.ACTIVE and step >= schedule.first
-        if step <= self._step if active else self._lock_step:
+        active = self.phase == Phase.ACTIVE and step >= timetable.first
+        if step <= self._step if active else not self._pacing.holds:
             return None
         if active:
-            self._step = step
-        setpoints = [
-            (
-                index,
-                pilot.command(self.time, schedule if active else None, step if active else 0),
-                self._is_stale(pilot),
-            )
-            for index, pilot in enumerate(self.pilots)
-            if pilot.sample is not None
-        ]
-        return Commands(self.time, step if active else 0, schedule.mode(step) if active else Mode.HOLDING, setpoints)
+            self._step, self._commanded = step, self._states()
+        flown, step = (timetable, step) if active else (None, 0)
+        located = [(row, pilot) for row, pilot in enumerate(self.pilots) if pilot.sample is not None]
+        setpoints = [(row, pilot.command(self.time, flown, step), self._is_stale(pilot)) for row, pilot in located]
+        return Commands(self.time, step, timetable.mode(step) if active else Mode.HOLDING, setpoints)
 
     def status(self, now: int) -> Status:
-        states = [pilot.state * np.nan if self._is_stale(pilot) else pilot.state for pilot in self.pilots]
         return Status(
             tuple(self._by_name),
-            *(self.terms.flight, self.phase, self._step, self._schedule.until, self._schedule.final),
-            *(self._order.sequence, self._order.stamp, self._heard, self.time if self._lock_step else now),
-            np.concatenate(states),
+            *(self.terms.flight, self.phase, self._step, self._timetable.until, self._timetable.final),
+            *(self._order.sequence, self._order.stamp, self._heard, self._pacing.time(now, self.time)),
+            self._commanded if self.phase == Phase.ACTIVE else self._states(),
             np.concatenate([pilot.control for pilot in self.pilots]),
         )
+
+    def _states(self) -> Array:
+        return np.concatenate([pilot.state * np.nan if self._is_stale(pilot) else pilot.state for pilot in self.pilots])
 
     def _is_stale(self, pilot: Pilot) -> bool:
         return pilot.age > self.terms.state_timeout
 
 
-def _layout(agent: Agent) -> tuple[object, ...]:
+def layout(agent: Agent) -> tuple[object, ...]:
+    """What must stay the same of an agent from one mission to the next."""
     model = agent.profile.dynamics
-    return model.states, model.controls, model.position, model.velocity
+    return agent.name, model.states, model.controls, model.position, model.velocity

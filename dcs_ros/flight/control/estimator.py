@@ -25,7 +25,9 @@ class Air:
 
     def forget(self, velocity: Array) -> None:
         """Drops the steady part, which unlike the drag does not last from one flight to the next."""
-        self._steady, self._usual, self._learnt_for = np.zeros_like(velocity), velocity, 0.0
+        self._steady = np.zeros_like(velocity)
+        self._usual = velocity
+        self._learnt_for = 0.0
 
     def push(self, velocity: Array) -> Array:
         """[q], m/s^2"""
@@ -37,7 +39,8 @@ class Air:
         The steady part is the recent mean push, at the recent mean velocity. The drag is the least-squares slope of
         the rest against the velocity's change.
         """
-        change, share = velocity - self._usual, span / (_LEARNING_TIME + span)
+        change = velocity - self._usual
+        share = span / (_LEARNING_TIME + span)
         self._steady = (self._steady + share * (surprise / span - self.drag * change)).clip(-_MOST_PUSH, _MOST_PUSH)
         self._usual = self._usual + share * change
         self._learnt_for += span

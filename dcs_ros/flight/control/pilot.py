@@ -1,43 +1,16 @@
 """One agent's controller: it holds, flies the policy, slows along the planned path, and holds again."""
 
-from typing import NamedTuple
-
 import numpy as np
+from scipy.interpolate import CubicHermiteSpline
 
 from dcs_ros.flight import NS
 from dcs_ros.flight.control.estimator import Estimator
-from dcs_ros.flight.control.regulator import model_at, regulator
-from dcs_ros.flight.control.timetable import Mode, Timetable, along_path
+from dcs_ros.flight.control.protocol import Sample, Setpoint
+from dcs_ros.flight.control.regulator import hidden_states, model_at, regulator
+from dcs_ros.flight.control.timetable import Mode, Timetable
 from dcs_ros.model.arrays import Array
-from dcs_ros.model.dynamics import Dynamics
 from dcs_ros.model.policy import Policy, PolicyRunner
 from dcs_ros.model.scenario import Agent
-
-
-class Sample(NamedTuple):
-    """A measurement of one vehicle."""
-
-    time: int
-    """ns"""
-    position: Array
-    """[q], m"""
-    velocity: Array
-    """[q], m/s"""
-
-
-class Setpoint(NamedTuple):
-    """What the vehicle should do for one step, as msg/Command.msg describes it. Vectors are [q]."""
-
-    control: Array
-    acceleration: Array
-    position: Array
-    velocity: Array
-    feedforward: Array
-
-
-def hidden_states(model: Dynamics) -> list[int]:
-    """The states that are neither position nor velocity."""
-    return [index for index in range(model.states) if index not in model.position + model.velocity]
 
 
 class Pilot:
@@ -56,7 +29,8 @@ class Pilot:
         self._adopt(agent, dt)
 
     def _adopt(self, agent: Agent, dt: float) -> None:
-        self.agent, self._dt, self._model = agent, dt, agent.profile.dynamics
+        self.agent, self._model = agent, agent.profile.dynamics
+        self._dt = dt
         self._position, self._velocity = np.array(self._model.position), np.array(self._model.velocity, int)
         self.hidden = np.array(hidden_states(self._model), int)
         self._regulator = regulator(self._model, dt, self._exact)
@@ -64,7 +38,9 @@ class Pilot:
     def assign(self, agent: Agent, dt: float, policy: Policy) -> None:
         """Takes the policy of the next flight."""
         self._adopt(agent, dt)
-        self._policy, self._runner, self._steps_run = policy, PolicyRunner(agent, policy), 0
+        self._policy = policy
+        self._runner = PolicyRunner(agent, policy)
+        self._steps_run = 0
         self._mean = self._model.roll_out(agent.start, policy.feedforward)
         self._held_at: int | None = None
         self._slowed: tuple[int, Array, Array] | None = None
@@ -85,18 +61,19 @@ class Pilot:
             self._estimator.measure(*self.sample)
             position, velocity = self._estimator.predict(time)
         self.state = np.empty(self._model.states)
-        self.state[self._position], self.state[self.hidden] = position, hidden
+        self.state[self._position] = position
+        self.state[self.hidden] = hidden
         if self._model.velocity:
             self.state[self._velocity] = velocity
 
-    def command(self, time: int, schedule: Timetable | None = None, step: int = 0) -> Setpoint:
-        """The setpoint from `state` for `step` of the schedule, which begins at `time`. Without one it holds."""
-        flying = schedule is not None and schedule.mode(step) != Mode.HOLDING
-        if schedule is not None and 0 <= step < schedule.until:
+    def command(self, time: int, timetable: Timetable | None = None, step: int = 0) -> Setpoint:
+        """The setpoint from `state` for `step` of the timetable, which begins at `time`. Without one it holds."""
+        flying = timetable is not None and timetable.mode(step) != Mode.HOLDING
+        if timetable is not None and 0 <= step < timetable.until:
             reference, feedforward = self._mean[step], self._policy.feedforward[step]
             self.control = self._run_policy(step)
         else:
-            reference, feedforward = self._reference(schedule if flying else None, step)
+            reference, feedforward = self._reference(timetable if flying else None, step)
             self.control = feedforward + self._regulator.gain(step) @ (self.state - reference)
             if (limit := self.agent.profile.max_control) is not None:
                 self.control = self.control.clip(-limit, limit)
@@ -104,9 +81,8 @@ class Pilot:
         if self._estimator is not None:
             acceleration = acceleration - self._estimator.air.push(velocity + self._dt / 2 * acceleration)
             self._estimator.ask(time, acceleration if flying else None)
-        return Setpoint(
-            self.control, acceleration, reference[self._position], *self._motion(reference, feedforward, step)
-        )
+        planned = reference[self._position], *self._motion(reference, feedforward, step)
+        return Setpoint(self.control, acceleration, *planned)
 
     def _run_policy(self, step: int) -> Array:
         """Steps that a starved process missed are filled in with the present deviation from the mean."""
@@ -115,30 +91,30 @@ class Pilot:
         self._steps_run = step + 1
         return self._runner.step(self.state)
 
-    def _reference(self, schedule: Timetable | None, step: int) -> tuple[Array, Array]:
+    def _reference(self, timetable: Timetable | None, step: int) -> tuple[Array, Array]:
         """The state and control to regulate about."""
-        if schedule is None:
+        if timetable is None:
             self._hold = self._hold or self._regulator.rest(self.state[self._position], step)
             return self._hold
-        if schedule.cut_short and 0 < schedule.until <= step:
-            states, controls = self._slow_down(schedule)
-            return states[step - schedule.until], controls[step - schedule.until]
-        at = schedule.horizon if step >= schedule.until == schedule.horizon else 0
+        if timetable.cut_short and 0 < timetable.until <= step:
+            states, controls = self._slow_down(timetable)
+            return states[step - timetable.until], controls[step - timetable.until]
+        at = timetable.horizon if step >= timetable.until == timetable.horizon else 0
         if self._hold is None or self._held_at != at:
             self._hold, self._held_at = self._regulator.rest(self._mean[at, self._position], step), at
         return self._hold
 
-    def _slow_down(self, schedule: Timetable) -> tuple[Array, Array]:
-        """The stop depends on the plan and the schedule alone, so an agent that hears of it late still joins it."""
-        if self._slowed is None or self._slowed[0] != schedule.until:
-            along, rate = schedule.progress(np.arange(schedule.until, schedule.end + 1.0))
+    def _slow_down(self, timetable: Timetable) -> tuple[Array, Array]:
+        """The stop depends on the plan and the timetable alone, so an agent that hears of it late still joins it."""
+        if self._slowed is None or self._slowed[0] != timetable.until:
+            along, rate = timetable.progress(np.arange(timetable.until, timetable.end + 1.0))
             path = self._mean[:, self._position]
             slopes = self._mean[:, self._velocity] * self._dt if self._model.velocity else np.gradient(path, axis=0)
-            positions, slopes = along_path(path, slopes, along)
-            velocities = slopes * rate[:, None] / self._dt
-            followed = self._regulator.follow(self._mean[schedule.until], schedule.until, positions, velocities)
-            self._slowed = schedule.until, *followed
-            self._hold = self._regulator.rest(positions[-1], schedule.end)
+            curve = CubicHermiteSpline(np.arange(len(path)), path, slopes)
+            positions, velocities = curve(along), curve(along, 1) * rate[:, None] / self._dt
+            followed = self._regulator.follow(self._mean[timetable.until], timetable.until, positions, velocities)
+            self._slowed = timetable.until, *followed
+            self._hold = self._regulator.rest(positions[-1], timetable.end)
         return self._slowed[1:]
 
     def _motion(self, state: Array, control: Array, step: int) -> tuple[Array, Array]:

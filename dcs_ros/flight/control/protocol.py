@@ -1,8 +1,8 @@
-"""What the mission node and the controllers say to each other, whatever carries it.
+"""What the mission node, the controllers and the vehicles say to each other, whatever carries it.
 
-The controllers of one process are a crew. Each crew is assigned its policies, and from then on flies only on a
+The controllers of one process are a group. Each group is assigned its policies, and from then on flies only on a
 lease: up to the step `until`, at which it begins the shared stop. The mission node moves `until` on only when every
-crew has confirmed the last value. So no crew leaves its start before all have taken over, and a crew that hears
+group has confirmed the last value. So no group leaves its start before all have taken over, and a group that hears
 nothing more stops at a step that the mission node knows. Times are in ns. The messages' files describe the fields.
 """
 
@@ -24,6 +24,24 @@ class Phase(IntEnum):
     READY = 1
     ACTIVE = 2
     DONE = 3
+
+
+class Sample(NamedTuple):
+    """A measurement of one vehicle: ns, and [q] in m and m/s."""
+
+    time: int
+    position: Array
+    velocity: Array
+
+
+class Setpoint(NamedTuple):
+    """msg/Command.msg. The control is [m], and the other vectors are [q]."""
+
+    control: Array
+    acceleration: Array
+    position: Array
+    velocity: Array
+    feedforward: Array
 
 
 class Terms(NamedTuple):

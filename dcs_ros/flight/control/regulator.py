@@ -3,19 +3,24 @@
 from functools import lru_cache
 
 import numpy as np
+from scipy.linalg import solve_discrete_are, solve_discrete_lyapunov
 
 from dcs_ros.model.arrays import Array
 from dcs_ros.model.dynamics import Dynamics
 
 _RESPONSE = 0.6  # s; slow enough for a quadrotor's attitude lag
 _RESPONSE_STEPS = 4  # and never fewer steps than this
-_MOST_ITERATIONS = 1000
 
 
 def model_at(model: Dynamics, step: int) -> tuple[Array, Array]:
     """A and B at any step. Before and after the horizon they stay as at its ends."""
     k = min(max(step, 0), len(model.a) - 1)
     return model.a[k], model.b[k]
+
+
+def hidden_states(model: Dynamics) -> list[int]:
+    """The states that are neither position nor velocity."""
+    return [index for index in range(model.states) if index not in model.position + model.velocity]
 
 
 @lru_cache(maxsize=64)
@@ -28,7 +33,9 @@ class Regulator:
     """Holds a position or follows a path, settling in about `response` steps."""
 
     def __init__(self, model: Dynamics, dt: float, response: int) -> None:
-        self._model, self._dt, self._response = model, dt, response
+        self._model = model
+        self._dt = dt
+        self._response = response
         self._gains: dict[bytes, Array] = {}
         self._pass: tuple[tuple[int, int], list[tuple[Array, Array]]] = ((0, 0), [])
 
@@ -38,19 +45,17 @@ class Regulator:
         key = a.tobytes() + b.tobytes()
         if key not in self._gains:
             weight, effort = self._weight(0.0), self._effort(a, b, self._response)
-            cost = weight
-            for _ in range(min(10 * self._response, _MOST_ITERATIONS)):
-                gain, _, cost = _step_back(a, b, weight, effort, cost)
-            self._gains[key] = gain
+            try:
+                cost = solve_discrete_are(a, b, weight, effort)
+            except ValueError:  # some lasting motion is beyond the controls' reach
+                cost = solve_discrete_are(self._fading(a), b, weight, effort)
+            self._gains[key] = _step_back(a, b, weight, effort, cost)[0]
         return self._gains[key]
 
     def spread(self, noise_cov: Array) -> Array:
         """The covariance [n, n] that an agent settles to while it holds before a flight, under this noise a step."""
         a, b = model_at(self._model, 0)
-        closed, cov = a + b @ self.gain(0), noise_cov
-        for _ in range(min(10 * self._response, _MOST_ITERATIONS)):
-            cov = closed @ cov @ closed.T + noise_cov
-        return cov
+        return solve_discrete_lyapunov(self._fading(a + b @ self.gain(0)), noise_cov)
 
     def rest(self, position: Array, step: int) -> tuple[Array, Array]:
         """The state [n] and the control [m] that come nearest to staying at `position` [q]."""
@@ -66,7 +71,8 @@ class Regulator:
 
     def follow(self, state: Array, step: int, positions: Array, velocities: Array) -> tuple[Array, Array]:
         """States [K, n] and controls [K, m] that obey the model, from `state` at `step` along a path [K+1, q]."""
-        model, count = self._model, len(positions) - 1
+        model = self._model
+        count = len(positions) - 1
         targets = np.zeros((count + 1, model.states))
         targets[:, list(model.position)] = positions
         if model.velocity:
@@ -94,6 +100,11 @@ class Regulator:
                 laws.append((gain, preview))
             self._pass = (step, count), laws[::-1]
         return self._pass[1]
+
+    def _fading(self, a: Array) -> Array:
+        """`a`, scaled down if any of its motions outlasts twenty responses."""
+        slowest = 1.0 - 0.05 / self._response
+        return a * (slowest / max(slowest, np.abs(np.linalg.eigvals(a)).max()))
 
     def _weight(self, on_velocity: float) -> Array:
         weight = np.zeros(self._model.states)

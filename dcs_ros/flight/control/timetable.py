@@ -7,15 +7,12 @@ from enum import IntEnum
 
 import numpy as np
 
+from dcs_ros.flight.control.pacing import Pacing
 from dcs_ros.model.arrays import Array
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.safety.moments import batches
-from dcs_ros.vehicles import SIMULATED
 
-_LEAD_IN = 2.0  # s
-_SETTLING = 1.0  # s
-_SETTLING_STEPS = 10  # in `sim`, where steps cost more than seconds
 _BRAKING_SHARE = 0.7  # of an agent's greatest acceleration
 _LEAST_BRAKING = 1.0  # m/s^2, assumed of an agent without limits
 _LONGEST_STOP = 30.0  # s
@@ -41,11 +38,9 @@ class Timetable:
     """Whether `until` can no longer be moved on."""
 
     @classmethod
-    def of(cls, scenario: Scenario, vehicle: str, stop_steps: int) -> "Timetable":
+    def of(cls, scenario: Scenario, pacing: Pacing, stop_steps: int) -> "Timetable":
         """A flight that may not yet leave its start."""
-        first = 0 if vehicle == "sim" else -math.ceil(_LEAD_IN / scenario.dt)
-        until = first if vehicle in SIMULATED else 0
-        settling = _SETTLING_STEPS if vehicle == "sim" else math.ceil(_SETTLING / scenario.dt)
+        first, until, settling = pacing.margins(scenario.dt)
         return cls(scenario.horizon, first, stop_steps, settling, until)
 
     @property
@@ -64,7 +59,8 @@ class Timetable:
 
     def halt(self, step: int) -> None:
         """Begins the stop at `step`, unless it begins earlier already."""
-        self.until, self.final = max(min(self.until, step), self.first), True
+        self.until = max(min(self.until, step), self.first)
+        self.final = True
 
     def mode(self, step: int) -> Mode:
         if not self.first <= step < self.end:
@@ -85,7 +81,8 @@ class Timetable:
 
 def stop_steps(scenario: Scenario, policies: Mapping[str, Policy]) -> int:
     """The even number of steps in which the agent that is slowest to brake can come to rest from its top speed."""
-    dt, seconds = scenario.dt, 0.0
+    dt = scenario.dt
+    seconds = 0.0
     for batch in batches(scenario, policies):
         model = batch.profiles[0].dynamics
         velocity = np.gradient(batch.means[..., list(model.position)], dt, axis=1)
@@ -96,12 +93,3 @@ def stop_steps(scenario: Scenario, policies: Mapping[str, Policy]) -> int:
                 braking = np.where(limit > 0.0, limit, braking)
             seconds = max(seconds, np.pi / 2 * np.max(speed / (_BRAKING_SHARE * braking)))
     return 2 * max(2, math.ceil(min(seconds, _LONGEST_STOP) / dt / 2))
-
-
-def along_path(positions: Array, slopes: Array, along: Array) -> tuple[Array, Array]:
-    """Points [..., K, q] of the cubic through `positions` [..., T+1, q] at steps `along` [K], and its slopes a step."""
-    k = np.minimum(along.astype(int), positions.shape[-2] - 2)
-    t = (along - k)[:, None]
-    rise, early, late = positions[..., k + 1, :] - positions[..., k, :], slopes[..., k, :], slopes[..., k + 1, :]
-    square, cube = 3 * rise - 2 * early - late, early + late - 2 * rise
-    return positions[..., k, :] + t * (early + t * (square + t * cube)), early + t * (2 * square + 3 * t * cube)

@@ -1,4 +1,4 @@
-"""What the mission node knows of the crews: who is there, where their agents are, and how their clocks differ."""
+"""What the mission node knows of the groups: who is there, where their agents are, and how their clocks differ."""
 
 import math
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ def listed(names: Sequence[str]) -> str:
 
 @dataclass(eq=False)
 class Contact:
-    """One crew."""
+    """One group."""
 
     status: Status
     seen: int
@@ -49,7 +49,7 @@ class ControllerRegistry:
         self.states: Array = np.full(self.state_slots[-1][-1] + 1, np.nan)
         self.controls: Array = np.full(self.control_slots[-1][-1] + 1, np.nan)
         self.contacts: dict[str, Contact] = {}
-        """By the name of the crew's first agent."""
+        """By the name of the group's first agent."""
         self._index = {name: index for index, name in enumerate(self.names)}
         self._timeout = link_timeout * NS
 
@@ -80,7 +80,7 @@ class ControllerRegistry:
         return [contact for contact in self.contacts.values() if self.is_live(contact, now)]
 
     def controllers(self, contacts: Sequence[Contact]) -> Indices:
-        """[N] how many of these crews control each agent."""
+        """[N] how many of these groups control each agent."""
         return np.bincount(np.concatenate([np.zeros(0, int), *(c.agents for c in contacts)]), minlength=len(self.names))
 
     def positions(self) -> Array:
@@ -97,13 +97,12 @@ class ControllerRegistry:
         if not status.agents or len(self._index.keys() & set(status.agents)) != len(status.agents):
             raise InputError("a controller status names agents that are not in the scenario")
         agents = np.array([self._index[name] for name in status.agents])
-        states, controls = (
-            np.concatenate([slots[i] for i in agents]) for slots in (self.state_slots, self.control_slots)
-        )
+        states = np.concatenate([self.state_slots[index] for index in agents])
+        controls = np.concatenate([self.control_slots[index] for index in agents])
         return Contact(status._replace(sequence=0), now, agents, states, controls)
 
     def _is_old(self, status: Status, contact: Contact, now: int) -> bool:
-        """A restarted crew's count begins again, so it is believed once the old one has fallen silent."""
+        """A restarted group's count begins again, so it is believed once the old one has fallen silent."""
         last = contact.status
         if status.flight < last.flight or status.stamp < last.stamp:
             return self.is_live(contact, now)

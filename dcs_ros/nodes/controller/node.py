@@ -1,6 +1,5 @@
 """One controller node for each agent of this process: odometry in, commands out."""
 
-import sys
 import time
 from collections.abc import Callable
 from functools import partial
@@ -13,8 +12,8 @@ from dcs_ros import msg
 from dcs_ros.errors import InputError
 from dcs_ros.flight import NS
 from dcs_ros.flight.control.controller_group import ControllerGroup
-from dcs_ros.flight.control.pilot import Sample, hidden_states
-from dcs_ros.flight.control.protocol import Terms
+from dcs_ros.flight.control.protocol import Sample, Terms
+from dcs_ros.flight.control.regulator import hidden_states
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.nodes.messages import flight
 from dcs_ros.nodes.messages.conversions import pack, policies_from_msg, scenario_from_msg, unpack
@@ -22,10 +21,11 @@ from dcs_ros.nodes.runtime import topics
 from dcs_ros.nodes.runtime.hosting import HostNode, LeanNode, run_node
 from dcs_ros.nodes.runtime.selection import AGENTS_HELP, select_agents
 from dcs_ros.vehicles import SIMULATED
+from dcs_ros.vehicles.simulated.lock_step import pacing_of
 
 _POLL = 0.005  # s; the most that a step's command is late on an idle machine
 _WATCH = 0.1  # s
-_QUIET = 0.5  # s between statuses while nothing happens; longer for a large crew
+_QUIET = 0.5  # s between statuses while nothing happens; longer for a large group
 _MOST_AHEAD = 0.1  # s that a state's stamp may lie in the future
 _SAMPLES_KEPT = 4  # for each agent, until the simulator's tick names one
 
@@ -67,18 +67,19 @@ class ControllerHost(HostNode):
         self._hidden = list(accumulate((len(hidden_states(a.profile.dynamics)) for a in scenario.agents), initial=0))
         self._reset()
         self._arrived: list[dict[int, Sample]] = [{} for _ in indices]
-        self._commands, self._command, self._reported = [], msg.Command(), 0.0
-        for row, pilot in enumerate(self._crew.pilots):
+        self._commands = []
+        self._command = msg.Command()
+        self._reported = 0.0
+        for row, pilot in enumerate(self._group.pilots):
             node = LeanNode(self, "controller", pilot.agent.name)
             qos = topics.latched() if self._lock_step else topics.best_effort()
             self._listen(node, Odometry, topics.ODOMETRY, partial(self._on_odometry, row), qos)
             qos = topics.latched() if self._lock_step else topics.reliable(1)
             self._commands.append(node.create_publisher(msg.Command, topics.COMMAND, qos))
-        self._status = self.create_publisher(
-            msg.ControllerStatus, topics.CONTROLLER_STATUS, flight.status_qos(self._vehicle)
-        )
+        qos = flight.status_qos(self._vehicle)
+        self._status = self.create_publisher(msg.ControllerStatus, topics.CONTROLLER_STATUS, qos)
         self._notices = self.create_publisher(msg.StopNotice, topics.STOP_NOTICE, topics.best_effort())
-        assignments = topics.of_agent(self._crew.pilots[0].agent.name, topics.ASSIGNMENT)
+        assignments = topics.of_agent(self._group.pilots[0].agent.name, topics.ASSIGNMENT)
         self._listen(self, msg.Assignment, assignments, self._on_assignment, topics.latched(400))
         self._listen(self, msg.FlightOrder, topics.FLIGHT_ORDER, self._on_order, topics.best_effort(10))
         self._listen(self, msg.StopNotice, topics.STOP_NOTICE, self._on_notice, topics.best_effort(100))
@@ -86,13 +87,13 @@ class ControllerHost(HostNode):
             self._listen(self, msg.SimulatorTick, topics.TICK, self._on_tick, topics.latched())
         else:
             self.every(_POLL, self._poll)
-        self._watched, self._quiet = time.monotonic(), _QUIET * (1 + len(indices) / 500)
+        self._watched = time.monotonic()
+        self._quiet = _QUIET * (1 + len(indices) / 500)
         self.every(_WATCH, self._watch)
 
     def _reset(self) -> None:
-        self._crew = ControllerGroup(
-            [self._scenario.agents[index] for index in self._indices], self._scenario.dt, self._vehicle
-        )
+        agents = [self._scenario.agents[index] for index in self._indices]
+        self._group = ControllerGroup(agents, self._scenario.dt, pacing_of(self._vehicle))
         self._tick: msg.SimulatorTick | None = None
         self._awaited: dict[int, int] = {}
 
@@ -100,27 +101,27 @@ class ControllerHost(HostNode):
         sample = flight.sample_from_msg(message, self._scenario.dimension)
         if not self._lock_step:
             if sample.time > self.now() + _MOST_AHEAD * NS:
-                raise InputError(f"the stamp of {self._crew.pilots[row].agent.name} is in the future")
-            self._crew.pilots[row].measure(sample)
+                raise InputError(f"the stamp of {self._group.pilots[row].agent.name} is in the future")
+            self._group.pilots[row].measure(sample)
             return
         arrived = self._arrived[row]
         arrived[sample.time] = sample
         if len(arrived) > _SAMPLES_KEPT:
             del arrived[next(iter(arrived))]
         if self._awaited.get(row) == sample.time:
-            self._crew.pilots[row].measure(arrived.pop(self._awaited.pop(row)))
+            self._group.pilots[row].measure(arrived.pop(self._awaited.pop(row)))
             self._finish_tick()
 
     def _on_tick(self, tick: msg.SimulatorTick) -> None:
         unpack(tick.hidden, self._hidden[-1])
         if len(tick.measured) != len(self._scenario.agents):
             raise InputError("a tick does not fit the scenario")
-        if flight.from_stamp(tick.stamp) < self._crew.time:
+        if flight.from_stamp(tick.stamp) < self._group.time:
             if flight.from_stamp(tick.stamp) > 0:
                 raise InputError("a tick is out of date")
             self._reset()  # the simulator was restarted
         self._tick, self._awaited = tick, {}
-        for row, (index, pilot) in enumerate(zip(self._indices, self._crew.pilots, strict=True)):
+        for row, (index, pilot) in enumerate(zip(self._indices, self._group.pilots, strict=True)):
             if (wanted := tick.measured[index]) in self._arrived[row]:
                 pilot.measure(self._arrived[row].pop(wanted))
             elif pilot.sample is None or pilot.sample.time != wanted:
@@ -130,52 +131,54 @@ class ControllerHost(HostNode):
     def _finish_tick(self) -> None:
         if self._tick is not None and not self._awaited:
             tick, self._tick = self._tick, None
-            self._crew.time = flight.from_stamp(tick.stamp)
-            for index, pilot in zip(self._indices, self._crew.pilots, strict=True):
-                pilot.locate(self._crew.time, tick.hidden[self._hidden[index] : self._hidden[index + 1]])
-            self._send_commands()
-            self._report()
+            hidden = [tick.hidden[self._hidden[index] : self._hidden[index + 1]] for index in self._indices]
+            self._step(flight.from_stamp(tick.stamp), hidden)
 
     def _poll(self) -> None:
-        if (due := self._crew.step_due(self.now())) is not None:
-            self._crew.time = due
-            for pilot in self._crew.pilots:
-                pilot.locate(due)
-            self._send_commands()
-            self._report()
+        if (due := self._group.step_due(self.now())) is not None:
+            self._step(due, [])
+
+    def _step(self, due: int, hidden: list[Any]) -> None:
+        self._group.locate(due, hidden)
+        self._send_commands()
+        self._report()
 
     def _on_assignment(self, message: msg.Assignment) -> None:
         scenario = scenario_from_msg(message.scenario)
         terms = Terms(*(getattr(message, key) for key in Terms._fields))
-        self._crew.assign(terms, scenario, policies_from_msg(message, scenario))
+        self._group.assign(terms, scenario, policies_from_msg(message, scenario))
 
     def _on_order(self, message: msg.FlightOrder) -> None:
-        phase = self._crew.phase
-        if not self._crew.obey(flight.order_from_msg(message), self.now()):
+        phase = self._group.phase
+        if not self._group.obey(flight.order_from_msg(message), self.now()):
             return
         # In lock-step, the status of each step confirms the lease.
-        if not self._lock_step or self._send_commands() or phase != self._crew.phase or message.kind == message.PREPARE:
+        news = phase != self._group.phase or message.kind == message.PREPARE
+        if not self._lock_step or self._send_commands() or news:
             self._report()
 
     def _on_notice(self, message: msg.StopNotice) -> None:
-        if message.flight == self._crew.terms.flight:
-            self._crew.halt(message.step)
+        if message.flight == self._group.terms.flight:
+            self._group.halt(message.step)
 
     def _watch(self) -> None:
-        starved, self._watched = time.monotonic() - self._watched > 3 * _WATCH, time.monotonic()
-        if not starved and (step := self._crew.watch(self.now())) is not None:  # else orders may be waiting
-            self._notices.publish(msg.StopNotice(flight=self._crew.terms.flight, step=step))
+        starved = time.monotonic() - self._watched > 3 * _WATCH
+        self._watched = time.monotonic()
+        if not starved and (step := self._group.watch(self.now())) is not None:  # else orders may be waiting
+            self._notices.publish(msg.StopNotice(flight=self._group.terms.flight, step=step))
         if (self._lock_step and self._send_commands()) or self._watched - self._reported > self._quiet:
             self._report()
 
     def _send_commands(self) -> bool:
-        commands, message = self._crew.command(), self._command
+        commands = self._group.command()
         if commands is None:
             return False
-        message.stamp, message.duration = flight.to_stamp(commands.time), float(self._crew.dt)
+        message = self._command
+        message.stamp, message.duration = flight.to_stamp(commands.time), float(self._group.dt)
         message.step, message.mode = commands.step, int(commands.mode)
         for row, setpoint, blind in commands.setpoints:
-            message.blind, message.control = bool(blind), pack(setpoint.control)
+            message.blind = bool(blind)
+            message.control = pack(setpoint.control)
             for key in ("acceleration", "position", "velocity", "feedforward"):
                 flight.set_vector(getattr(message, key), getattr(setpoint, key))
             self._commands[row].publish(message)
@@ -183,12 +186,8 @@ class ControllerHost(HostNode):
 
     def _report(self) -> None:
         self._reported = time.monotonic()
-        self._status.publish(flight.status_to_msg(self._crew.status(self.now())))
+        self._status.publish(flight.status_to_msg(self._group.status(self.now())))
 
 
 def main() -> int:
     return run_node(ControllerHost)
-
-
-if __name__ == "__main__":
-    sys.exit(main())

@@ -1,6 +1,5 @@
-"""The flight topics, and their messages as the values that `vehicles/` works with."""
+"""The flight topics, and their messages as the values that `flight/` works with."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -12,12 +11,12 @@ from rclpy.qos import QoSProfile
 from dcs_ros import msg
 from dcs_ros.errors import InputError
 from dcs_ros.flight import NS
-from dcs_ros.flight.control.pilot import Sample
-from dcs_ros.flight.control.protocol import Order, Status, Terms
+from dcs_ros.flight.control.protocol import Order, Sample, Setpoint, Status, Terms
 from dcs_ros.model.arrays import Array
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import PlannerSettings, Scenario
-from dcs_ros.nodes.messages.conversions import pack, policy_to_msg, scenario_to_msg
+from dcs_ros.nodes.messages.conversions import pack, policy_to_msg, scenario_to_msg, unpack
+from dcs_ros.nodes.messages.rotations import rotate
 from dcs_ros.nodes.runtime import topics
 from dcs_ros.vehicles import SIMULATED
 
@@ -51,13 +50,24 @@ def sample_from_msg(message: Odometry, dimension: int) -> Sample:
     position, velocity = get_vector(message.pose.pose.position, dimension), get_vector(message.twist.twist.linear, 3)
     if message.child_frame_id not in ("", message.header.frame_id):
         turn = message.pose.pose.orientation
-        axis, size = get_vector(turn, 3), math.hypot(turn.x, turn.y, turn.z, turn.w)
-        if not 0.5 < size < 2.0:
+        quaternion = np.array([turn.x, turn.y, turn.z, turn.w])
+        if not 0.5 < np.linalg.norm(quaternion) < 2.0:
             raise InputError("an odometry message has no valid orientation")
-        velocity = velocity + 2 * np.cross(axis, np.cross(axis, velocity) + turn.w * velocity) / size**2
+        velocity = rotate(quaternion, velocity)
     if not all(abs(value) < 1e12 for value in (*position.tolist(), *velocity.tolist())):
         raise InputError("an odometry message has a number that is not finite")
     return Sample(from_stamp(message.header.stamp), position, velocity[:dimension])
+
+
+def fill_odometry(message: Odometry, sample: Sample) -> None:
+    message.header.stamp = to_stamp(sample.time)
+    set_vector(message.pose.pose.position, sample.position)
+    set_vector(message.twist.twist.linear, sample.velocity)
+
+
+def setpoint_from_msg(message: msg.Command, controls: int, dimension: int) -> Setpoint:
+    vectors = unpack(np.ravel([get_vector(getattr(message, key), 3) for key in Setpoint._fields[1:]]), 4, 3)
+    return Setpoint(unpack(message.control, controls), *vectors[:, :dimension])
 
 
 def order_to_msg(order: Order) -> msg.FlightOrder:
@@ -88,8 +98,5 @@ def assignment_to_msg(terms: Terms, scenario: Scenario, policies: dict[int, Poli
     """The policies of some agents, by their index in the scenario."""
     agents = tuple(scenario.agents[index] for index in policies)
     part = replace(scenario, agents=agents, obstacles=(), planner=PlannerSettings(history=1))
-    return msg.Assignment(
-        **terms._asdict(),
-        scenario=scenario_to_msg(part, 0),
-        policies=[policy_to_msg(policy, 0, row) for row, policy in enumerate(policies.values())],
-    )
+    packed = [policy_to_msg(policy, 0, row) for row, policy in enumerate(policies.values())]
+    return msg.Assignment(**terms._asdict(), scenario=scenario_to_msg(part, 0), policies=packed)

@@ -55,7 +55,5 @@ def summary(report: Report) -> str:
         if (value := getattr(report, key)) is not None and math.isfinite(value):
             rows[label] = f"{value:.3f} m"
     count = len(report.paths)
-    headline = (
-        f"Mission completed: {count:,} {'agent reached its goal' if count == 1 else 'agents reached their goals'}"
-    )
+    headline = f"Mission completed: {count:,} agent{' reached its goal' if count == 1 else 's reached their goals'}"
     return "\n".join([headline, *(f"  {label:16}  {text}" for label, text in rows.items())])

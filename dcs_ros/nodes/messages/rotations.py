@@ -1,6 +1,7 @@
 """Quaternions, from tf_transformations where the ROS 2 distribution has it and from SciPy elsewhere."""
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from dcs_ros.model.arrays import Array
 
@@ -10,11 +11,14 @@ except (ImportError, AttributeError):  # an old transforms3d under it raises Att
     quaternion_from_matrix = None
 
 
+def rotate(quaternion: Array, vector: Array) -> Array:
+    """A vector [3] turned by a quaternion [4] as x, y, z, w."""
+    return Rotation.from_quat(quaternion).apply(vector)
+
+
 def quaternions(rotations: Array) -> Array:
     """Unit quaternions [N, 4] as x, y, z, w, of rotation matrices [N, 3, 3]."""
     if quaternion_from_matrix is None:
-        from scipy.spatial.transform import Rotation
-
         return Rotation.from_matrix(rotations).as_quat()
     transforms = np.tile(np.eye(4), (len(rotations), 1, 1))
     transforms[:, :3, :3] = rotations

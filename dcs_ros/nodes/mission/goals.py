@@ -31,7 +31,8 @@ def goal_scenario(base: Scenario, goal: Any, starts: Mapping[str, Array], places
 def _targets(base: Scenario, goal: Any) -> dict[str, Array]:
     if len(goal.names) != len(goal.goals):
         raise InputError(f"the request has {len(goal.names)} names but {len(goal.goals)} goals")
-    known, targets = dict.fromkeys(agent.name for agent in base.agents), {}
+    known = dict.fromkeys(agent.name for agent in base.agents)
+    targets = {}
     for name, point in zip(goal.names, goal.goals, strict=True):
         if name not in known:
             raise InputError(f"there is no agent {name!r}; {suggestion(name, known)}")
@@ -47,12 +48,9 @@ def _stored_scenario(base: Scenario, plan: Any) -> Scenario:
     profiles = [agent.profile for agent in base.agents]
     starts = unpack_states(plan.starts, profiles) if plan.starts else [agent.start for agent in base.agents]
     goals = unpack_states(plan.goals, profiles) if plan.goals else [agent.goal for agent in base.agents]
-    agents = tuple(
-        replace(a, start=start, goal=goal) for a, start, goal in zip(base.agents, starts, goals, strict=True)
-    )
-    return _with_horizon(
-        replace(base, agents=agents), len(plan.policies[0].feedforward) // profiles[0].dynamics.controls
-    )
+    agents = tuple(replace(a, start=x, goal=goal) for a, x, goal in zip(base.agents, starts, goals, strict=True))
+    steps = len(plan.policies[0].feedforward) // profiles[0].dynamics.controls
+    return _with_horizon(replace(base, agents=agents), steps)
 
 
 def _with_horizon(scenario: Scenario, horizon: int) -> Scenario:

@@ -7,7 +7,6 @@ import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 from dcs_ros import msg
 from dcs_ros.action import Move
@@ -27,6 +26,7 @@ from dcs_ros.nodes.mission.status import StatusBoard
 from dcs_ros.nodes.runtime import topics
 from dcs_ros.nodes.runtime.hosting import HostNode
 from dcs_ros.planning.protocol import Progress
+from dcs_ros.safety.certificate import certify
 from dcs_ros.vehicles import SIMULATED
 
 _POLL = 0.2  # s
@@ -47,7 +47,9 @@ class MissionRunner:
     """Runs one mission at a time, in a thread of its own, so that the node's executor never waits for a computation."""
 
     def __init__(self, node: HostNode, scenario: Scenario, vehicle: str, on_end: Callable[[Mission], None]) -> None:
-        self._log, self._base, self._on_end = node.get_logger(), scenario, on_end
+        self._log = node.get_logger()
+        self._base = scenario
+        self._on_end = on_end
         self._lock = threading.Lock()
         self.current: Mission | None = None
         self._places = {agent.name: agent.start_position for agent in scenario.agents} if vehicle in SIMULATED else None
@@ -65,7 +67,8 @@ class MissionRunner:
             elif self.bridge and not self.bridge.ready and not request.unasked:
                 refusal = f"the vehicles are not ready: {self.bridge.reason}"
             else:
-                self.current, self._airborne = Mission(request), False
+                self.current = Mission(request)
+                self._airborne = False
                 threading.Thread(target=self._run, args=(self.current,), daemon=True).start()
                 return
         self._log.warning(f"goal refused: {refusal}")
@@ -147,7 +150,8 @@ class MissionRunner:
             return {agent.name: agent.start for agent in self._base.agents}
         while self.bridge and not self.bridge.ready:
             self._wait(request, f"waiting for the vehicles: {self.bridge.reason}")
-        self._airborne, deadline = True, time.monotonic() + _STATES_WAIT
+        self._airborne = True
+        deadline = time.monotonic() + _STATES_WAIT
         while (missing := self._supervisor.missing()) and time.monotonic() < deadline:
             self._wait(request, f"waiting for the controller or state of {missing[0]}")
         return self._supervisor.starts()
@@ -158,7 +162,8 @@ class MissionRunner:
         time.sleep(_POLL)
 
     def _plan(self, mission: Mission) -> Plan:
-        tell, began = mission.request.on_status, time.monotonic()
+        tell = mission.request.on_status
+        began = time.monotonic()
 
         def on_wait(reason: str) -> None:
             nonlocal began
@@ -174,15 +179,15 @@ class MissionRunner:
 
     @staticmethod
     def _certify(scenario: Scenario, plan: Plan) -> Plan:
-        from dcs_ros.safety.certificate import certify
-
         certificate = certify(scenario, plan.policies)
         if not certificate.certified:
             raise NoSafePlanError(f"the stored plan is not safe: {'; '.join(certificate.faults[:3])}")
         return replace(plan, certificate=certificate)
 
     def _fly(self, mission: Mission, scenario: Scenario, plan: Plan) -> None:
-        request, results, flight = mission.request, queue.SimpleQueue[Any](), None
+        request = mission.request
+        results = queue.SimpleQueue[Report]()
+        flight = None
         self._supervisor.fly(scenario, plan, results.put)
         while flight is None:
             request.on_status(self.board.post(phase=msg.MissionStatus.FLYING))
@@ -192,11 +197,6 @@ class MissionRunner:
                 flight = results.get(timeout=_POLL)
         if flight.paths:
             at_rest = all((a.goal == a.profile.dynamics.at_rest(a.goal_position)).all() for a in scenario.agents)
-            self._places = {a.name: a.goal_position for a in scenario.agents} if flight.completed and at_rest else None
-        mission.report = replace(
-            mission.report,
-            outcome=msg.Report.COMPLETED if flight.completed else msg.Report.STOPPED,
-            **{key: getattr(flight, key) for key in ("min_separation", "min_clearance", "max_tracking_error")},
-            reason=flight.reason,
-            paths=flight.paths,
-        )
+            arrived = flight.outcome == msg.Report.COMPLETED and at_rest
+            self._places = {a.name: a.goal_position for a in scenario.agents} if arrived else None
+        mission.report = replace(flight, rounds=mission.report.rounds, planning_seconds=mission.report.planning_seconds)

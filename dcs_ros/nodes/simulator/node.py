@@ -1,6 +1,5 @@
 """The simulator node. It steps when every controller has answered, so load never changes a flight."""
 
-import sys
 import time
 from dataclasses import asdict
 from functools import partial
@@ -13,15 +12,17 @@ from rosgraph_msgs.msg import Clock
 
 from dcs_ros import msg
 from dcs_ros.errors import InputError
+from dcs_ros.flight.control.controller_group import layout
+from dcs_ros.flight.control.protocol import Setpoint
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.nodes.messages import flight
-from dcs_ros.nodes.messages.conversions import pack, scenario_from_msg, unpack
+from dcs_ros.nodes.messages.conversions import pack, scenario_from_msg
 from dcs_ros.nodes.runtime import topics
 from dcs_ros.nodes.runtime.arguments import ARGUMENTS
 from dcs_ros.nodes.runtime.hosting import HostNode, LeanNode, run_node
 from dcs_ros.vehicles import SIMULATED
 from dcs_ros.vehicles.simulated.quadrotor import Conditions, parse_wind
-from dcs_ros.vehicles.simulated.world import Input, QuadrotorWorld, World
+from dcs_ros.vehicles.simulated.world import QuadrotorWorld, World
 
 _POLL = 0.005  # s
 
@@ -30,13 +31,15 @@ class Simulator(HostNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("simulator", **options)
         self._vehicle = self.parameter("vehicle", "sim", "The scenario's own models, or quadrotors", SIMULATED)
-        self._seed, self._speed = self.argument("seed", 0), self.argument("speed", 1.0)
+        self._seed = self.argument("seed", 0)
+        self._speed = self.argument("speed", 1.0)
         self._patience = self.argument("link_timeout", 0.0) or flight.SIMULATED_LINK_TIMEOUT
         self._conditions = self._declare_conditions()
         self._world: World | None = None
-        self._inputs: dict[int, Input] = {}
+        self._inputs: dict[int, Setpoint] = {}
         self._absent: set[int] = set()
-        self._step, self._answered, self._due = 0, 0.0, 0.0
+        self._step = 0
+        self._answered = self._due = 0.0
         self._timer = self.every(_POLL, self._advance)
         self._timer.cancel()
         self.create_subscription(msg.Scenario, topics.SCENARIO, self._on_scenario, topics.latched())
@@ -50,7 +53,7 @@ class Simulator(HostNode):
     def _on_scenario(self, message: msg.Scenario) -> None:
         try:
             scenario = scenario_from_msg(message)
-            if self._world is not None and _fleet(scenario) != _fleet(self._world.scenario):
+            if self._world is not None and [*map(layout, scenario.agents)] != self._fleet:
                 raise InputError("it has other agents than the first; restart the simulator to change them")
         except InputError as error:
             self.get_logger().warning(f"ignored a scenario: {error}", throttle_duration_sec=5.0)
@@ -63,7 +66,10 @@ class Simulator(HostNode):
     def _start(self, scenario: Scenario) -> None:
         quadrotors = self._vehicle == "quadrotor"
         world = QuadrotorWorld(scenario, self._seed, self._conditions) if quadrotors else World(scenario, self._seed)
-        self._world, self._odometry, self._sent = world, [], [-1] * len(scenario.agents)
+        self._world = world
+        self._fleet = [*map(layout, scenario.agents)]
+        self._odometry = []
+        self._sent = [-1] * len(scenario.agents)
         node = LeanNode(self, "simulated_vehicles")
         for index, agent in enumerate(scenario.agents):
             odometry, command = (topics.of_agent(agent.name, topic) for topic in (topics.ODOMETRY, topics.COMMAND))
@@ -77,32 +83,33 @@ class Simulator(HostNode):
         if flight.from_stamp(message.stamp) != world.time:
             return
         try:
-            control = unpack(message.control, world.scenario.agents[index].profile.dynamics.controls)
-            acceleration = unpack(flight.get_vector(message.acceleration, 3), 3)[: world.scenario.dimension]
+            controls = world.scenario.agents[index].profile.dynamics.controls
+            setpoint = flight.setpoint_from_msg(message, controls, world.scenario.dimension)
         except InputError as error:
             self.get_logger().warning(f"ignored a command: {error}", throttle_duration_sec=5.0)
             return
         if not self._inputs:
             self._timer.reset()
-        self._inputs.setdefault(index, (control, acceleration))
+        self._inputs.setdefault(index, setpoint)
         self._absent.discard(index)
         self._step, self._answered = message.step, time.monotonic()
         if len(self._inputs) + len(self._absent) == len(self._sent):
             self._advance()
 
     def _advance(self) -> None:
-        world, now, count = self._world, time.monotonic(), len(self._sent)
+        world = self._world
+        now = time.monotonic()
         if world is None or not self._inputs or now < self._due:
             return
-        if len(self._inputs) + len(self._absent) < count:
+        if len(self._inputs) + len(self._absent) < len(self._sent):
             if now - self._answered < self._patience:
                 return
-            self._absent = set(range(count)) - set(self._inputs)
+            self._absent = set(range(len(self._sent))) - set(self._inputs)
         self._timer.cancel()
         if self._speed:
             self._due = max(self._due, now - _POLL) + world.scenario.dt / self._speed
         inputs, self._inputs = self._inputs, {}
-        world.advance(self._step, [inputs.get(index) for index in range(count)])
+        world.advance(self._step, [inputs.get(index) for index in range(len(self._sent))])
         self._publish(world)
 
     def _publish(self, world: World) -> None:
@@ -110,26 +117,14 @@ class Simulator(HostNode):
         message.header.frame_id = topics.FRAME
         for index, sample in enumerate(world.samples()):
             if sample.time != self._sent[index]:
-                self._sent[index], message.header.stamp = sample.time, flight.to_stamp(sample.time)
-                flight.set_vector(message.pose.pose.position, sample.position)
-                flight.set_vector(message.twist.twist.linear, sample.velocity)
+                self._sent[index] = sample.time
+                flight.fill_odometry(message, sample)
                 self._odometry[index].publish(message)
         stamp = flight.to_stamp(world.time)
-        self._ticks.publish(
-            msg.SimulatorTick(stamp=stamp, measured=self._sent, hidden=pack(np.concatenate(world.hidden())))
-        )
+        hidden = pack(np.concatenate(world.hidden()))
+        self._ticks.publish(msg.SimulatorTick(stamp=stamp, measured=self._sent, hidden=hidden))
         self._clock_topic.publish(Clock(clock=stamp))
-
-
-def _fleet(scenario: Scenario) -> list[tuple[object, ...]]:
-    return [
-        (agent.name, agent.profile.dynamics.b.shape[1:], agent.profile.dynamics.position) for agent in scenario.agents
-    ]
 
 
 def main() -> int:
     return run_node(Simulator)
-
-
-if __name__ == "__main__":
-    sys.exit(main())

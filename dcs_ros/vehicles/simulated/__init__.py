@@ -1,1 +1,1 @@
-"""Simulated vehicles, and flights on them without ROS."""
+"""Simulated vehicles, and their time."""

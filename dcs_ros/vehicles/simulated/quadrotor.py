@@ -70,10 +70,8 @@ def check_setup(scenario: Scenario) -> None:
     for agent in scenario.agents:
         model = agent.profile.dynamics
         if not model.velocity or model.states != 2 * scenario.dimension:
-            raise InputError(
-                f"agent {agent.name}: a quadrotor flies only models whose state is position and velocity; "
-                "use vehicle:=sim"
-            )
+            wanted = "models whose state is position and velocity"
+            raise InputError(f"agent {agent.name}: a quadrotor flies only {wanted}; use vehicle:=sim")
 
 
 def _require_rotorpy() -> None:
@@ -136,7 +134,8 @@ class Quadrotor:
         }
         asked = np.zeros(4) if thrust is None else self._attitude_loop.get_cmd_motor_speeds(middle, {"cmd_acc": thrust})
         asked = asked.clip(body.rotor_speed_min, body.rotor_speed_max)
-        gap, decay = self._rotors - asked, math.exp(-h / body.tau_m)
+        gap = self._rotors - asked
+        decay = math.exp(-h / body.tau_m)
         middle["rotor_speeds"] = asked + gap * (1.0 - decay) * body.tau_m / h
         change = body.statedot(middle, {"cmd_motor_speeds": asked}, h)
         self._linear, self._angular = change["vdot"], change["wdot"]
@@ -153,12 +152,6 @@ class Quadrotor:
 
 def _turned(quaternion: Array, angles: Array) -> Array:
     """A unit quaternion after a small turn [3] about its body axes, rad."""
-    x, y, z, w = quaternion.tolist()
-    a, b, c = (angles / 2).tolist()
-    turned = (
-        x + w * a + y * c - z * b,
-        y + w * b + z * a - x * c,
-        z + w * c + x * b - y * a,
-        w - x * a - y * b - z * c,
-    )
-    return np.array(turned) / math.hypot(*turned)
+    x, y, z, w = quaternion.tolist()  # SciPy takes 48 µs against 7 here, which slows the simulation by a fifth
+    product = np.array(((w, -z, y, x), (z, w, -x, y), (-y, x, w, z), (-x, -y, -z, w))) @ (*(angles / 2).tolist(), 1.0)
+    return product / math.hypot(*product)

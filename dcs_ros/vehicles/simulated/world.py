@@ -7,15 +7,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from dcs_ros.flight import NS
-from dcs_ros.flight.control.pilot import Sample, hidden_states
-from dcs_ros.flight.control.regulator import model_at, regulator
+from dcs_ros.flight.control.protocol import Sample, Setpoint
+from dcs_ros.flight.control.regulator import hidden_states, model_at, regulator
 from dcs_ros.model.arrays import Array
 from dcs_ros.model.scenario import Profile, Scenario
 from dcs_ros.safety.moments import disturbance_roots
 from dcs_ros.vehicles.simulated.quadrotor import Conditions, Quadrotor, check_setup
-
-Input = tuple[Array, Array]
-"""A command's control [m] and acceleration [q]."""
 
 
 def in_space(vector: Array) -> Array:
@@ -25,6 +22,8 @@ def in_space(vector: Array) -> Array:
 
 class World:
     """Each agent moves by its own model and noise, from a start drawn from its `start_cov`."""
+
+    exact = True
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
         self.scenario = scenario
@@ -46,19 +45,19 @@ class World:
         agents = self.scenario.agents
         return [state[hidden_states(agent.profile.dynamics)] for agent, state in zip(agents, self.states, strict=True)]
 
-    def advance(self, step: int, inputs: Sequence[Input | None]) -> None:
+    def advance(self, step: int, inputs: Sequence[Setpoint | None]) -> None:
         """Moves on by one dt. An agent without input holds where it lost it, as an autopilot's failsafe would."""
         for index, given in enumerate(inputs):
             if given is not None:
                 self._parked.pop(index, None)
-            self._move(index, step, *(given or self._failsafe(index, step)))
+            self._move(index, step, given or self._failsafe(index, step))
         self.time += round(self.scenario.dt * NS)
 
-    def _move(self, index: int, step: int, control: Array, acceleration: Array) -> None:
+    def _move(self, index: int, step: int, setpoint: Setpoint) -> None:
         profile = self.scenario.agents[index].profile
         a, b = model_at(profile.dynamics, step)
         noise = self._noise(profile, min(max(step, 0), self.scenario.horizon - 1))
-        self.states[index] = a @ self.states[index] + b @ control + noise
+        self.states[index] = a @ self.states[index] + b @ setpoint.control + noise
 
     def _noise(self, profile: Profile, step: int) -> Array:
         if profile not in self._roots:
@@ -67,23 +66,25 @@ class World:
 
     def _split(self, index: int) -> tuple[Array, Array]:
         model, state = self.scenario.agents[index].profile.dynamics, self.states[index]
-        return state[list(model.position)], state[list(model.velocity)] if model.velocity else np.zeros(
-            len(model.position)
-        )
+        position = state[list(model.position)]
+        return position, state[list(model.velocity)] if model.velocity else np.zeros_like(position)
 
-    def _failsafe(self, index: int, step: int) -> Input:
-        model, state, dt = self.scenario.agents[index].profile.dynamics, self.states[index], self.scenario.dt
-        holder = regulator(model, dt, False)
+    def _failsafe(self, index: int, step: int) -> Setpoint:
+        model, state = self.scenario.agents[index].profile.dynamics, self.states[index]
+        holder = regulator(model, self.scenario.dt, False)
         if index not in self._parked:
             self._parked[index] = holder.rest(state[list(model.position)], step)
         rest, control = self._parked[index]
         control = control + holder.gain(step) @ (state - rest)
         a, b = model_at(model, step)
-        return control, (a @ state + b @ control - state)[list(model.velocity)] / dt
+        acceleration = (a @ state + b @ control - state)[list(model.velocity)] / self.scenario.dt
+        return Setpoint(control, acceleration, rest[list(model.position)], *np.zeros((2, len(model.position))))
 
 
 class QuadrotorWorld(World):
     """Each agent is a quadrotor with noisy, late sensors. It begins in a hover, at a position drawn as in `World`."""
+
+    exact = False
 
     def __init__(self, scenario: Scenario, seed: int, conditions: Conditions) -> None:
         check_setup(scenario)
@@ -101,9 +102,10 @@ class QuadrotorWorld(World):
                 queue.popleft()
         return [queue[0] for queue in self._on_the_way]
 
-    def _move(self, index: int, step: int, control: Array, acceleration: Array) -> None:
-        vehicle, now, end = self._vehicles[index], self.time, self.time + round(self.scenario.dt * NS)
-        asked = in_space(acceleration)
+    def _move(self, index: int, step: int, setpoint: Setpoint) -> None:
+        vehicle = self._vehicles[index]
+        now, end = self.time, self.time + round(self.scenario.dt * NS)
+        asked = in_space(setpoint.acceleration)
         while now < end:
             if self.scenario.dimension == 2:  # it keeps its own height
                 asked[2] = -9.0 * vehicle.position[2] - 6.0 * vehicle.velocity[2]
@@ -115,11 +117,11 @@ class QuadrotorWorld(World):
         self._read_back(index)
 
     def _sense(self, vehicle: Quadrotor, time: int) -> Sample:
-        q, conditions = self.scenario.dimension, self._conditions
-        position = self._random.normal(vehicle.position[:q], conditions.position_noise)
-        return Sample(time, position, self._random.normal(vehicle.velocity[:q], conditions.velocity_noise))
+        q = self.scenario.dimension
+        position = self._random.normal(vehicle.position[:q], self._conditions.position_noise)
+        return Sample(time, position, self._random.normal(vehicle.velocity[:q], self._conditions.velocity_noise))
 
     def _read_back(self, index: int) -> None:
-        model, vehicle, q = self.scenario.agents[index].profile.dynamics, self._vehicles[index], self.scenario.dimension
-        self.states[index] = model.at_rest(vehicle.position[:q])
-        self.states[index][list(model.velocity)] = vehicle.velocity[:q]
+        model = self.scenario.agents[index].profile.dynamics
+        self.states[index] = model.at_rest(self._vehicles[index].position[: len(model.position)])
+        self.states[index][list(model.velocity)] = self._vehicles[index].velocity[: len(model.position)]

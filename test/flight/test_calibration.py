@@ -3,9 +3,10 @@ import json
 import numpy as np
 import pytest
 
+from benchmarks.rehearsal import with_noise
 from dcs_ros.cli.main import main
 from dcs_ros.files.scenario import load_scenario
-from dcs_ros.flight.calibration import calibrate, with_noise
+from dcs_ros.flight.calibration import calibrate
 from dcs_ros.flight.recording import Recording, save_recording
 from test.vehicles.flights import scenario_of
 

@@ -1,14 +1,17 @@
 import numpy as np
 import pytest
+from scipy.interpolate import CubicHermiteSpline
 
+from benchmarks.rehearsal import rehearse
 from dcs_ros.flight import NS
 from dcs_ros.flight.control.estimator import Estimator
-from dcs_ros.flight.control.pilot import Pilot, Sample
-from dcs_ros.flight.control.timetable import Timetable, along_path
+from dcs_ros.flight.control.pilot import Pilot
+from dcs_ros.flight.control.protocol import Sample
+from dcs_ros.flight.control.regulator import regulator
+from dcs_ros.flight.control.timetable import Timetable
 from dcs_ros.flight.supervision.envelope import Envelope, with_measured_starts
 from dcs_ros.safety.distances import min_separation
 from dcs_ros.safety.moments import tubes
-from dcs_ros.vehicles.simulated.rehearsal import rehearse
 from dcs_ros.vehicles.simulated.world import World
 from test.vehicles.flights import KINEMATIC, LAGGING, crossing, scenario_of, steer
 
@@ -39,9 +42,10 @@ def test_a_stop_at_any_step_keeps_to_the_planned_paths_and_ends_at_rest(kind):
     policies = steer(scenario).policies
     means = tubes(scenario, policies).mean
     for step in range(0, 30, 2):
-        schedule, positions, _ = rehearse(World(scenario, 0), policies, step)
-        along = schedule.progress(np.arange(positions.shape[1], dtype=float))[0]
-        assert positions == pytest.approx(along_path(means, np.gradient(means, axis=1), along)[0], abs=0.015)
+        timetable, positions, _ = rehearse(World(scenario, 0), policies, step)
+        along = timetable.progress(np.arange(positions.shape[1], dtype=float))[0]
+        curve = CubicHermiteSpline(np.arange(31), means, np.gradient(means, axis=1), axis=1)
+        assert positions == pytest.approx(curve(along), abs=0.015)
         assert along[-1] == pytest.approx(round(along[-1]))
         assert positions[:, -1] == pytest.approx(positions[:, -2], abs=1e-3)
         assert min_separation(scenario, positions) > scenario.separation
@@ -73,7 +77,7 @@ def test_measured_starts_have_the_spread_of_holding_or_none():
         for pilot, sample in zip(pilots, world.samples(), strict=True):
             pilot.measure(sample)
             pilot.locate(world.time)
-        world.advance(0, [pilot.command(world.time)[:2] for pilot in pilots])
+        world.advance(0, [pilot.command(world.time) for pilot in pilots])
     offsets = np.array(world.states) - [agent.start for agent in held.agents]
     assert offsets.var(axis=0) == pytest.approx(np.diag(held.agents[0].profile.start_cov), rel=0.3)
 
@@ -83,6 +87,16 @@ def test_it_holds_a_model_that_needs_a_steady_control_a_long_way_from_the_origin
     scenario = scenario_of([([1e6, 0.0], [1e6, 1.0])], **leaking)
     positions = rehearse(World(scenario, 0), steer(scenario).policies).positions
     assert positions[0, -1] == pytest.approx([1e6, 1.0], abs=0.03)
+
+
+def test_it_holds_a_model_with_a_lasting_state_that_no_control_reaches():
+    model = {"A": [[1, 0, 0.1], [0, 1, 0], [0, 0, 1]], "B": [[0.1, 0], [0, 0.1], [0, 0]], "position": [0, 1]}
+    scenario = scenario_of([([0, 0], [1, 0])], **{**KINEMATIC, "model": {**model, "velocity": []}})
+    dynamics = scenario.agents[0].profile.dynamics
+    holder = regulator(dynamics, 0.1, False)
+    closed = dynamics.a[0] + dynamics.b[0] @ holder.gain(0)
+    assert np.abs(np.linalg.eigvals(closed[:2, :2])).max() < 0.9
+    assert np.linalg.eigvalsh(holder.spread(np.eye(3))).min() > 1.0
 
 
 def test_missed_steps_do_not_throw_the_policy_off():
