@@ -15,3 +15,5 @@ float64 worst_margin  # m; negative while some margin is missed
 uint32 working        # agents that worked in the last stage
 string outcome        # of the last mission, as in Report; empty while one runs
 string reason         # why it ended so, or what the node is waiting for
+bool checking         # the first plan is being made on the ground, so real vehicles must not arm yet
+string[] warnings     # what the operator should know before arming, and before the present plan flies
