@@ -71,6 +71,32 @@ def test_a_destroyed_lean_node_hears_no_more(ros, host):
     assert heard[nodes[0]] == []
 
 
+@pytest.mark.parametrize(
+    ("rules", "topic"),
+    [
+        ([], "/lab/a0/odom"),
+        (["odom:=filtered"], "/lab/a0/filtered"),
+        (["a0/odom:=robot/odom"], "/lab/robot/odom"),
+        (["/lab/a0/odom:=/lab/a1/odom", "/lab/a1/odom:=/lab/a0/odom"], "/lab/a1/odom"),
+        (["a0/odom:=a1/odom", "a1/odom:=a0/odom"], "/lab/a1/odom"),
+        (["__node:=renamed"], "/lab/a0/odom"),
+    ],
+)
+def test_an_agents_node_follows_the_namespace_and_remapping_of_its_process(domain, rules, topic):
+    context = Context()
+    words = [word for rule in ("__ns:=/lab", *rules) for word in ("-r", rule)]
+    rclpy.init(args=["--ros-args", *words], context=context, signal_handler_options=SignalHandlerOptions.NO)
+    host = HostNode("host", context=context)
+    try:
+        node = LeanNode(host, "controller", "a0")
+        assert node.get_fully_qualified_name() == "/lab/a0/controller"
+        assert node.create_publisher(UInt32, "odom", 1).topic_name == topic
+        assert node.create_subscription(UInt32, "odom", print, 1).topic_name == topic
+    finally:
+        host.destroy_node()
+        rclpy.shutdown(context=context)
+
+
 def test_a_swarm_flies_on_the_stock_executor(ros):
     program = (
         "import sys; from dcs_ros.nodes.runtime import rclpy_internals; from dcs_ros.cli.main import main;"

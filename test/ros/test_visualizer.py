@@ -197,4 +197,4 @@ def test_the_rviz_config_shows_every_topic(tmp_path):
         (t, "Transient Local") for t in TOPICS
     ]
     assert manager["Global Options"]["Fixed Frame"] == topics.FRAME
-    assert [tool["Topic"]["Value"] for tool in manager["Tools"] if "Topic" in tool] == [f"/{topics.GOAL_POSE}"]
+    assert [tool["Topic"]["Value"] for tool in manager["Tools"] if "Topic" in tool] == [topics.GOAL_POSE]

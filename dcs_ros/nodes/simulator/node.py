@@ -31,6 +31,7 @@ class Simulator(HostNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("simulator", **options)
         self._vehicle = self.parameter("vehicle", "sim", "The scenario's own models, or quadrotors", SIMULATED)
+        self._frame = self.frame
         self._seed = self.argument("seed", 0)
         self._speed = self.argument("speed", 1.0)
         self._patience = self.argument("link_timeout", 0.0) or flight.SIMULATED_LINK_TIMEOUT
@@ -76,7 +77,7 @@ class Simulator(HostNode):
             self._odometry.append(node.create_publisher(Odometry, odometry, topics.latched()))
             node.create_subscription(msg.Command, command, partial(self._on_command, world, index), topics.latched())
         self._ticks = self.create_publisher(msg.SimulatorTick, topics.TICK, topics.latched())
-        self._clock_topic = self.create_publisher(Clock, "/clock", topics.latched())
+        self._clock_topic = self.create_publisher(Clock, topics.CLOCK, topics.latched())
         self._publish(world)
 
     def _on_command(self, world: World, index: int, message: msg.Command) -> None:
@@ -113,8 +114,8 @@ class Simulator(HostNode):
         self._publish(world)
 
     def _publish(self, world: World) -> None:
-        message = Odometry(child_frame_id=topics.FRAME)
-        message.header.frame_id = topics.FRAME
+        message = Odometry(child_frame_id=self._frame)
+        message.header.frame_id = self._frame
         for index, sample in enumerate(world.samples()):
             if sample.time != self._sent[index]:
                 self._sent[index] = sample.time
