@@ -29,7 +29,8 @@ def plan(
     rounds. `workers` limits the cores used, and does not change the plan. `on_progress` is called every few rounds.
     """
     _expect(scenario, Scenario, "load_scenario or build_scenario")
-    options, settings = Section({"method": method, "solver": solver, "workers": workers}), scenario.planner
+    options = Section({"method": method, "solver": solver, "workers": workers})
+    settings = scenario.planner
     settings = replace(
         settings,
         method=options.get("method", settings.method, choice, METHODS),

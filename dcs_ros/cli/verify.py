@@ -41,7 +41,8 @@ def register(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     scenario = dcs_ros.load_scenario(args.scenario)
     plan = dcs_ros.load_plan(args.plan, scenario, other_scenario=args.other_scenario)
-    certificate, simulation = dcs_ros.certify(scenario, plan), None
+    certificate = dcs_ros.certify(scenario, plan)
+    simulation = None
     samples = args.samples or min(max(_AGENT_FLIGHTS // len(scenario.agents), 100), 1000)
     if math.isfinite(certificate.cost):  # else its flights would overflow
         with terminal.ProgressLine(args.quiet) as progress:

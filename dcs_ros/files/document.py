@@ -124,7 +124,8 @@ class _Builder:
             return value
         if event.tag not in _TAGS:
             raise self._refuse(event, f"the tag {event.tag} is not supported; write plain numbers and lists")
-        values_before, deepest_before, self._deepest = self._values, self._deepest, depth
+        values_before, deepest_before = self._values, self._deepest
+        self._deepest = depth
         if kind is yaml.ScalarEvent:
             self._count(event, 1 + len(event.value) // _CHARACTERS_PER_VALUE, depth)
             value = _scalar(event)

@@ -14,7 +14,8 @@ def fingerprint(scenario: Scenario) -> dict[str, str]:
     Planner settings, the order of agents and obstacles, and the spelling of the file leave it unchanged. Stored plans
     hold these digests, so the way that they are computed is part of the plan format.
     """
-    agents, box = sorted(scenario.agents, key=lambda agent: agent.name), scenario.workspace
+    agents = sorted(scenario.agents, key=lambda agent: agent.name)
+    box = scenario.workspace
     of_profile = cache(_profile)
     parts = {
         "dt or horizon": digest(scenario.dt, scenario.horizon),

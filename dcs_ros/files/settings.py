@@ -14,7 +14,8 @@ KEYS = tuple(field.name for field in fields(PlannerSettings))
 
 
 def read_settings(value: Any, agents: Sequence[Agent], horizon: int) -> PlannerSettings:
-    section, usual = Section(value, KEYS), PlannerSettings()
+    section = Section(value, KEYS)
+    usual = PlannerSettings()
     history = section.get("history", min(usual.history, horizon), _history, horizon)
     sizes = sum(agent.profile.dynamics.states * agent.profile.dynamics.controls for agent in agents)
     limits.at_most(sizes * horizon * history, limits.GAINS, "gains (agents × horizon × history × controls × states)")

@@ -75,7 +75,8 @@ def _spelt_number(text: str) -> float:
     try:
         return float(re.sub(r"\.(?=inf|nan)", "", text.lower()))
     except ValueError:
-        hint, text = "", text[: limits.NAME_LENGTH]
+        hint = ""
+        text = text[: limits.NAME_LENGTH]
     if re.fullmatch(r"[-+]?[0-9.]*,[0-9]+([eE][-+]?[0-9]+)?", text):
         hint = "; write a point in place of a decimal comma, and no thousands separator"
     elif re.search(r"[0-9][\s;,]+[-+.0-9]", text):

@@ -22,7 +22,8 @@ def field(n: int, seed: int = 0) -> dict[str, Any]:
     travel = _CROSSING + _SPACING * (columns - 1)
     moves = []
     for column in range(columns):
-        x, filled = _SPACING * -column, min(lanes, n - column * lanes)
+        x = _SPACING * -column
+        filled = min(lanes, n - column * lanes)
         targets = sorted(range(filled), key=lambda lane: (lane // _LANES_MIXED, draw()))
         moves += [((x, _SPACING * lane), (x + travel, _SPACING * target)) for lane, target in enumerate(targets)]
 

@@ -72,13 +72,15 @@ def room(n: int, seed: int = 0, dimension: int = 3) -> Entry:
 
 def _partition(rng: random.Random, size: Array, x: float, doors: int) -> list[Entry]:
     """The boxes of a wall across the room at `x`. In 3D some doors are windows."""
-    half, bay = rng.uniform(0.025, 0.15), size[1] / doors
+    half = rng.uniform(0.025, 0.15)
+    bay = size[1] / doors
 
     def slab(left: float, right: float, bottom: float = -0.1, top: float = _HEIGHT + 0.1) -> Entry:
         low, high = np.array([[x - half, left, bottom], [x + half, right, top]])[:, : len(size)]
         return {"type": "box", "center": _listed((low + high) / 2), "size": _listed(high - low)}
 
-    boxes, edge = [], -0.1
+    boxes = []
+    edge = -0.1
     for door in range(doors):
         width = min(rng.uniform(_PASSAGE, 1.3), bay - 0.5)
         left = door * bay + rng.uniform(0.2, bay - 0.2 - width)
@@ -97,7 +99,8 @@ def _furnish(rng: random.Random, size: Array, obstacles: list[Entry], wanted: in
     for _ in range(20 * wanted):
         if len(obstacles) >= wanted:
             return
-        kind, center = rng.choice(["cylinder", "sphere", "box", "box"]), [rng.uniform(0, side) for side in size]
+        kind = rng.choice(["cylinder", "sphere", "box", "box"])
+        center = [rng.uniform(0, side) for side in size]
         if kind == "box":
             extent = [rng.uniform(0.2, 1.4), rng.uniform(0.2, 1.4), rng.uniform(0.5, 1.8)]
             entry: Entry = {

@@ -42,16 +42,19 @@ class BoxTree:
 
     def overlaps(self, fixed: "BoxTree | None" = None) -> Iterator[Overlaps]:
         """In chunks: each overlap with a box of the one-layer tree `fixed`, or else each one within a layer, once."""
-        other, roots = fixed or self, np.arange(self._layers)
+        other = fixed or self
+        roots = np.arange(self._layers)
         pending = [(0, roots, roots * (fixed is None))]
         while pending:
             level, mine, theirs = pending.pop()
-            my_level, their_level = self._levels[min(level, self._depth)], other._levels[min(level, other._depth)]
+            my_level = self._levels[min(level, self._depth)]
+            their_level = other._levels[min(level, other._depth)]
             for low, high, their_low, their_high in zip(*my_level, *their_level, strict=True):
                 touch = (low[mine] <= their_high[theirs]) & (their_low[theirs] <= high[mine])
                 mine, theirs = mine[touch], theirs[touch]
             if level >= max(self._depth, other._depth):
-                layer, first, second = mine >> self._depth, self._boxes[mine], other._boxes[theirs]
+                layer = mine >> self._depth
+                first, second = self._boxes[mine], other._boxes[theirs]
                 if fixed is None:
                     apart = first != second
                     layer, first, second = layer[apart], *np.sort([first[apart], second[apart]], axis=0)

@@ -28,7 +28,8 @@ def segment_gap(start: Array, end: Array, low: Array, high: Array) -> Array:
     for axis in range(start.shape[1]):
         at = start[:, axis, None] + crossings * step[:, axis, None]
         slopes += (at - np.minimum(np.maximum(at, low[:, axis, None]), high[:, axis, None])) * step[:, axis, None]
-    rows, after = np.arange(len(start)), (slopes < 0.0).sum(axis=1).clip(1, slopes.shape[1] - 1)
+    rows = np.arange(len(start))
+    after = (slopes < 0.0).sum(axis=1).clip(1, slopes.shape[1] - 1)
     falling, rising = slopes[rows, after - 1], slopes[rows, after]
     share = np.where(rising <= 0.0, 1.0, -falling / np.maximum(rising - falling, 1e-30)).clip(0.0, 1.0)
     closest = start + step * ((1 - share) * crossings[rows, after - 1] + share * crossings[rows, after])[:, None]

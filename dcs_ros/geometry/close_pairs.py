@@ -12,10 +12,12 @@ def close_pairs(paths: Array, sizes: Array, between_steps: bool, reach: float) -
     `paths` is [agents, T+1, q] and `sizes` [agents, T+1]. Returns the pairs [pairs, 2] with the lower index first,
     their least ratio of distance to summed size, and their least distance less summed size.
     """
-    count, found = len(paths), []
+    count = len(paths)
+    found = []
     starts, ends = (slice(None, -1), slice(1, None)) if between_steps else (slice(None), slice(None))
     first, last = paths[:, starts].swapaxes(0, 1), paths[:, ends].swapaxes(0, 1)
-    middles, moves = (first + last) / 2, last - first
+    middles = (first + last) / 2
+    moves = last - first
     widths = np.maximum(sizes[:, starts], sizes[:, ends]).T
     spreads = np.linalg.norm(moves - moves.mean(axis=1, keepdims=True), axis=2).max(axis=1)
     for k, middle in enumerate(middles):
@@ -24,7 +26,8 @@ def close_pairs(paths: Array, sizes: Array, between_steps: bool, reach: float) -
         found.append(pairs + k * count)
     one, two = np.concatenate(found).T
     first, moves = first.reshape(-1, paths.shape[2]), moves.reshape(-1, paths.shape[2])
-    apart, closing = first[one] - first[two], moves[one] - moves[two]
+    apart = first[one] - first[two]
+    closing = moves[one] - moves[two]
     share = (-np.einsum("ij,ij->i", apart, closing) / (np.einsum("ij,ij->i", closing, closing) + 1e-300)).clip(0, 1)
     distances = np.linalg.norm(apart + share[:, None] * closing, axis=1)
     before, after = sizes[:, starts].T.ravel(), sizes[:, ends].T.ravel()

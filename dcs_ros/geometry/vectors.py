@@ -15,7 +15,8 @@ def ball_normal(means: Array, cov: Array, radius: Array) -> Array:
         return unit(means)
     variances, axes = np.linalg.eigh(cov)
     variances = (variances / variances[:, -1:].clip(1e-300)).clip(1e-12)[:, None]
-    turned, radius = means @ axes, radius.clip(1e-12)[:, None]
+    turned = means @ axes
+    radius = radius.clip(1e-12)[:, None]
     u = np.zeros(means.shape[:2])
     for _ in range(50):
         shrink = 1 / (1 + u[..., None] * variances)

@@ -45,9 +45,12 @@ def round_corners(shapes: Shapes, need: float, middle: Array) -> Array:
 def in_gaps(shapes: Shapes, need: float, low: Array, high: Array) -> Array:
     """Points in the middle of narrow gaps and before their mouths, within the box from `low` to `high`."""
     i, j, width = shapes.close_pairs(3 * need)
-    first, second, width = shapes[i[width > 0]], shapes[j[width > 0]], width[width > 0]
-    (first_low, first_high), (second_low, second_high) = first.core_bounds, second.core_bounds
-    inner_low, inner_high = np.maximum(first_low, second_low), np.minimum(first_high, second_high)
+    first, second = shapes[i[width > 0]], shapes[j[width > 0]]
+    width = width[width > 0]
+    first_low, first_high = first.core_bounds
+    second_low, second_high = second.core_bounds
+    inner_low = np.maximum(first_low, second_low)
+    inner_high = np.minimum(first_high, second_high)
     across = np.maximum(second_low - first_high, 0.0) - np.maximum(first_low - second_high, 0.0)
     normal = across / np.linalg.norm(across, axis=1, keepdims=True)
     halfway = np.where(across > 0, first_high, first_low) + normal * (first.radius + width / 2)[:, None]
@@ -56,8 +59,10 @@ def in_gaps(shapes: Shapes, need: float, low: Array, high: Array) -> Array:
     sheet_high = np.where(across == 0, inner_high, halfway).clip(low, high)
     a, b = meeting(sheet_low, sheet_high, sheet_low, sheet_high)
     a, b = a[a <= b], b[a <= b]
-    sheet_low, sheet_high = np.maximum(sheet_low[a], sheet_low[b]), np.minimum(sheet_high[a], sheet_high[b])
-    centre, normal = (sheet_low + sheet_high) / 2, normal[a]
+    sheet_low = np.maximum(sheet_low[a], sheet_low[b])
+    sheet_high = np.minimum(sheet_high[a], sheet_high[b])
+    centre = (sheet_low + sheet_high) / 2
+    normal = normal[a]
     mouth = need + np.minimum(first.radius, second.radius)[a, None]
     points = [centre]
     for axis in np.eye(len(low)):

@@ -60,7 +60,8 @@ def discretise(a: Array, b: Array, dt: float) -> tuple[Array, Array]:
 def built_in(name: str, dt: float, horizon: int) -> Dynamics:
     """One of the `BUILT_IN` models. Its states are positions, then velocities."""
     q = 2 if name == "double_integrator_2d" else 3
-    zero, one = np.zeros((q, q)), np.eye(q)
+    zero = np.zeros((q, q))
+    one = np.eye(q)
     drag, drive = (np.diag(_DRONE_DRAG),) * 2 if name == "drone" else (zero, one)
     a, b = discretise(np.block([[zero, one], [zero, -drag]]), np.vstack([zero, drive]), dt)
     return Dynamics(

@@ -25,11 +25,16 @@ def is_compiled() -> bool:
 @cache
 def warm_up() -> None:
     """Call every kernel once, on an empty problem with the types that planning uses."""
-    step, ends = np.eye(2)[None], np.array([[2, 2]], np.int64)
-    weights, rest = np.concatenate([step, step]), np.zeros(2)
+    step = np.eye(2)[None]
+    ends = np.array([[2, 2]], np.int64)
+    weights = np.concatenate([step, step])
+    rest = np.zeros(2)
     profile = Profile(Dynamics(CUSTOM, step, step, (0, 1), ()), step[0], step[0], step, step, weights, weights)
-    bodies, rows = pack_bodies([Agent("", rest, rest, profile)], 1, shaped=0), np.zeros(0, CONSTRAINT)
-    values, penalties, none = np.zeros((1, 2)), np.ones((1, 3)), np.zeros((0, 3))
+    bodies = pack_bodies([Agent("", rest, rest, profile)], 1, shaped=0)
+    rows = np.zeros(0, CONSTRAINT)
+    values = np.zeros((1, 2))
+    penalties = np.ones((1, 3))
+    none = np.zeros((0, 3))
     with compiling_once(*_MODULES):
         working_set.solve(bodies, rows, rest, values, penalties, 1.0, none, np.zeros(0))
         working_set.assess(bodies, rows, values)

@@ -61,7 +61,8 @@ def plot(
     from dcs_ros.plots.appearance import STYLE
     from dcs_ros.plots.subject import Subject
 
-    subject, data = Subject(scenario, plan, samples, seed, flown), io.BytesIO()
+    subject = Subject(scenario, plan, samples, seed, flown)
+    data = io.BytesIO()
     with matplotlib.rc_context(STYLE):  # type: ignore[arg-type]
         if kind == "animation":
             figure = animation.animate(subject, view, width, data)

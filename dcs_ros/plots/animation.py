@@ -22,7 +22,8 @@ _INCHES, _PIXELS = 8.0, 880
 
 def animate(subject: Subject, view: str | None, width: int | None, out: BinaryIO) -> Figure:
     """Write the flight as a looping GIF, and give the figure of its last frame."""
-    scenario, camera = subject.scenario, Camera.of(view, subject.low, subject.high)
+    scenario = subject.scenario
+    camera = Camera.of(view, subject.low, subject.high)
     panels: list[Panel] = []
     rows = [[space(subject, camera, window, panels.append)] for window in strips(subject, camera)]
     zoom = 1.5 if len(rows) > 1 else 1.0

@@ -72,7 +72,8 @@ def ends(scenario: Scenario, which: str) -> tuple[Array, Array]:
 
 def bounds(scenario: Scenario, *clouds: tuple[Array, Array]) -> tuple[Array, Array]:
     """The corners [q] of what is worth showing: starts, goals, further (means, covariances), and what is near them."""
-    q, corners = scenario.dimension, []
+    q = scenario.dimension
+    corners = []
     for means, covs in (ends(scenario, "start"), ends(scenario, "goal"), *clouds):
         width = confidence_scale(q) * np.sqrt(np.einsum("...ii->...i", covs).clip(0.0))
         corners += [(means - width).reshape(-1, q).min(axis=0), (means + width).reshape(-1, q).max(axis=0)]

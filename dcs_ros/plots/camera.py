@@ -26,7 +26,8 @@ class Camera:
 
     @classmethod
     def of(cls, view: str | None, low: Array, high: Array) -> "Camera":
-        q, tall = len(low), is_tall(low, high)
+        q = len(low)
+        tall = is_tall(low, high)
         if q == 3 and view in (None, "oblique"):
             turn = np.pi / 2 * tall + _TURN
             right = np.array([np.cos(turn), np.sin(turn), 0.0])

@@ -49,14 +49,16 @@ def _distances(subject: Subject, hazard: Hazard, key: str, limit: float, ax: Axe
     planned = nearest(subject.tubes.mean)
     if subject.count > _MOST_CURVES:
         for share, alpha in ((50, 0.12), (5, 0.3)):
-            top, label = np.percentile(planned, share, axis=0), f"closest {share}% of the means"
+            top = np.percentile(planned, share, axis=0)
+            label = f"closest {share}% of the means"
             ax.fill_between(seconds, planned.min(axis=0), top, color=_BLUE, alpha=alpha, linewidth=0, label=label)
     elif subject.count > 1 + hazard.moving:
         ax.add_collection(LineCollection(curves(planned), colors=subject.colours, linewidths=0.7, alpha=0.45))
     if len(subject.flights):
         least = np.array([nearest(flight).min(axis=0) for flight in subject.flights])
         colour, alpha = (_ORANGE, 1.0) if subject.flown else (MUTED, max(0.9 / len(least) ** 0.4, 0.1))
-        label, width = f"closest, {subject.flights_label}", 1.3 if subject.flown else 0.6
+        label = f"closest, {subject.flights_label}"
+        width = 1.3 if subject.flown else 0.6
         ax.add_collection(LineCollection(curves(least), colors=colour, alpha=alpha, linewidths=width, label=label))
     ax.plot(seconds, planned.min(axis=0), color=INK, linewidth=1.6, label="closest means")
     ax.axhline(limit, color=ALARM, linestyle="--", linewidth=1.1, label=f"{key} {limit:g} m")

@@ -45,7 +45,8 @@ def _paths(subject: Subject, camera: Camera, with_top: bool) -> Rows:
     if with_top:
         rows = [[*rows[0], space(subject, top, top.window, _draw_paths)]]
     if subject.tightest and np.ptp(camera.window, axis=0).max() > _CROWDED * subject.footprint:
-        (place, step), flat = subject.tightest, camera if camera.axes else top
+        (place, step) = subject.tightest
+        flat = camera if camera.axes else top
         window = flat.project(place) + np.outer([-1, 1], [1, 0.6]) * _CLOSE_UP * subject.footprint
         paths = space(subject, flat, window, _draw_paths, "Close-up of the worst risk")
         rows.append([paths, space(subject, flat, window, partial(_draw_instant, step), _when(subject, step))])
@@ -53,7 +54,8 @@ def _paths(subject: Subject, camera: Camera, with_top: bool) -> Rows:
 
 
 def _snapshots(subject: Subject, camera: Camera, steps: Sequence[float] | None) -> Rows:
-    windows, horizon = strips(subject, camera), subject.scenario.horizon
+    windows = strips(subject, camera)
+    horizon = subject.scenario.horizon
     if steps is None:
         steps = sorted({round(horizon * share) for share in ([0.5] if len(windows) > 1 else [0.25, 0.5, 0.75, 1])})
     cells = [

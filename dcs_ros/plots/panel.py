@@ -15,7 +15,8 @@ from dcs_ros.plots.scenery import draw_scenery
 from dcs_ros.plots.subject import Subject
 from dcs_ros.safety.distances import subdivide
 
-START_STYLE, GOAL_STYLE = (0, (4, 2.5)), (0, (1, 1.4))
+START_STYLE = (0, (4, 2.5))
+GOAL_STYLE = (0, (1, 1.4))
 _MOST_NAMES = 32
 _MOST_ELLIPSES = 2500  # along the paths of one panel
 _MOST_VECTORS = 2000  # shapes in one collection, past which SVG and PDF files hold it as an image
@@ -27,7 +28,8 @@ class Panel:
 
     def __init__(self, ax: Axes, subject: Subject, camera: Camera, window: Array, scale: float) -> None:
         self._ax, self._subject, self._camera, self._window, self._scale = ax, subject, camera, window, scale
-        paths, slack = camera.project(subject.tubes.mean), 4 * subject.footprint + np.ptp(window, axis=0).min()
+        paths = camera.project(subject.tubes.mean)
+        slack = 4 * subject.footprint + np.ptp(window, axis=0).min()
         self._rows = np.flatnonzero(((paths.max(1) > window[0] - slack) & (paths.min(1) < window[1] + slack)).all(1))
         self._colours = subject.colours[self._rows]
         self._weight = float(np.clip(subject.footprint * scale / 7, 0.33, 1.0))  # thinner lines where agents are small
@@ -50,7 +52,8 @@ class Panel:
 
     def draw_tubes(self) -> None:
         """Ellipses along the paths, the sampled or real flights, and the means."""
-        subject, tubes = self._subject, self._subject.tubes
+        subject = self._subject
+        tubes = self._subject.tubes
         steps = subject.scenario.horizon
         shown = int(np.clip(_MOST_ELLIPSES / max(len(self._rows), 1), 4, 31 if subject.count <= 8 else 16))
         picked = np.ix_(self._rows, np.arange(steps, 0, -int(np.ceil(steps / (shown - 1)))))
@@ -72,9 +75,12 @@ class Panel:
         if len(flown) == 1:
             drawn.append(self._lines(flown, np.linspace(0.05, 1, 12), 1.7, zorder=4.5))
         if len(places) > 1:
-            size, alpha, rim = np.full(len(rows), 1.0 * self._weight / self._scale), 0.75, 0.0
+            size = np.full(len(rows), 1.0 * self._weight / self._scale)
+            alpha, rim = 0.75, 0.0
         else:
-            size, alpha, rim = subject.radii[rows].clip(2.8 * self._weight / self._scale), 1.0, 0.6 * self._weight
+            size = subject.radii[rows].clip(2.8 * self._weight / self._scale)
+            alpha = 1.0
+            rim = 0.6 * self._weight
         dots = self._camera.project(places)[..., None, :] + size[:, None, None] * CIRCLE[::3]
         colours = self._tint(alpha * self._seen(places))
         shapes = list(dots.reshape(-1, *dots.shape[-2:]))
@@ -94,7 +100,8 @@ class Panel:
 
     def _ellipses(self, means: Array, covs: Array, fill: float, edge: float, **style: Any) -> Collection:
         """For means [..., agents, q]."""
-        outlines, seen = self._camera.outlines(means, covs, self._coarse), self._seen(means)
+        outlines = self._camera.outlines(means, covs, self._coarse)
+        seen = self._seen(means)
         colours: dict[str, Any] = {"facecolors": self._tint(fill * seen), "edgecolors": self._tint(edge * seen)}
         shapes = list(outlines.reshape(-1, *outlines.shape[-2:]))
         return self._add(

@@ -91,7 +91,8 @@ def _face(centre: Array, half: Array, axis: int, side: float) -> Array:
 def _faces(obstacle: Obstacle, camera: Camera) -> list[tuple[Array, float]]:
     """An obstacle as outlines [points, 2] to paint in order, each with its light from 0 to 1."""
     centre, half = cut_to(obstacle, camera.low, camera.high)
-    middle, radius = camera.project(centre), half[0]
+    middle = camera.project(centre)
+    radius = half[0]
     if len(centre) == 2:
         return [(middle + half * (_SQUARE if obstacle.kind == "box" else CIRCLE), 0.0)]
     toward = camera.toward

@@ -94,7 +94,8 @@ def _flown_paths(scenario: Scenario, report: Report) -> Array:
         raise InputError(f"the report has no flown paths: its outcome is {report.outcome}")
     if strangers := sorted(set(report.paths) ^ {agent.name for agent in scenario.agents}):
         raise InputError(f"the report is for another scenario: only one of them has the agent {strangers[0]}")
-    instants, paths = scenario.horizon + 1, []
+    instants = scenario.horizon + 1
+    paths = []
     for agent in scenario.agents:
         path = np.asarray(report.paths[agent.name], float)
         if path.shape[1:] != (scenario.dimension,) or not 0 < len(path) <= instants or not np.isfinite(path).all():

@@ -28,7 +28,8 @@ def certify(scenario: Scenario, policies: Mapping[str, Policy]) -> Certificate:
     if faults := misfits(scenario, policies):
         return _refusal(faults)
     needed = max(-NormalDist().inv_cdf(scenario.risk), 0.0)
-    tubes, cost = Tubes.zeros(scenario), 0.0
+    tubes = Tubes.zeros(scenario)
+    cost = 0.0
     goal_errors, goal_ratios = np.zeros((2, len(scenario.agents)))
     findings: dict[str, Finding] = {}
     for batch in batches(scenario, policies):
@@ -95,7 +96,9 @@ def _check_limit(batch: Batch, limit: Limit, needed: float, found: Finding) -> N
     found.broken.update((agent, 0) for agent in batch.members[scores.min(axis=(1, 2)) < needed].tolist())
     worst = row, step, entry = np.unravel_index(scores.argmin(), scores.shape)
     if scores[worst] < found.bound:
-        found.bound, found.agent, found.step = float(scores[worst]), int(batch.members[row]), float(step)
+        found.bound = float(scores[worst])
+        found.agent = int(batch.members[row])
+        found.step = float(step)
         found.other = limit.describe(int(entry), upper=above[worst] < below[worst])
 
 

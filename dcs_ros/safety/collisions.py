@@ -100,7 +100,8 @@ class _Search:
         return (np.minimum(low[:-1], low[1:]), np.maximum(high[:-1], high[1:])) if self._span else (low, high)
 
     def _gather(self, found: Overlaps) -> _Cases:
-        (step, first, second), tubes, hazard = found, self._tubes, self._hazard
+        (step, first, second) = found
+        tubes, hazard = self._tubes, self._hazard
         ends = step, step + self._span
         body = hazard.body(first, second)
         means = [hazard.relative(tubes.mean, found._replace(layer=k)) - body.center for k in ends]
@@ -119,7 +120,8 @@ class _Search:
         if bounds.min() < self._lowest - _PRECISION:
             self._probe(cases.take(bounds.argsort()[:_PROBES]), np.linspace(0, 1, 1 + 8 * self._span))
         cases = cases.take(self._in_doubt(cases, bounds))
-        begin, width = np.zeros(len(cases.step)), float(self._span)
+        begin = np.zeros(len(cases.step))
+        width = float(self._span)
         for remaining in reversed(range(_BISECTIONS if self._span else 1)):
             if not len(begin):
                 return
@@ -129,8 +131,10 @@ class _Search:
             if not remaining:
                 self._witness(cases, bounds, begin + width / 2)
                 return
-            rows, width = self._in_doubt(cases, bounds), width / 2
-            cases, begin = cases.take(np.tile(rows, 2)), np.concatenate([begin[rows], begin[rows] + width])
+            rows = self._in_doubt(cases, bounds)
+            width = width / 2
+            cases = cases.take(np.tile(rows, 2))
+            begin = np.concatenate([begin[rows], begin[rows] + width])
 
     def _in_doubt(self, cases: _Cases, bounds: Array) -> Indices:
         """The cases that may yet be broken or be the worst. The others' bounds are taken as they are."""
@@ -153,10 +157,13 @@ class _Search:
     def _witness(self, cases: _Cases, scores: Array, t: Array) -> None:
         """Note scores that no normal improves on."""
         self._broken = np.union1d(self._broken, self._keys(cases)[scores < self._needed])
-        row, found = scores.argmin(), self._found
+        row = scores.argmin()
+        found = self._found
         if scores[row] < self._lowest:
-            self._lowest, found.bound = scores[row], min(found.bound, scores[row])
-            found.agent, found.other = int(cases.first[row]), self._hazard.names[cases.second[row]]
+            self._lowest = scores[row]
+            found.bound = min(found.bound, scores[row])
+            found.agent = int(cases.first[row])
+            found.other = self._hazard.names[cases.second[row]]
             found.step = float(cases.step[row] + t[row])
 
     def _keys(self, cases: _Cases) -> Indices:

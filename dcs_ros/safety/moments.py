@@ -41,12 +41,14 @@ class Tubes:
 
     @classmethod
     def zeros(cls, scenario: Scenario) -> "Tubes":
-        shape, q = (len(scenario.agents), scenario.horizon + 1), scenario.dimension
+        shape = (len(scenario.agents), scenario.horizon + 1)
+        q = scenario.dimension
         return cls(np.zeros((*shape, q)), np.zeros((*shape, q, q)), np.zeros((*shape, q, q)))
 
     def fill(self, batch: "Batch") -> None:
         """Enter the agents of one batch."""
-        axes, spread = np.array(batch.profiles[0].dynamics.position), batch.spread
+        axes = np.array(batch.profiles[0].dynamics.position)
+        spread = batch.spread
         self.mean[batch.members] = batch.means[..., axes]
         self.cov[batch.members] = spread.state[..., axes[:, None], axes][spread.row]
         self.lag[batch.members, :-1] = spread.lag[..., axes[:, None], axes][spread.row]
@@ -189,7 +191,8 @@ def _propagate(profiles: Sequence[Profile], gains: Array) -> tuple[Array, Array,
         transposed = recent.swapaxes(1, 2).copy()
         state[:, k] = older + recent @ transposed
         if k < steps:
-            moved, drifted = a[:, k] @ recent + b[:, k] @ feedback[:, k], a[:, k] @ older
+            moved = a[:, k] @ recent + b[:, k] @ feedback[:, k]
+            drifted = a[:, k] @ older
             lag[:, k] = drifted + moved @ transposed
             older = drifted @ a[:, k].swapaxes(1, 2) + moved[..., -n:] @ moved[..., -n:].swapaxes(1, 2).copy()
             recent[..., n:] = moved[..., :-n]

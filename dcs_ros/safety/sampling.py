@@ -58,17 +58,23 @@ def simulate(
         raise InputError(f"samples must be at least 1, not {samples}")
     if seed < 0 or (keep or 0) < 0:
         raise InputError(f"{'seed' if seed < 0 else 'keep'} must not be negative")
-    groups, tally, random = list(batches(scenario, policies)), _Tally(scenario), np.random.default_rng(seed)
-    count, instants, q = len(scenario.agents), scenario.horizon + 1, scenario.dimension
+    groups = list(batches(scenario, policies))
+    tally = _Tally(scenario)
+    random = np.random.default_rng(seed)
+    count = len(scenario.agents)
+    instants = scenario.horizon + 1
+    q = scenario.dimension
     at_once = min(max(1, _POSITIONS // (count * instants * q)), _AT_ONCE)
     keep = min(max(1, _KEPT // (count * instants * q)), 100) if keep is None else keep
     flights = np.empty((min(samples, keep), count, instants, q))
-    costs, room = np.zeros(samples), np.empty((count, instants, min(at_once, samples), q))
+    costs = np.zeros(samples)
+    room = np.empty((count, instants, min(at_once, samples), q))
     for first in range(0, samples, at_once):
         size = min(at_once, samples - first)
         positions = room[:, :, :size]
         for batch in groups:
-            axes, stride = list(batch.profiles[0].dynamics.position), max(8, _STATES // batch.means.size)
+            axes = list(batch.profiles[0].dynamics.position)
+            stride = max(8, _STATES // batch.means.size)
             for begin in range(0, size, stride):
                 end = min(begin + stride, size)
                 states, controls, cost = _fly(batch, end - begin, random)
@@ -107,7 +113,8 @@ class _Tally:
     """Counts of broken constraints."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._hazards = scenario, hazards(scenario)
+        self._scenario = scenario
+        self._hazards = hazards(scenario)
         self._counts: Counter[tuple[str, int, str, float]] = Counter()
         self.parts = _PARTS if scenario.between_steps else 1
         self.violations = self.bad_flights = 0
@@ -129,7 +136,8 @@ class _Tally:
     def add_collisions(self, positions: Array) -> None:
         """Count among positions [N, T+1, S, q], a few steps at a time."""
         count, instants, size, _ = positions.shape
-        bad_flights, stride = np.zeros(size, bool), max(1, BOXES // (count * self.parts))
+        bad_flights = np.zeros(size, bool)
+        stride = max(1, BOXES // (count * self.parts))
         for begin in range(0, instants, stride):
             points = subdivide(positions[:, begin : begin + stride + 1], self.parts)[:, : stride * self.parts]
             by_axis = np.ascontiguousarray(points.transpose(1, 0, 3, 2))

@@ -31,14 +31,17 @@ def _round_normal(start: Vector, move: Vector, heading: Vector, need: float, gro
     Where a path runs through the circle, such normals would oppose each other on consecutive steps. So a point
     nearer than `deep` is first pushed sideways onto the circle, to the right if it is dead centre.
     """
-    length, closest = np.sqrt(_dot(move, move)), start
+    length = np.sqrt(_dot(move, move))
+    closest = start
     if length > abs(growth) + 1e-12:
         along = _dot(start, move) / length
         miss = np.sqrt(max(_dot(start, start) - along * along, 0.0))
         share = min(max((growth * miss / np.sqrt(length**2 - growth**2) - along) / length, 0.0), 1.0)
-        closest, need = _add(start, share, move), need + share * growth
+        closest = _add(start, share, move)
+        need = need + share * growth
     elif growth > 0.0:
-        closest, need = _add(start, 1.0, move), need + growth
+        closest = _add(start, 1.0, move)
+        need = need + growth
     if _dot(closest, closest) >= min(deep, need) ** 2 or _dot(heading, heading) < (1e-3 * need) ** 2:
         return _unit(closest)
     ahead = _unit(heading)
@@ -66,7 +69,8 @@ def _support(normal: Vector, half: Vector) -> float:
 @subroutine
 def _box_normal(start: Vector, move: Vector, growth: float, half: Vector, dimension: int) -> Vector:
     """As `_round_normal` for a box. A move that touches the box gets the normal of the shortest way out."""
-    low, high, share, outside = 0.0, 1.0, 0.0, start
+    low, high, share = 0.0, 1.0, 0.0
+    outside = start
     for turn in range(30):  # both ends, then bisection on the slope of distance − need
         outside = _outside(_add(start, share, move), half)
         distance = np.sqrt(_dot(outside, outside))
@@ -79,7 +83,8 @@ def _box_normal(start: Vector, move: Vector, growth: float, half: Vector, dimens
         share = 1.0 if turn == 0 else (low + high) / 2
     if _dot(outside, outside) >= 1e-12:
         return _unit(outside)
-    best, normal = -np.inf, (1.0, 0.0, 0.0)
+    best = -np.inf
+    normal = (1.0, 0.0, 0.0)
     faces = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
     edges = ((move[1], -move[0], 0.0), (move[2], 0.0, -move[0]), (0.0, move[2], -move[1]))
     for i in range(6):
@@ -87,7 +92,8 @@ def _box_normal(start: Vector, move: Vector, growth: float, half: Vector, dimens
         for sign in (1.0, -1.0):
             room = sign * _dot(axis, start) + min(sign * _dot(axis, move), 0.0) - _support(axis, half)
             if room > best and (dimension == 3 or axis[2] == 0.0):
-                best, normal = room, (sign * axis[0], sign * axis[1], sign * axis[2])
+                best = room
+                normal = (sign * axis[0], sign * axis[1], sign * axis[2])
     return normal
 
 

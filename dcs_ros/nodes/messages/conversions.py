@@ -241,6 +241,7 @@ def tracks_to_msg(tracks: Sequence[Track], mission: int) -> msg.Tracks:
 
 
 def tracks_from_msg(message: msg.Tracks, scenario: Scenario) -> list[Track]:
-    agents, points = check_indices(message.agents, len(scenario.agents)), scenario.horizon + 1
+    agents = check_indices(message.agents, len(scenario.agents))
+    points = scenario.horizon + 1
     paths = unpack(message.paths, len(agents), points, scenario.dimension)
     return list(map(Track, agents, paths, unpack(message.margins, len(agents), points)))

@@ -103,7 +103,8 @@ def outcome_to_msg(outcome: StageResult) -> msg.Outcome:
 
 def outcome_from_msg(message: msg.Outcome, scenario: Scenario, directive: Directive) -> StageResult:
     """The answer to `directive`."""
-    points, rounds = scenario.horizon + 1, directive.rounds
+    points = scenario.horizon + 1
+    rounds = directive.rounds
     cost, shortfall = unpack(np.array([message.cost, message.shortfall]), 2).tolist()
     return StageResult(
         stage=directive.stage,

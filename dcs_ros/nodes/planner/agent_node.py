@@ -44,24 +44,30 @@ class PlannerNode(LeanNode):
     def direct(self, directive: Directive) -> None:
         """Begin a stage. `advance` runs it."""
         self.rest()
-        self._directive, self._stage = directive, self._run(directive)
+        self._directive = directive
+        self._stage = self._run(directive)
         self.shares.connect(directive)
-        early, self._early = self._early, deque(maxlen=_EARLY)
+        early = self._early
+        self._early = deque(maxlen=_EARLY)
         for letter in early:
             self.take(letter)
 
     def take(self, letter: Letter) -> bool:
         """Keep a share if it is awaited. True if it was the last one of its kind."""
-        directive, share = self._directive, letter.share
+        directive = self._directive
+        share = letter.share
         if letter.stage > directive.stage and letter.round == 0:
             self._early.append(letter)
         if letter.stage != directive.stage or self._stage is None:
             return False
         copies_round = self._exchange.round + (not self._exchange.of_copies)
         if share.owner == self.index:
-            box, senders, awaited = self._copies, directive.holders, letter.round == copies_round
+            box = self._copies
+            senders = directive.holders
+            awaited = letter.round == copies_round
         else:
-            box, senders = self._globals, directive.neighbours
+            box = self._globals
+            senders = directive.neighbours
             awaited = letter.round == self._exchange.round and share.owner == share.sender
         if not awaited or share.sender not in senders or share.sender in box:
             return False

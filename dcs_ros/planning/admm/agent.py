@@ -94,7 +94,8 @@ class AgentPlanner:
         if directive.guess:
             self._open(directive)
         if directive.neighbours != self._local.neighbours:
-            own, members = self._consensus.local[0, : len(self._single.cheapest)], (self._index, *directive.neighbours)
+            own = self._consensus.local[0, : len(self._single.cheapest)]
+            members = (self._index, *directive.neighbours)
             self._consensus = Consensus(self._scenario, members, own, self._consensus)
             self._surround(directive.neighbours, self._local.obstacles)
         if directive.age < self._age:
@@ -134,10 +135,8 @@ class AgentPlanner:
         except UnsolvedError as error:
             raise self._failure(error) from None
         self._consensus = Consensus(scenario, (self._index,), own, None)
-        self._path, self._margins = (
-            self._local.path(own[None]),
-            method_of(scenario).pair_share * self._single.feedback.margins,
-        )
+        self._path = self._local.path(own[None])
+        self._margins = method_of(scenario).pair_share * self._single.feedback.margins
 
     def _surround(self, neighbours: tuple[int, ...], obstacles: tuple[int, ...]) -> None:
         self._local = Neighbourhood(self._scenario, self._single, neighbours, obstacles, self._local)

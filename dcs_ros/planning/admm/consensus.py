@@ -19,7 +19,8 @@ class Consensus:
 
     def __init__(self, scenario: Scenario, members: tuple[int, ...], own: Array, previous: "Consensus | None") -> None:
         self.members = members
-        settings, method = scenario.planner, method_of(scenario)
+        settings = scenario.planner
+        method = method_of(scenario)
         sizes = [share_sizes(scenario, j) for j in members]
         self._sizes = [sum(size) for size in sizes]
         self._ends = np.array([(size[0], sum(size)) for size in sizes], np.int64)
@@ -55,7 +56,8 @@ class Consensus:
 
     def receive(self, globals_: Sequence[Share]) -> None:
         """Take the neighbours' global values z."""
-        self._before, self.common = self.common, self.common.copy()
+        self._before = self.common
+        self.common = self.common.copy()
         values = [self.value, *(share.values for share in globals_)]
         for row, size, value in zip(self.common, self._sizes, values, strict=True):
             row[:size] = value
@@ -67,13 +69,16 @@ class Consensus:
     def targets(self, penalty: float) -> Array:
         """z − y / ρ: what the local problem is drawn towards, under the schedule's `penalty`."""
         if penalty != self._penalty:
-            before, self.penalties, self._penalty = self.penalties, self._scaled * penalty + self._fixed, penalty
+            before = self.penalties
+            self.penalties = self._scaled * penalty + self._fixed
+            self._penalty = penalty
             rescale_duals(self._duals, self._ends, before, self.penalties)
         return self.common - self._duals
 
     def propose(self, local: Array) -> list[Share]:
         """Take the local problem's solution; return the copies for the neighbours."""
-        self.local, self._offers = local, offer(local, self.common, self._duals, RELAXATION)
+        self.local = local
+        self._offers = offer(local, self.common, self._duals, RELAXATION)
         members = self.members
         return [Share(members[0], members[b], self._offers[b, : self._sizes[b]]) for b in range(1, len(members))]
 

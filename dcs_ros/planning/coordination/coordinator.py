@@ -24,8 +24,11 @@ class Coordinator:
     """A group of agents rests once it keeps its margins and a round changes its cost by less than `TOLERANCE` of it."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, count = scenario, len(scenario.agents)
-        self._graph, self._history, self._recovery = Graph(scenario), History(scenario), Recovery(scenario)
+        self._scenario = scenario
+        count = len(scenario.agents)
+        self._graph = Graph(scenario)
+        self._history = History(scenario)
+        self._recovery = Recovery(scenario)
         self._selection = PlanSelection(scenario)
         self._max_rounds = scenario.planner.max_rounds or MAX_ROUNDS
         self._stage, self._refusals, self._reheats = 0, 0, 0
@@ -82,7 +85,8 @@ class Coordinator:
         self._history.enter(self._directives, self._latest)
         self._graph.update(self._latest)
         shortfalls = [max(o.shortfall, self._graph.unchecked.get(i, 0.0)) for i, o in enumerate(self._latest)]
-        rounds, missed = self._history.rounds, max(shortfalls)
+        rounds = self._history.rounds
+        missed = max(shortfalls)
         primal, dual = (rounds[-1].primal, rounds[-1].dual) if rounds else (0.0, 0.0)
         self.progress = Progress(
             len(rounds), total_cost(self._latest), primal, dual, 0.0 - missed, len(self._directives)
@@ -100,12 +104,15 @@ class Coordinator:
 
     def _direct(self, shortfalls: Sequence[float]) -> dict[int, Directive]:
         """Directives for every group that has not settled."""
-        graph, tracks, working, directives = self._graph, self.tracks, [], {}
+        graph, tracks = self._graph, self.tracks
+        working = []
+        directives = {}
         for group in graph.groups():
             if self._settled(group, shortfalls):
                 continue
             ages = [self._next_age[i] for i in group if i in self._next_age]
-            age, missed = max(ages or [self._ages[i] for i in group]), {i: shortfalls[i] for i in group}
+            age = max(ages or [self._ages[i] for i in group])
+            missed = {i: shortfalls[i] for i in group}
             restarts = {} if self._reheats else self._recovery.advise(missed, age, tracks, graph.neighbours)
             for i, (guess, avoid) in restarts.items():
                 directives[i] = Directive(self._stage, 0, guess=guess, avoid=avoid)
@@ -120,7 +127,8 @@ class Coordinator:
         for group, age in working:
             for i in group:
                 self._next_age.pop(i, None)
-                held, margins = graph.neighbours[i], tuple(tracks[j].margins for j in graph.neighbours[i])
+                held = graph.neighbours[i]
+                margins = tuple(tracks[j].margins for j in graph.neighbours[i])
                 directives[i] = Directive(self._stage, rounds, held, graph.holders[i], age, margins=margins)
         return directives
 

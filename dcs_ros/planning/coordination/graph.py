@@ -54,10 +54,12 @@ class Graph:
 
     def groups(self) -> list[list[int]]:
         """The connected sets of agents. No group affects another."""
-        seen, groups = [False] * len(self.neighbours), []
+        seen = [False] * len(self.neighbours)
+        groups = []
         for first in range(len(seen)):
             if not seen[first]:
-                group, seen[first] = [first], True
+                group = [first]
+                seen[first] = True
                 for i in group:
                     for j in self.neighbours[i] + self.holders[i]:
                         if not seen[j]:

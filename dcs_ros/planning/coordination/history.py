@@ -36,5 +36,6 @@ class History:
         self._slowest += float(np.max([outcome.seconds[1:] for outcome in working], axis=0).sum())
 
     def effort(self) -> Effort:
-        seconds, payload = perf_counter() - self._began, self._sent / max(self._solves, 1)
+        seconds = perf_counter() - self._began
+        payload = self._sent / max(self._solves, 1)
         return Effort(seconds, self._slowest, payload, self._fallbacks, self._guesses)

@@ -20,7 +20,8 @@ def total_cost(outcomes: Sequence[StageResult]) -> float:
 
 def refusal(scenario: Scenario, certificate: Certificate, rounds: int, advice: str = "") -> NoSafePlanError:
     """The error for a run that ended on policies with this failed certificate."""
-    settings, more = scenario.planner, len(certificate.faults) - _LISTED
+    settings = scenario.planner
+    more = len(certificate.faults) - _LISTED
     if settings.neighbors is not None:
         advice = "planner.neighbors fixes who avoids whom: add the pair, or leave the key out"
     elif settings.max_rounds is not None and rounds >= settings.max_rounds:

@@ -154,13 +154,16 @@ class Recovery:
         """New guesses for as many of these agents, in order, as are out of each other's way."""
         restarts = {}
         for i in due:
-            record, near = self._records[i], self._traffic.near(i)
+            record = self._records[i]
+            near = self._traffic.near(i)
             if self._guessing & near.keys():
                 continue
             # Every other retry ignores the stalled tracks of those who have yet to guess, and lets them respond.
             ignoring = record.urgency >= _FIRST and record.retries % 2 == 0
             avoid = (self._traffic.tracks[j] for j in near if not (ignoring and self._records[j].urgency >= _FIRST))
             restarts[i] = Restart(record.guess + 1, tuple(avoid))
-            record.guess, record.turns, record.urgency = record.guess + 1, record.turns + 1, 0.0
+            record.guess = record.guess + 1
+            record.turns = record.turns + 1
+            record.urgency = 0.0
             self._guessing.add(i)
         return restarts

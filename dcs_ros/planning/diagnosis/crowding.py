@@ -100,7 +100,8 @@ class _Spot:
         bodies = scenario.spacing.from_obstacles()
         reach = (bodies + self._margins)[:, None]
         i, o = meeting(self._positions - reach, self._positions + reach, *scenario.shapes.bounds())
-        near, points, margins = scenario.shapes[o], self._positions[i], self._margins[i]
+        near = scenario.shapes[o]
+        points, margins = self._positions[i], self._margins[i]
         distances = near.distance(points)
         room = distances - bodies[i]
         if self._method.directional:
@@ -121,8 +122,10 @@ class _Spot:
         reach = (scenario.spacing.share() + self._margins)[:, None]
         i, j = meeting(*2 * (self._positions - reach, self._positions + reach))
         i, j = i[i < j], j[i < j]
-        apart, margins = self._positions[j] - self._positions[i], self._margins[i] + self._margins[j]
-        distances, radii = np.linalg.norm(apart, axis=1), self._radii[i] + self._radii[j]
+        apart = self._positions[j] - self._positions[i]
+        margins = self._margins[i] + self._margins[j]
+        distances = np.linalg.norm(apart, axis=1)
+        radii = self._radii[i] + self._radii[j]
         near = scenario.spacing.keep_out(i, j)
         room = near.distance(apart)
         if self._method.directional:
@@ -147,7 +150,8 @@ class _Spot:
         """
         roots = self._method.quantile * square_root(covariances)
         widest = np.linalg.norm(roots, 2, axis=(1, 2)) if len(roots) else np.zeros(0)
-        point, unit = means, np.zeros_like(means)
+        point = means
+        unit = np.zeros_like(means)
         for _ in range(40):
             unit += np.einsum("kij,kj->ki", roots, shapes.foot(point) - point) / (widest[:, None] ** 2 + 1e-30)
             unit /= np.maximum(np.linalg.norm(unit, axis=1, keepdims=True), 1.0)

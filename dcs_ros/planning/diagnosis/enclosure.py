@@ -34,7 +34,8 @@ def check_enclosure(fleet: Fleet) -> None:
         certain = apart & (needs[suspects] == need) & (np.minimum(*regions) >= 0)
         if certain.any():
             row = int(certain.argmax())
-            index, walls = int(suspects[row]), cells.walls_between(regions[0][row], regions[1][row])
+            index = int(suspects[row])
+            walls = cells.walls_between(regions[0][row], regions[1][row])
             named = f"obstacles{walls[:_NAMED]}" + f" and {len(walls) - _NAMED} more" * (len(walls) > _NAMED)
             raise fleet.refusal(
                 index,
@@ -88,7 +89,8 @@ class _Cells:
         from scipy.sparse import csr_matrix
         from scipy.sparse.csgraph import connected_components
 
-        self._clutter, self._need = clutter, max(need, 0.0)
+        self._clutter = clutter
+        self._need = max(need, 0.0)
         finished: list[Array] = []
         cells = np.array([[low, high]])
         while len(cells):
@@ -96,7 +98,8 @@ class _Cells:
             axis, plane = self._cuts(cells[:, 0], cells[:, 1])
             cut = np.isfinite(plane) & (sum(map(len, finished)) + len(cells) < _MAX_CELLS)
             finished.append(cells[~cut])
-            below, above, rows = cells[cut], cells[cut], np.arange(cut.sum())
+            below, above = cells[cut], cells[cut]
+            rows = np.arange(cut.sum())
             below[rows, 1, axis[cut]] = above[rows, 0, axis[cut]] = plane[cut]
             cells = np.concatenate([below, above])
         self._low, self._high = low, high = np.concatenate(finished).swapaxes(0, 1)
@@ -122,7 +125,8 @@ class _Cells:
         return sorted(around[0] & around[1] or min(around, key=len))
 
     def _touching(self, low: Array, high: Array, extra: float = 0.0) -> tuple[Indices, Indices]:
-        clutter, reach = self._clutter, self._need + extra
+        clutter = self._clutter
+        reach = self._need + extra
         cell, o = meeting(low, high, *clutter.bounds(reach))
         keep = clutter[o].distance_to(Shapes.boxes(low[cell], high[cell])) <= reach
         return cell[keep], o[keep]
@@ -152,7 +156,8 @@ class _Cells:
         rows, pairs = np.arange(len(low)), np.arange(len(cell))
         plane = middle[rows, axis]
         # Better than the middle is the face of a core that is nearest to it.
-        owner, faces = np.tile(cell, 2), np.append(core_low[pairs, axis[cell]], core_high[pairs, axis[cell]])
+        owner = np.tile(cell, 2)
+        faces = np.append(core_low[pairs, axis[cell]], core_high[pairs, axis[cell]])
         inside = np.flatnonzero((faces > low[owner, axis[owner]]) & (faces < high[owner, axis[owner]]))
         inside = inside[np.lexsort((np.abs(faces - plane[owner])[inside], owner[inside]))]
         nearest = inside[np.diff(owner[inside], prepend=-1) != 0]

@@ -35,7 +35,8 @@ def _check_goal_covariance(fleet: Fleet, profile: Profile, members: list[int]) -
 
 
 def _check_speeds(fleet: Fleet, profile: Profile, top: Array, members: list[int]) -> None:
-    velocity, quantile = list(profile.dynamics.velocity), fleet.method.quantile
+    velocity = list(profile.dynamics.velocity)
+    quantile = fleet.method.quantile
     for end, key, covariance in (
         ("start", "start_cov", profile.start_cov),
         ("goal", "noise_cov", profile.noise_cov[-1]),

@@ -16,7 +16,8 @@ _HURRIED = 0.7  # of max_speed, as a mean over the trip: starting, stopping and 
 
 def explain_stall(scenario: Scenario, track: Track, rival: int | None) -> str:
     """A sentence on the agent of `track`, and what may help. `rival` is the agent that it comes too close to."""
-    agent, method = scenario.agents[track.agent], method_of(scenario)
+    agent = scenario.agents[track.agent]
+    method = method_of(scenario)
     body = float(scenario.spacing.from_obstacles(track.agent))
     margin = float(np.median(track.margins)) / method.pair_share
     ends = np.array([agent.start_position, agent.goal_position])

@@ -26,7 +26,8 @@ def check_timing(fleet: Fleet) -> None:
             limits = ((speed, profile.max_speed), (control, profile.max_control))
             hurry[i] = max([0.0] + [(peak / top).max() for peak, top in limits if top is not None])
 
-    scenario, quantile = fleet.scenario, fleet.method.quantile
+    scenario = fleet.scenario
+    quantile = fleet.method.quantile
     suspects = [int(i) for i in np.argsort(-hurry, kind="stable")[:_SUSPECTS] if hurry[i] > 1]
     late = [i for i in suspects if not _in_time(scenario.agents[i], scenario.horizon, quantile)]
     if late:
@@ -36,11 +37,13 @@ def check_timing(fleet: Fleet) -> None:
 
 def _gentlest_trips(fleet: Fleet, model: Dynamics, members: list[int]) -> tuple[Array, Array]:
     """The states [M, T+1, n] and least-norm controls [M, T, m] that reach the goals. Refuses a goal out of reach."""
-    onward, effects = np.eye(model.states), []
+    onward = np.eye(model.states)
+    effects = []
     for a, b in zip(model.a[::-1], model.b[::-1], strict=True):
         effects.append(onward @ b)
         onward = onward @ a
-    reach, starts, goals = np.hstack(effects[::-1]), fleet.states(members, "start"), fleet.states(members, "goal")
+    reach = np.hstack(effects[::-1])
+    starts, goals = fleet.states(members, "start"), fleet.states(members, "goal")
     if not np.isfinite(reach).all():
         return np.zeros((len(members), 1, model.states)), np.zeros((len(members), 1, model.controls))
     wanted = goals - starts @ onward.T
@@ -64,8 +67,10 @@ def _in_time(agent: Agent, horizon: int, quantile: float, keys: tuple[str, ...] 
     from scipy import sparse
     from scipy.optimize import linprog
 
-    profile, model = agent.profile, agent.profile.dynamics
-    n, m, velocity = model.states, model.controls, list(model.velocity)
+    profile = agent.profile
+    model = agent.profile.dynamics
+    n, m = model.states, model.controls
+    velocity = list(model.velocity)
     steps = np.arange(horizon).clip(None, len(model.a) - 1)
     top = np.full((horizon, m + n), np.inf)  # each step's control, then the state that follows
     if "max_control" in keys and profile.max_control is not None:
@@ -78,7 +83,8 @@ def _in_time(agent: Agent, horizon: int, quantile: float, keys: tuple[str, ...] 
     own = np.concatenate([-model.b[steps], np.broadcast_to(np.eye(n), (horizon, n, n))], axis=2)
     earlier = np.concatenate([np.zeros((horizon, n, m)), -model.a[steps]], axis=2)
     blocks = np.stack([earlier, own], axis=1).reshape(-1, n, m + n)[1:]
-    columns, rows = np.arange(2 * horizon - 1) // 2, np.append(0, np.arange(1, 2 * horizon, 2))
+    columns = np.arange(2 * horizon - 1) // 2
+    rows = np.append(0, np.arange(1, 2 * horizon, 2))
     motion = sparse.bsr_matrix((blocks, columns, rows)).tocsr()
     given = np.append(model.a[0] @ agent.start, np.zeros((horizon - 1) * n))
     return bool(linprog(np.zeros(top.size), A_eq=motion, b_eq=given, bounds=bounds.reshape(-1, 2)).status != 2)
@@ -90,7 +96,8 @@ def _least_horizon(agent: Agent, too_short: int, quantile: float) -> int:
     while not _in_time(agent, enough, quantile):
         if enough >= _LONGEST:
             return enough + 1
-        too_short, enough = enough, min(2 * enough, _LONGEST)
+        too_short = enough
+        enough = min(2 * enough, _LONGEST)
     while enough - too_short > 1:
         middle = (too_short + enough) // 2
         too_short, enough = (too_short, middle) if _in_time(agent, middle, quantile) else (middle, enough)

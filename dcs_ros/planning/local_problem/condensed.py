@@ -60,14 +60,17 @@ class Condensed:
     def _condense_gains(self) -> None:
         a, b = self.profile.dynamics.a, self.profile.dynamics.b
         steps, n, m = b.shape
-        rows, weights = self.history * m, self.profile.state_cost + self.profile.deviation_cost
+        rows = self.history * m
+        weights = self.profile.state_cost + self.profile.deviation_cost
         matrix = self._cost_matrix(weights)
         to_go = weights.copy()
         for k in reversed(range(steps)):
             to_go[k] += a[k].T @ to_go[k + 1] @ a[k]
-        blocks, slopes = np.tile(self.effort * np.eye(rows), (lane_count(steps), 1, 1)), np.zeros((steps, rows, n))
+        blocks = np.tile(self.effort * np.eye(rows), (lane_count(steps), 1, 1))
+        slopes = np.zeros((steps, rows, n))
         for c in range(steps):
-            block, response = matrix[c * m : c * m + rows, c * m : c * m + rows], self.roots[c]
+            block = matrix[c * m : c * m + rows, c * m : c * m + rows]
+            response = self.roots[c]
             blocks[c, : len(block), : len(block)] = block
             for j in range(len(block) // m):
                 response = a[c + j] @ response
@@ -101,7 +104,8 @@ class Condensed:
         return controls
 
     def mean_cost(self, start: Array, controls: Array) -> float:
-        states, steps = self.states(start, controls), controls.reshape(len(self.profile.control_cost), -1)
+        states = self.states(start, controls)
+        steps = controls.reshape(len(self.profile.control_cost), -1)
         running = np.einsum("ki,kij,kj->", states, self.profile.state_cost, states)
         return float(running + np.einsum("ki,kij,kj->", steps, self.profile.control_cost, steps))
 
@@ -109,13 +113,15 @@ class Condensed:
         """The cheapest change of the controls [T m] that puts the middle of the path 1 m further along `heading`."""
         gradient = heading @ self.from_controls[len(self.from_controls) // 2, list(self.profile.dynamics.position)]
         change = self.compliance @ gradient
-        give, length = gradient @ change, heading @ heading
+        give = gradient @ change
+        length = heading @ heading
         return change * (np.sqrt(length) / give if give > 1e-9 * length / self.stiffness else 0.0)
 
     def follow(self, agent: Agent, path: Array) -> Array:
         """Controls [T m] that reach the goal and stay close to `path` [T+1, q], smoothing it over a few steps."""
         axes = list(self.profile.dynamics.position)
-        cheapest, reach = self.cheapest_controls(agent), self.from_controls[:, axes].reshape(path.size, -1)
+        cheapest = self.cheapest_controls(agent)
+        reach = self.from_controls[:, axes].reshape(path.size, -1)
         moves = self.compliance @ reach.T
         give = reach @ moves + (5.0 / len(path)) ** 4 / self.stiffness * np.eye(path.size)
         return cheapest + moves @ np.linalg.solve(give, (path - self.states(agent.start, cheapest)[:, axes]).ravel())

@@ -24,7 +24,8 @@ def limit_rows(scenario: Scenario, profile: Profile, length: float, variances: A
 
     `variances` [T+1, n + m] are those of the state and control under fixed gains, or None if gains are variables.
     """
-    model, later = profile.dynamics, np.arange(1, scenario.horizon + 1)
+    model = profile.dynamics
+    later = np.arange(1, scenario.horizon + 1)
     bounds = []  # axis, steps, low, high, scale
     if (box := scenario.workspace) is not None:
         bounds += [(axis, later, box.low[i], box.high[i], length) for i, axis in enumerate(model.position)]
@@ -39,7 +40,8 @@ def limit_rows(scenario: Scenario, profile: Profile, length: float, variances: A
             rows = make_rows(DEVIATION, steps, axis=axis, normal=(sign, 0, 0), quantile=quantile, scale=scale)
             rows["offset"] = offset + LIMIT_PAD * scale
             if variances is not None:
-                rows["kind"], rows["quantile"] = FIXED, 0.0
+                rows["kind"] = FIXED
+                rows["quantile"] = 0.0
                 rows["offset"] += quantile * np.sqrt(variances[steps, axis])
             parts.append(rows)
     return join_rows(*parts)

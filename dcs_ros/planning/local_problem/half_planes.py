@@ -47,7 +47,8 @@ def linearise(
     `margins` [bodies, T+1] are those to an obstacle, of which each of two agents keeps a `share`.
     """
     bodies, points, dimension = paths.shape
-    relative, kept = np.zeros((points, 3)), np.empty(points)
+    relative = np.zeros((points, 3))
+    kept = np.empty(points)
     at = 0
     for h in range(len(hazards.distances)):
         other = h + 1 if h + 1 < bodies else 0

@@ -62,7 +62,8 @@ class Neighbourhood:
 
         own = own_rows(scenario, single) if previous is None else previous.rows[: previous.first_plane]
         planes = _plane_rows(method, pairs, len(obstacles))
-        self.first_plane, self._per_hazard = len(own), len(planes) // max(len(self._distances), 1)
+        self.first_plane = len(own)
+        self._per_hazard = len(planes) // max(len(self._distances), 1)
         self.rows = np.empty(len(own) + len(planes), CONSTRAINT)
         np.concatenate([own.view(np.uint8), planes.view(np.uint8)], out=self.rows.view(np.uint8))  # records copy slowly
         self._planes = self.rows[len(own) :]
@@ -71,7 +72,8 @@ class Neighbourhood:
         self.margins = np.tile(single.feedback.margins, (pairs + 1, 1))
         """[bodies, T+1]: each body's margin to an obstacle"""
 
-        self._prices, self._linearised = (0.0, 0.0), False
+        self._prices = (0.0, 0.0)
+        self._linearised = False
         self.warm = WarmStart.cold(self.bodies, len(self.rows))
         if previous is not None:
             self._inherit(previous)
@@ -80,7 +82,8 @@ class Neighbourhood:
 
     def _slices(self) -> dict[int | None, slice]:
         """The rows of the agent itself (None), of each neighbour, and of each obstacle (by its complement)."""
-        keys, first, size = (*self.neighbours, *(~o for o in self.obstacles)), self.first_plane, self._per_hazard
+        keys = (*self.neighbours, *(~o for o in self.obstacles))
+        first, size = self.first_plane, self._per_hazard
         return {
             None: slice(first),
             **{key: slice(first + h * size, first + (h + 1) * size) for h, key in enumerate(keys)},
@@ -95,7 +98,8 @@ class Neighbourhood:
 
     def announce(self, own: Array, neighbours: Sequence[Array], pad: float) -> None:
         """Take each body's `Track.margins`, and the schedule's `pair_pad`."""
-        self.margins[:], self._linearised = (own, *neighbours), False
+        self.margins[:] = (own, *neighbours)
+        self._linearised = False
         pairs = len(neighbours)
         sizes = self.margins.mean(axis=1)
         needs = np.maximum(self._distances[:pairs] + sizes[0] + sizes[1:], 1e-3)
@@ -108,11 +112,14 @@ class Neighbourhood:
         if self._prices == (pairs, others):
             return
         self._prices = pairs, others
-        energy, own = self._single.energy, self.rows[: self.first_plane]
+        energy = self._single.energy
+        own = self.rows[: self.first_plane]
         if len(own):
             own["price"] = np.where(own["kind"] < FROBENIUS, others * energy / own["scale"], np.inf)
-        prices, split = self._planes["price"], len(self.neighbours) * self._per_hazard
-        prices[:split], prices[split:] = pairs * energy / self._single.length, others * energy / self._single.length
+        prices = self._planes["price"]
+        split = len(self.neighbours) * self._per_hazard
+        prices[:split] = pairs * energy / self._single.length
+        prices[split:] = others * energy / self._single.length
 
     def path(self, values: Array) -> Array:
         """The agent's own mean positions [T+1, q] under `values` [bodies, variables]."""

@@ -41,7 +41,8 @@ class Feedback:
 
 def _solve_feedback(scenario: Scenario, agent: Agent, rows: Records) -> Feedback:
     """The gains of the agent's cheapest policy under its goal covariance and `rows`."""
-    settings, method = scenario.planner, method_of(scenario)
+    settings = scenario.planner
+    method = method_of(scenario)
     model = condense(agent.profile, settings.history)
     bodies = pack_bodies([agent], settings.history, shaped=1)
     controls = model.cheapest_controls(agent)
@@ -51,7 +52,8 @@ def _solve_feedback(scenario: Scenario, agent: Agent, rows: Records) -> Feedback
     problem = LocalProblem([agent], bodies, rows, cheapest, cheapest[None], np.zeros((1, 3)))
     values = make_solver(settings.solver).solve(problem, warm)
     values[0, : len(controls)] = controls
-    whitened, (covariances, variances) = values[0, len(controls) :], second_moments(bodies, values)
+    whitened = values[0, len(controls) :]
+    (covariances, variances) = second_moments(bodies, values)
     return Feedback(
         whitened,
         model.gains(whitened),
@@ -71,7 +73,8 @@ def cheapest_feedback(scenario: Scenario, agent: Agent) -> Feedback:
     known = _SHARED.setdefault(scenario, {})
     if agent.profile not in known:
         rest = np.zeros(len(agent.start))
-        still, settings = Agent(agent.name, rest, rest, agent.profile), scenario.planner
+        still = Agent(agent.name, rest, rest, agent.profile)
+        settings = scenario.planner
         try:
             known[agent.profile] = _solve_feedback(scenario, still, join_rows())
         except UnsolvedError:
@@ -92,7 +95,8 @@ class SingleAgent:
         self.index = index
         self._method = method = method_of(scenario)
         self.agent = agent = scenario.agents[index]
-        profile, settings = agent.profile, scenario.planner
+        profile = agent.profile
+        settings = scenario.planner
         self.model = condense(profile, settings.history)
         self.controls = self.model.cheapest_controls(agent)
         states = self.model.states(agent.start, self.controls)

@@ -35,7 +35,8 @@ def obstacles_along(scenario: Scenario, single: SingleAgent, path: Array, routed
 
 def initial_guess(scenario: Scenario, single: SingleAgent, directive: Directive, solver: Solver) -> InitialGuess:
     route = first_guess(scenario, single.index, single.path, single.feedback.margins, directive.guess, directive.avoid)
-    routed, values = route is not None, single.first_values()[None]
+    routed = route is not None
+    values = single.first_values()[None]
     local = Neighbourhood(
         scenario, single, (), obstacles_along(scenario, single, single.path if route is None else route, routed)
     )

@@ -25,8 +25,11 @@ _TRACK_PRICE = 1e2  # less, as the other agent can still give way
 
 def polished(scenario: Scenario, index: int, route: Array, avoid: Sequence[Track]) -> Array:
     """Positions [T+1, q] that pass every obstacle and track on the same side as `route` does, and in the same order."""
-    single, share, steps = SingleAgent(scenario, index), method_of(scenario).pair_share, scenario.horizon
-    agent, q = single.agent, scenario.dimension
+    single = SingleAgent(scenario, index)
+    share = method_of(scenario).pair_share
+    steps = scenario.horizon
+    agent = single.agent
+    q = scenario.dimension
     reach = scenario.clearance + 2.5 * single.length
     obstacles = scenario.shapes.around(np.vstack([route, single.path]), reach)
     cores, distances = hazards_of(scenario, index, [track.agent for track in avoid], list(obstacles), 0.0)
@@ -42,7 +45,8 @@ def polished(scenario: Scenario, index: int, route: Array, avoid: Sequence[Track
     rows["price"] = _PRICE * single.energy / rows["scale"]
     passing["price"] *= _TRACK_PRICE / _PRICE
 
-    bodies, solver = pack_bodies([agent], scenario.planner.history, shaped=0), make_solver(scenario.planner.solver)
+    bodies = pack_bodies([agent], scenario.planner.history, shaped=0)
+    solver = make_solver(scenario.planner.solver)
     problem = LocalProblem([agent], bodies, rows, single.controls, single.controls[None], np.zeros((1, 3)))
     warm = WarmStart.cold(bodies, len(rows))
     with suppress(UnsolvedError):

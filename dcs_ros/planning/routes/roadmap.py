@@ -88,7 +88,8 @@ def roadmap(
 ) -> Roadmap:
     """The roadmap of the box between two corners. It depends on its arguments alone, so sharing it changes no plan."""
     low, high = np.array(corners)
-    q, need = len(low), clearance.need
+    q = len(low)
+    need = clearance.need
     clutter = scenario.fenced(clearance.setback).within(low, high, 2 * need)
     lattice, spacing = _lattice(low, high)
     lattice = pushed_clear(lattice, clutter, need)
@@ -106,7 +107,8 @@ def roadmap(
 
 def _lattice(low: Array, high: Array) -> tuple[Array, float]:
     """The centres [n, q] of nearly square cells that fill a box, and their spacing."""
-    size, budget = high - low, _LATTICE_POINTS[len(low)]
+    size = high - low
+    budget = _LATTICE_POINTS[len(low)]
     spacing = float(size.prod() / budget) ** (1 / len(size))
     while (counts := np.maximum(np.round(size / spacing), 1)).prod() > 1.2 * budget:
         spacing *= 1.05

@@ -29,7 +29,8 @@ def find_route(
             continue
         width = graph.clutter.clearance(corners[:-1], corners[1:], clearance.need).min()
         if width > widest + 0.01 * clearance.need:
-            best, widest = (graph, corners), width
+            best = (graph, corners)
+            widest = width
         if width >= 0.99 * graph.clutter.nearest(ends, clearance.need)[0].min():
             break
     return best
@@ -70,8 +71,10 @@ def progress(nominal: Array) -> Array:
 
 def paced(corners: Array, nominal: Array) -> Array:
     """Positions [T+1, q] along a route at the nominal pace, with a step on each corner so that no chord cuts one."""
-    share, along = progress(nominal), travelled(corners)
-    horizon, turns = len(nominal) - 1, np.arange(len(corners))
+    share = progress(nominal)
+    along = travelled(corners)
+    horizon = len(nominal) - 1
+    turns = np.arange(len(corners))
     steps = np.interp(along, share * along[-1], np.arange(horizon + 1))
     if len(corners) <= horizon + 1:
         steps[[0, -1]] = 0, horizon

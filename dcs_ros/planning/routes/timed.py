@@ -37,8 +37,10 @@ def timed_route(
     horizon = scenario.horizon
     length = max(travelled(corners)[-1], 4 * graph.stride)
     legs = int(np.clip(2.5 * length / graph.stride, 20, _MAX_LEGS))
-    steps, times = np.arange(horizon + 1.0), np.linspace(0.0, horizon, legs + 1)
-    origin, rng = nominal[0], np.random.default_rng([index, guess])
+    steps = np.arange(horizon + 1.0)
+    times = np.linspace(0.0, horizon, legs + 1)
+    origin = nominal[0]
+    rng = np.random.default_rng([index, guess])
     points = graph.points - origin
 
     own = np.interp(times, steps, margin)
@@ -82,7 +84,8 @@ def timed_route(
 def _longest_legs(scenario: Scenario, index: int, seconds: Array) -> Array:
     """How far [legs, q] the agent can go along each axis between the times `seconds` [legs+1]."""
     agent, q = scenario.agents[index], scenario.dimension
-    profile, velocity = agent.profile, list(agent.profile.dynamics.velocity)
+    profile = agent.profile
+    velocity = list(agent.profile.dynamics.velocity)
     middle = (seconds[:-1, None] + seconds[1:, None]) / 2
     speed = np.full((len(middle), q), 1e9)
     if profile.max_speed is not None:
@@ -109,7 +112,8 @@ def _cheapest_chain(
     apart: Array,
 ) -> Indices:
     """The point [legs+1] to be at after each leg, from the last point but one to the last; -1 if legs are too few."""
-    legs, count, q = len(need), len(points), points.shape[1]
+    legs, count = len(need), len(points)
+    q = points.shape[1]
     cost = np.full((legs + 1, count), np.inf)
     previous = np.full((legs + 1, count), -1)
     cost[0, count - 2] = 0.0
@@ -132,7 +136,9 @@ def _cheapest_chain(
                     for axis in range(q):
                         before = points[here, axis] - tracks[leg, other, axis]
                         step = points[there, axis] - tracks[leg + 1, other, axis] - before
-                        gap, closing, change = gap + before**2, closing - before * step, change + step**2
+                        gap = gap + before**2
+                        closing = closing - before * step
+                        change = change + step**2
                     when = min(max(closing / change, 0.0), 1.0)
                     gap += when * (when * change - 2.0 * closing)
                     if gap < apart[leg, other] ** 2:

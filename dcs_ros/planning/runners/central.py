@@ -38,7 +38,9 @@ class JointProblem:
     """Every agent's variables, starting from the first guess that the distributed planner takes."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, settings, count = scenario, scenario.planner, len(scenario.agents)
+        self._scenario = scenario
+        settings = scenario.planner
+        count = len(scenario.agents)
         method = method_of(scenario)
         warm_up()
         self.singles = [SingleAgent(scenario, i) for i in range(count)]
@@ -47,7 +49,8 @@ class JointProblem:
                 f"the joint problem would have {size:,} variables, past the limit of {MAX_VARIABLES:,}. "
                 "Leave out --central, which is a baseline for small swarms"
             )
-        solver, first = make_solver(settings.solver), Directive(0, 0, guess=1)
+        solver = make_solver(settings.solver)
+        first = Directive(0, 0, guess=1)
         self._guesses = [initial_guess(scenario, single, first, solver) for single in self.singles]
         self._variables = [
             PolicyVariables(agent, settings.history, radii=method.shares_radii, gains=method.optimises_gains)
@@ -62,7 +65,9 @@ class JointProblem:
         """Take a row of variables for each agent, and constrain the pairs and obstacles that are near."""
         scenario = self._scenario
         self.values = np.zeros((len(values), max(map(len, values))))
-        paths, margins, self.cost = [], [], 0.0
+        paths = []
+        margins = []
+        self.cost = 0.0
         for row, own, single, guess in zip(self.values, values, self.singles, self._guesses, strict=True):
             row[: len(own)] = own
             paths.append(guess.local.path(row[None]))
@@ -113,7 +118,9 @@ class JointProblem:
 
 def plan_centrally(scenario: Scenario, on_progress: Callable[[Progress], None] | None = None) -> Plan:
     """The cheapest certified plan among the rounds. It tries no second guess. Raises `NoSafePlanError`."""
-    began, rounds, plans = perf_counter(), [], []
+    began = perf_counter()
+    rounds = []
+    plans = []
     diagnose(scenario)
     try:
         joint = JointProblem(scenario)
@@ -124,7 +131,8 @@ def plan_centrally(scenario: Scenario, on_progress: Callable[[Progress], None] |
             policies = {
                 single.agent.name: single.policy(row) for single, row in zip(joint.singles, joint.values, strict=True)
             }
-            certificate, missed = certify(scenario, policies), joint.shortfall()
+            certificate = certify(scenario, policies)
+            missed = joint.shortfall()
             if safe := certificate.certified and not missed:
                 plans.append((joint.cost, policies, certificate))
             if on_progress is not None:

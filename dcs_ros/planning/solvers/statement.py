@@ -23,7 +23,8 @@ class PolicyVariables:
     """
 
     def __init__(self, agent: Agent, history: int, radii: bool, gains: bool) -> None:
-        self.agent, profile = agent, agent.profile
+        self.agent = agent
+        profile = agent.profile
         a, b = profile.dynamics.a, profile.dynamics.b
         self._steps, self._n, self._m = steps, n, m = b.shape
         g_w: Array = np.eye((steps + 1) * n).reshape(steps + 1, n, -1)
@@ -80,15 +81,18 @@ class PolicyVariables:
         if self.k is None:
             return cost
         weights = self._weights(True)
-        lever, free = weights @ self._by_control, weights @ self._by_noise
+        lever = weights @ self._by_control
+        free = weights @ self._by_noise
         slope = np.zeros(self.k.size)
         slope[self._used] = (lever.T @ free)[self._place]
         return cost + cp.quad_form(self.k, self._gain_metric(), assume_PSD=True) + 2 * slope @ self.k + np.sum(free**2)
 
     def _gain_metric(self) -> Any:
         """The quadratic part of the covariance cost, on the flat gains."""
-        lever, (rows, columns) = self._weights(True) @ self._by_control, self._place
-        curvature, used = lever.T @ lever, np.flatnonzero(self._used)
+        lever = self._weights(True) @ self._by_control
+        (rows, columns) = self._place
+        curvature = lever.T @ lever
+        used = np.flatnonzero(self._used)
         by_column = sparse.csr_matrix((np.ones(len(used)), (np.arange(len(used)), columns)))
         one, two = (by_column @ by_column.T).nonzero()
         metric = sparse.csr_matrix((curvature[rows[one], rows[two]], (used[one], used[two])), (self._used.size,) * 2)
@@ -98,12 +102,14 @@ class PolicyVariables:
     def distance(self, target: Array, penalties: Array) -> Expression:
         """The consensus penalty: the weighted squared distance of the variables from a flat `target`."""
         lever = self._weights(False) @ self._by_control
-        total, at = penalties[0] * cp.sum_squares(lever @ (self.v - target[: self.v.size])), self.v.size
+        total = penalties[0] * cp.sum_squares(lever @ (self.v - target[: self.v.size]))
+        at = self.v.size
         if self.r is not None:
             total += penalties[1] * cp.sum_squares(self.r - target[at : at + self.r.size])
             at += self.r.size
         if self.k is not None and penalties[2]:
-            metric, centre = penalties[2] * self._gain_metric(), target[at : at + self.k.size]
+            metric = penalties[2] * self._gain_metric()
+            centre = target[at : at + self.k.size]
             total += cp.quad_form(self.k, metric, assume_PSD=True) - 2 * (metric @ centre) @ self.k
             total += centre @ metric @ centre
         return total
@@ -130,7 +136,9 @@ class PolicyVariables:
 
     def within(self, select: Any, bound: Expression) -> list[Expression]:
         """‖select · Θ‖₂ ≤ bound. The covariance is a sum over disturbances, so its one large LMI splits into T+1."""
-        size, n, factor = select.shape[0], self._n, self.deviation(select)
+        size = select.shape[0]
+        n = self._n
+        factor = self.deviation(select)
         reached = np.flatnonzero(abs(select).sum(axis=0)).max() // n + 1
         shares = [cp.Variable((size, size), symmetric=True) for _ in range(reached)]
         blocks = (factor[:, c * n : (c + 1) * n] for c in range(reached))
@@ -146,7 +154,9 @@ class PolicyVariables:
 
 def impose(rows: Records, bodies: Sequence[PolicyVariables]) -> tuple[list[Expression], Expression]:
     """The constraints that `rows` put on body 0 and its neighbours, and the price of their slack."""
-    own, constraints, price = bodies[0], [], 0.0
+    own = bodies[0]
+    constraints = []
+    price = 0.0
     planes = rows[rows["kind"] < FROBENIUS]
     for kind, other in sorted(set(zip(planes["kind"], planes["other"], strict=True))):
         group = planes[(planes["kind"] == kind) & (planes["other"] == other)]

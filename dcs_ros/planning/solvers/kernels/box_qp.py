@@ -12,14 +12,18 @@ _RIDGE = 1e-11  # neighbouring half-planes are all but parallel, so the matrix m
 def solve_box_qp(hessian: Array, gradient: Array, lower: Array, upper: Array) -> Array:
     """The x in [lower, upper] that maximises gradient·x − x·hessian·x / 2. The box must hold 0."""
     size = len(gradient)
-    x, slope, step = np.zeros(size), gradient.copy(), np.empty(size)
+    x = np.zeros(size)
+    slope = gradient.copy()
+    step = np.empty(size)
     diagonal, factor = np.empty(size), np.empty((size, size))
-    free, is_free = np.empty(size, np.int64), np.zeros(size, np.bool_)
+    free = np.empty(size, np.int64)
+    is_free = np.zeros(size, np.bool_)
     count, factored = 0, 0
     for i in range(size):
         diagonal[i] = hessian[i, i] * (1 + _RIDGE) + 1e-100
         if lower[i] < 0.0 < upper[i]:
-            free[count], is_free[i] = i, True
+            free[count] = i
+            is_free[i] = True
             count += 1
 
     for _ in range(10 * size + 10):
@@ -44,9 +48,11 @@ def solve_box_qp(hessian: Array, gradient: Array, lower: Array, upper: Array) ->
         for i in range(count):
             room = (upper[free[i]] if step[i] > 0.0 else lower[free[i]]) - x[free[i]]
             if abs(step[i]) * length > abs(room):
-                length, blocked = abs(room / step[i]), i
+                length = abs(room / step[i])
+                blocked = i
         for i in range(count):
-            v, move = free[i], length * step[i]
+            v = free[i]
+            move = length * step[i]
             x[v] += move
             slope[v] -= (diagonal[v] - hessian[v, v]) * move
             for j in range(size):
@@ -54,8 +60,10 @@ def solve_box_qp(hessian: Array, gradient: Array, lower: Array, upper: Array) ->
 
         if blocked >= 0:
             v = free[blocked]
-            x[v], is_free[v] = upper[v] if step[blocked] > 0.0 else lower[v], False
-            count, factored = count - 1, blocked
+            x[v] = upper[v] if step[blocked] > 0.0 else lower[v]
+            is_free[v] = False
+            count = count - 1
+            factored = blocked
             for i in range(blocked, count):
                 free[i] = free[i + 1]
             continue
@@ -63,9 +71,11 @@ def solve_box_qp(hessian: Array, gradient: Array, lower: Array, upper: Array) ->
         for i in range(size):
             inward = x[i] < upper[i] if slope[i] > 0.0 else x[i] > lower[i]
             if not is_free[i] and inward and abs(slope[i]) > 1e-12 and slope[i] ** 2 / diagonal[i] > best:
-                best, released = slope[i] ** 2 / diagonal[i], i
+                best = slope[i] ** 2 / diagonal[i]
+                released = i
         if released < 0:
             break
-        free[count], is_free[released] = released, True
+        free[count] = released
+        is_free[released] = True
         count += 1
     return x

@@ -11,7 +11,8 @@ ROOT_TWO = 2.0**0.5
 @subroutine
 def eigen(packed: Array, size: int) -> tuple[Array, Array]:
     """Ascending eigenvalues, and eigenvectors as columns."""
-    matrix, at = np.empty((size, size)), 0
+    matrix = np.empty((size, size))
+    at = 0
     for i in range(size):
         for j in range(i + 1):
             matrix[i, j] = matrix[j, i] = packed[at] if i == j else packed[at] / ROOT_TWO
@@ -44,7 +45,8 @@ def project(packed: Array, size: int) -> None:
 @subroutine
 def fill_rotation(vectors: Array, rotation: Array, first: int) -> None:
     """Write, from row and column `first` on, the orthogonal map from a packed X to the packed Vᵀ X V."""
-    size, row = len(vectors), first
+    size = len(vectors)
+    row = first
     for a in range(size):
         for b in range(a + 1):
             column = first

@@ -40,10 +40,12 @@ def block_size(bodies: Bodies, kind: int) -> int:
 @subroutine
 def rooms_of(bodies: Bodies, constraints: Records, values: Array, means: Array) -> Array:
     """The linear side of each constraint."""
-    rooms, position = np.empty(len(constraints)), bodies.position
+    rooms = np.empty(len(constraints))
+    position = bodies.position
     for p in range(len(constraints)):
         row = constraints[p]
-        room, k, other = -row.offset, row.step, row.other
+        room = -row.offset
+        k, other = row.step, row.other
         if row.kind >= FROBENIUS:
             if bodies.radii and row.kind != GOAL:
                 room += values[0, bodies.steps * bodies.sizes[0, 1] + k]
@@ -82,7 +84,8 @@ def radius_rate(bodies: Bodies, kind: int) -> float:
 def make_dual(bodies: Bodies, constraints: Records, rooms: Array, stiffness: Array) -> Dual:
     """The part of the dual that the controls and radii contribute. `stiffness` is [bodies, 3]."""
     count = len(constraints)
-    sizes, first = np.empty(count, np.int64), np.zeros(count + 1, np.int64)
+    sizes = np.empty(count, np.int64)
+    first = np.zeros(count + 1, np.int64)
     for p in range(count):
         sizes[p] = block_size(bodies, constraints[p].kind)
         first[p + 1] = first[p] + sizes[p] * (sizes[p] + 1) // 2
@@ -100,16 +103,15 @@ def make_dual(bodies: Bodies, constraints: Records, rooms: Array, stiffness: Arr
             continue
         model = model_of(bodies, body)
         steps, n, m = model.b.shape
-        gradients, by_state, directions = (
-            np.zeros((found, steps * m)),
-            np.empty((steps + 1, n)),
-            np.zeros((found, n + m)),
-        )
+        gradients = np.zeros((found, steps * m))
+        by_state = np.empty((steps + 1, n))
+        directions = np.zeros((found, n + m))
         for i in range(found):
             _fill_direction(bodies, body, constraints, members[i], directions[i])
             trace_back(model, constraints[members[i]].step, directions[i], gradients[i], by_state)
         moves = np.dot(gradients, model.compliance)
-        products, give = np.dot(moves, gradients.T), 0.5 / stiffness[body, 0]
+        products = np.dot(moves, gradients.T)
+        give = 0.5 / stiffness[body, 0]
         for i in range(found):
             for c in range(steps * m):
                 shifts[members[i], min(body, 1), c] = give * moves[i, c]
@@ -134,11 +136,14 @@ def make_dual(bodies: Bodies, constraints: Records, rooms: Array, stiffness: Arr
 def make_spreads(bodies: Bodies, dual: Dual, centres: Array, stiffness: Array) -> list[Spread]:
     """The part of the dual that the gains contribute: a spread for each body that a constraint shapes."""
     spreads = []
-    constraints, q = dual.constraints, bodies.position.shape[1]
+    constraints = dual.constraints
+    q = bodies.position.shape[1]
     for body in range(bodies.shaped):
         n, m = bodies.sizes[body, 0], bodies.sizes[body, 1]
         most = q * dual.first[-1] + n
-        steps, directions, terms = np.empty(most, np.int64), np.zeros((most, n + m)), np.empty((most, 3), np.int64)
+        steps = np.empty(most, np.int64)
+        directions = np.zeros((most, n + m))
+        terms = np.empty((most, 3), np.int64)
         features, count = 0, 0
         for p in range(len(constraints)):
             kind = constraints[p].kind
@@ -156,7 +161,8 @@ def make_spreads(bodies: Bodies, dual: Dual, centres: Array, stiffness: Array) -
                 else:
                     directions[features, bodies.position[body, i]] = 1.0
                 for j in range(i if kind == FROBENIUS else 0, i + 1):
-                    terms[count, 0], terms[count, 1], terms[count, 2] = at, features, features - i + j
+                    terms[count, 0], terms[count, 1] = at, features
+                    terms[count, 2] = features - i + j
                     count += 1
                     at += kind != FROBENIUS
                 features += 1
@@ -188,7 +194,9 @@ def weights_of(dual: Dual, x: Array, estimates: Array) -> Array:
 @subroutine
 def covariances_at(dual: Dual, spreads: list[Spread], x: Array, estimates: Array) -> tuple[float, Array]:
     """The cost of the best gains for the multipliers x, and the packed covariance G of each constraint."""
-    weights, covariances, cost = weights_of(dual, x, estimates), np.zeros(len(x)), 0.0
+    weights = weights_of(dual, x, estimates)
+    covariances = np.zeros(len(x))
+    cost = 0.0
     for spread in spreads:
         cost += respond(spread, weights, covariances)
     return cost, covariances
@@ -197,7 +205,8 @@ def covariances_at(dual: Dual, spreads: list[Spread], x: Array, estimates: Array
 @subroutine
 def value_at(dual: Dual, x: Array, estimates: Array, cost: float, covariances: Array) -> tuple[float, Array]:
     """The dual function and its gradient, which is how far each constraint is broken."""
-    gradient, value = rates_of(dual, estimates), cost
+    gradient = rates_of(dual, estimates)
+    value = cost
     for v in range(len(x)):
         gradient[v] *= covariances[v]
     for p in range(len(estimates)):
@@ -218,7 +227,8 @@ def value_at(dual: Dual, x: Array, estimates: Array, cost: float, covariances: A
 def move_means(bodies: Bodies, dual: Dual, x: Array, stiffness: Array, values: Array) -> None:
     """Move the controls and radii from their centres to the best ones for the multipliers x."""
     for p in range(len(dual.constraints)):
-        row, force = dual.constraints[p], 0.0
+        row = dual.constraints[p]
+        force = 0.0
         for i in range(dual.sizes[p]):
             force += x[dual.first[p] + i * (i + 3) // 2]
         for side in range(2 if row.other else 1):

@@ -63,7 +63,9 @@ _lane_count = subroutine(lane_count)
 @subroutine
 def model_of(bodies: Bodies, body: int) -> Model:
     n, m, table = bodies.sizes[body, 0], bodies.sizes[body, 1], bodies.tables[bodies.sizes[body, 2]]
-    steps, rows, lanes = bodies.steps, bodies.history * m, _lane_count(bodies.steps)
+    steps = bodies.steps
+    rows = bodies.history * m
+    lanes = _lane_count(bodies.steps)
     b = steps * n * n
     hessian = b + steps * n * m
     compliance = hessian + (steps * m) ** 2

@@ -11,7 +11,8 @@ from dcs_ros.planning.solvers.kernels.layout import Bodies, gains_of, model_of
 @subroutine
 def means_of(bodies: Bodies, values: Array) -> Array:
     """Each body's mean state, then control: [bodies, T+1, most states and controls]."""
-    count, steps = len(values), bodies.steps
+    count = len(values)
+    steps = bodies.steps
     means = np.zeros((count, steps + 1, (bodies.sizes[:, 0] + bodies.sizes[:, 1]).max()))
     for body in range(count):
         model = model_of(bodies, body)
@@ -47,8 +48,10 @@ def paths_of(bodies: Bodies, values: Array) -> Array:
 @subroutine
 def covariances_of(bodies: Bodies, body: int, values: Array, position: Array, variance: Array) -> None:
     """Fill in a body's position covariances [T+1, q, q] and, unless it is empty, `variance` [T+1, n + m]."""
-    model, gains = model_of(bodies, body), gains_of(bodies, body, values)
-    a, b, roots, axes = model.a, model.b, model.roots, bodies.position[body]
+    model = model_of(bodies, body)
+    gains = gains_of(bodies, body, values)
+    a, b, roots = model.a, model.b, model.roots
+    axes = bodies.position[body]
     steps, n, m = b.shape
     lanes = gains.shape[2]
     state, following = np.zeros((n, lanes * n)), np.zeros((n, lanes * n))  # responses to each disturbance's entries
@@ -59,7 +62,8 @@ def covariances_of(bodies: Bodies, body: int, values: Array, position: Array, va
                 state[i, k * n + j] = roots[i, j, k]
         for i in range(len(axes)):
             for j in range(i + 1):
-                total, first, second = 0.0, state[axes[i]], state[axes[j]]
+                total = 0.0
+                first, second = state[axes[i]], state[axes[j]]
                 for c in range(live):
                     total += first[c] * second[c]
                 position[k, i, j] = position[k, j, i] = total
@@ -102,7 +106,8 @@ def excess_cost(bodies: Bodies, values: Array, cheapest: Array) -> float:
     controls = change[0, : len(model.hessian)]
     total = np.dot(controls, np.dot(model.hessian, controls))
     if bodies.shaped:
-        gains, factor = gains_of(bodies, 0, change), model.factor
+        gains = gains_of(bodies, 0, change)
+        factor = model.factor
         rows, n, lanes = gains.shape
         for i in range(rows):
             for j in range(n):

@@ -45,7 +45,8 @@ def _evaluate(dual: Dual, spreads: list[Spread], x: Array, estimates: Array, bol
         row, size, first, last = dual.constraints[p], dual.sizes[p], dual.first[p], dual.first[p + 1]
         if row.kind not in (DEVIATION, FROBENIUS, SPECTRAL):
             continue
-        force, variance = trace(x[first:last], size), covariances[first]
+        force = trace(x[first:last], size)
+        variance = covariances[first]
         if size > 1 and force > 0.0:
             variance = np.dot(x[first:last], covariances[first:last]) / force
         elif size > 1:
@@ -70,7 +71,8 @@ def _error(dual: Dual, x: Array, gradient: Array) -> float:
             if x[first] < row.price if gradient[first] > 0.0 else x[first] > 0.0:
                 error = max(error, abs(gradient[first]) / row.scale)
             continue
-        force, ahead = trace(x[first:last], size) + 1e-300, np.empty(last - first)
+        force = trace(x[first:last], size) + 1e-300
+        ahead = np.empty(last - first)
         for v in range(first, last):
             ahead[v - first] = x[v] / force + gradient[v] / row.scale
         project(ahead, size)
@@ -82,16 +84,20 @@ def _error(dual: Dual, x: Array, gradient: Array) -> float:
 @subroutine
 def _direction(dual: Dual, point: Point, hessian: Array, gradient: Array) -> Array:
     """The step that maximises a quadratic model. Each matrix multiplier is bounded in the basis of its eigenvectors."""
-    x, count = point.x, len(point.x)
-    lower, upper, bend = np.empty(count), np.empty(count), np.zeros(count)
+    x = point.x
+    count = len(point.x)
+    lower, upper = np.empty(count), np.empty(count)
+    bend = np.zeros(count)
     rotation = np.eye(count if count > len(dual.sizes) else 0)
     for p in range(len(dual.sizes)):
         row, size, first, last = dual.constraints[p], dual.sizes[p], dual.first[p], dual.first[p + 1]
         if size == 1:
-            lower[first], upper[first] = -x[first], row.price - x[first]
+            lower[first] = -x[first]
+            upper[first] = row.price - x[first]
             continue
         # The gradient settles the basis where the multiplier is zero.
-        force, tilted = trace(x[first:last], size), np.empty(last - first)
+        force = trace(x[first:last], size)
+        tilted = np.empty(last - first)
         for v in range(first, last):
             tilted[v - first] = x[v] / (force + 1e-300) + 1e-9 * point.gradient[v] / row.scale
         fill_rotation(eigen(tilted, size)[1], rotation, first)
@@ -105,7 +111,8 @@ def _direction(dual: Dual, point: Point, hessian: Array, gradient: Array) -> Arr
                 if not held:  # turning an eigenvector leaks weight into a direction that wants none
                     bend[v] = max(-slope[j * (j + 3) // 2], 0.0) / larger
                 v += 1
-            lower[v], upper[v] = 0.0 if held else -larger, np.inf
+            lower[v] = 0.0 if held else -larger
+            upper[v] = np.inf
             v += 1
     if not len(rotation):
         return solve_box_qp(hessian, gradient, lower, upper)
@@ -121,7 +128,8 @@ def _advance(dual: Dual, x: Array, direction: Array, length: float) -> Array:
     for v in range(len(x)):
         moved[v] += length * direction[v]
     for p in range(len(dual.sizes)):
-        first, price = dual.first[p], dual.constraints[p].price
+        first = dual.first[p]
+        price = dual.constraints[p].price
         if dual.sizes[p] > 1:
             block = moved[first : dual.first[p + 1]]
             if trace(block, dual.sizes[p]) > 1e-9 * trace(x[first:], dual.sizes[p]):
@@ -136,8 +144,10 @@ def _advance(dual: Dual, x: Array, direction: Array, length: float) -> Array:
 @subroutine
 def _bold_step(dual: Dual, point: Point, curvature: Array, hessian: Array) -> tuple[Array, Array]:
     """The next multipliers and estimates, with the estimates' logarithms eliminated from the Newton system."""
-    x, count = point.x, len(point.x)
-    moving, found = np.empty(len(dual.sizes), np.int64), 0
+    x = point.x
+    count = len(point.x)
+    moving = np.empty(len(dual.sizes), np.int64)
+    found = 0
     for p in range(len(dual.sizes)):
         row = dual.constraints[p]
         estimated = row.kind in (DEVIATION, FROBENIUS, SPECTRAL) and point.deviations[p] > LEAST_ESTIMATE * row.scale
@@ -169,7 +179,8 @@ def _bold_step(dual: Dual, point: Point, curvature: Array, hessian: Array) -> tu
                 model[v, w] += links[i, 0, v] * links[i, 0, w]
     direction = _direction(dual, point, model, gradient)
 
-    growth, estimates = np.empty((found, 1, 1)), point.deviations.copy()
+    growth = np.empty((found, 1, 1))
+    estimates = point.deviations.copy()
     for i in range(found):
         growth[i, 0, 0] = links[i, 0, count] - np.dot(links[i, 0, :count], direction)
     backward(system, growth)
@@ -185,13 +196,15 @@ def maximise(dual: Dual, spreads: list[Spread], x: Array, estimates: Array, tole
     """The top of the dual, from a start, and the steps taken. The spreads are left at the returned point."""
     bold, cautious = np.bool_(True), np.bool_(False)  # as literals, each would be compiled apart
     point = _evaluate(dual, spreads, _advance(dual, x, x, 0.0), estimates, bold)
-    least, patience, failures = np.inf, 0, 0
+    least = np.inf
+    patience, failures = 0, 0
     for step in range(_MAX_STEPS):
         error = max(point.error, point.mismatch)
         if error <= tolerance or not np.isfinite(error):
             return point, step
         least = min(least, error)
-        curvature, hessian = np.zeros((len(x), len(x))), dual.coupling.copy()
+        curvature = np.zeros((len(x), len(x)))
+        hessian = dual.coupling.copy()
         for spread in spreads:
             add_curvature(spread, rates_of(dual, point.estimates), curvature)
         for v in range(len(x)):
@@ -202,13 +215,15 @@ def maximise(dual: Dual, spreads: list[Spread], x: Array, estimates: Array, tole
             moved, renewed = _bold_step(dual, point, curvature, hessian)
             trial = _evaluate(dual, spreads, moved, renewed, bold)
             if max(trial.error, trial.mismatch) < (0.9 * least if patience < 0 else 3.0 * least):
-                point, patience = trial, 0 if max(trial.error, trial.mismatch) < 0.9 * least else -1
+                point = trial
+                patience = 0 if max(trial.error, trial.mismatch) < 0.9 * least else -1
                 continue
             failures += 1
             patience = 1 << failures
         patience -= 1
 
-        direction, length = _direction(dual, point, hessian, point.gradient), 1.0
+        direction = _direction(dual, point, hessian, point.gradient)
+        length = 1.0
         promise = np.dot(direction, point.gradient)
         for _ in range(40):
             trial = _evaluate(dual, spreads, _advance(dual, point.x, direction, length), point.estimates, cautious)

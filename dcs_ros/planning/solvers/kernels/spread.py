@@ -64,9 +64,12 @@ def make_spread(
     bodies: Bodies, body: int, centres: Array, stiffness: float, steps: Indices, directions: Array, terms: Indices
 ) -> Spread:
     """The spread of the features with these `steps` and `directions`."""
-    model, gains = model_of(bodies, body), gains_of(bodies, body, centres)
+    model = model_of(bodies, body)
+    gains = gains_of(bodies, body, centres)
     horizon, n, m = model.b.shape
-    count, rows, lanes, roots = len(steps), len(gains), gains.shape[2], model.roots
+    count, rows = len(steps), len(gains)
+    lanes = gains.shape[2]
+    roots = model.roots
     levers, centre = np.zeros((rows, count, lanes)), np.zeros((count, n, lanes))
     by_state = np.empty((horizon + 1, n))
     for f in range(count):
@@ -138,7 +141,8 @@ def respond(spread: Spread, weights: Array, covariances: Array) -> float:
             for c in range(lanes):
                 factor[i, j, c] = spread.stiffness if i == j else 0.0
     for t in range(len(terms)):
-        weight, a, b = weights[terms[t, 0]], terms[t, 1], terms[t, 2]
+        weight = weights[terms[t, 0]]
+        a, b = terms[t, 1], terms[t, 2]
         if weight == 0.0:
             continue
         _add_pull(basis, centre, a, b, weight, pull)
@@ -167,9 +171,11 @@ def respond(spread: Spread, weights: Array, covariances: Array) -> float:
 @subroutine
 def add_curvature(spread: Spread, rates: Array, curvature: Array) -> None:
     """Add how fast each covariance falls as each weight rises, both scaled by `rates`, at the last weights."""
-    terms, whitened = spread.terms, spread.basis.copy()
+    terms = spread.terms
+    whitened = spread.basis.copy()
     forward(spread.factor, whitened)
-    owners, count = np.empty(len(terms), np.int64), 0
+    owners = np.empty(len(terms), np.int64)
+    count = 0
     pulls = np.zeros((len(terms), len(whitened), spread.centre.shape[1], whitened.shape[2]))
     for t in range(len(terms)):
         if t == 0 or terms[t, 0] != terms[t - 1, 0]:
@@ -186,8 +192,10 @@ def add_curvature(spread: Spread, rates: Array, curvature: Array) -> None:
 @subroutine
 def move_gains(bodies: Bodies, spread: Spread, weights: Array, values: Array) -> None:
     """Move a body's gains from their centre to the best ones for the last `weights`."""
-    terms, steps = spread.terms, bodies.steps
-    rows, n = len(spread.levers), spread.centre.shape[1]
+    terms = spread.terms
+    steps = bodies.steps
+    rows = len(spread.levers)
+    n = spread.centre.shape[1]
     pull = np.zeros((rows, n, spread.levers.shape[2]))
     for t in range(len(terms)):
         weight = weights[terms[t, 0]]

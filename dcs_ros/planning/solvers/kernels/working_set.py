@@ -17,9 +17,11 @@ _MAX_PASSES = 60
 
 @subroutine
 def _breaches(bodies: Bodies, constraints: Records, values: Array, position: Array, variance: Array) -> Array:
-    breaches, q = rooms_of(bodies, constraints, values, means_of(bodies, values)), bodies.position.shape[1]
+    breaches = rooms_of(bodies, constraints, values, means_of(bodies, values))
+    q = bodies.position.shape[1]
     for p in range(len(constraints)):
-        row, spread = constraints[p], 0.0
+        row = constraints[p]
+        spread = 0.0
         if row.kind == DEVIATION and row.axis != POSITION:
             spread = variance[row.step, row.axis]
         elif row.kind == DEVIATION:
@@ -84,7 +86,9 @@ def solve(
     """
     centres, stiffness = _centre(bodies, cheapest, targets, penalties)
     rooms = rooms_of(bodies, constraints, centres, means_of(bodies, centres))
-    chosen, values, steps = np.empty(len(constraints), np.int64), centres, 0
+    chosen = np.empty(len(constraints), np.int64)
+    values = centres
+    steps = 0
     for p in range(len(constraints)):
         if constraints[p].kind == GOAL:
             estimates[p] = 1.0
@@ -98,7 +102,8 @@ def solve(
         if count:
             subset = chosen[:count]
             dual = make_dual(bodies, constraints[subset], rooms[subset], stiffness)
-            spreads, x = make_spreads(bodies, dual, centres, stiffness), np.empty(dual.first[count])
+            spreads = make_spreads(bodies, dual, centres, stiffness)
+            x = np.empty(dual.first[count])
             for i in range(count):
                 for v in range(dual.first[i], dual.first[i + 1]):
                     x[v] = multipliers[subset[i], v - dual.first[i]]
@@ -129,10 +134,12 @@ def solve(
 def _add_broken(constraints: Records, breaches: Array, tolerance: float, estimates: Array, most: int) -> int:
     """Put the worst broken constraints into the working set; return how many."""
     for added in range(most):
-        worst, found = tolerance, -1
+        worst = tolerance
+        found = -1
         for p in range(len(constraints)):
             if breaches[p] > worst * constraints[p].scale and estimates[p] == 0.0:
-                worst, found = breaches[p] / constraints[p].scale, p
+                worst = breaches[p] / constraints[p].scale
+                found = p
         if found < 0:
             return added
         estimates[found] = LEAST_ESTIMATE  # any positive value: with no multiplier yet, it is measured first
