@@ -42,7 +42,7 @@ def climb_path(ground: Array, start: Array) -> list[Array]:
     return [ground, np.append(ground[:2], start[2]), start]
 
 
-def vehicle_objection(vehicle: Vehicle, settings: Settings, now: float) -> str:
+def vehicle_objection(vehicle: Vehicle, now: float) -> str:
     """Why this vehicle may not arm wherever it stands; empty if it may."""
     if vehicle.stage is Stage.TAKEN:
         return f"{vehicle.fault}, so the bridge will not arm it again until the bridge is restarted"
@@ -50,8 +50,8 @@ def vehicle_objection(vehicle: Vehicle, settings: Settings, now: float) -> str:
         return objection
     if vehicle.reading is None:
         return "it has reported no position"
-    if vehicle.age(now) > settings.timeout:
-        return f"its telemetry is stale, older than {settings.timeout:g} s"
+    if vehicle.age(now) > vehicle.settings.timeout:
+        return f"its telemetry is stale, older than {vehicle.settings.timeout:g} s"
     if now - vehicle.reset_time < _CALM:
         return "its position has just jumped, as when an estimator is reset or two vehicles share a system id"
     return "it is moving" if np.linalg.norm(vehicle.reading.velocity) > _STANDING else ""
@@ -91,18 +91,18 @@ def placement_objections(scenario: Scenario, places: Array, settings: Settings) 
     return objections
 
 
-def descent_hazard(scenario: Scenario, index: int, places: Mapping[int, Array], floor: float) -> str:
-    """What is in the way if agent `index` comes straight down to z = `floor`. `places` is by agent index."""
-    agent, place = scenario.agents[index], places[index]
+def descent_hazard(scenario: Scenario, agent: Agent, places: Mapping[Agent, Array], floor: float) -> str:
+    """What is in the way if `agent` comes straight down to z = `floor`. `places` are [3], m."""
+    place = places[agent]
     for other, there in places.items():
-        needed = _separation(scenario, agent, scenario.agents[other])
-        if there[2] < place[2] and np.linalg.norm((there - place)[:2]) < needed:
-            return f"{scenario.agents[other].name} is below it"
+        if there[2] < place[2] and np.linalg.norm((there - place)[:2]) < _separation(scenario, agent, other):
+            return f"{other.name} is below it"
     return _obstacle_near(scenario, agent, _points([place, np.append(place[:2], floor)]))
 
 
 def _misplaced(scenario: Scenario, agent: Agent, place: Array, settings: Settings) -> str:
-    start, room = agent.start_position, scenario.workspace
+    start = agent.start_position
+    room = scenario.workspace
     assert room is not None
     if (beside := np.linalg.norm((place - start)[:2])) > settings.start_tolerance:
         return (
@@ -130,8 +130,8 @@ def _obstacle_near(scenario: Scenario, agent: Agent, path: Array) -> str:
 
 
 def _points(corners: list[Array]) -> Array:
-    counts = [min(int(np.linalg.norm(b - a) / _SPACING), 10_000) + 2 for a, b in pairwise(corners)]
-    return np.vstack([np.linspace(a, b, count) for (a, b), count in zip(pairwise(corners), counts, strict=True)])
+    legs = pairwise(corners)
+    return np.vstack([np.linspace(a, b, min(int(np.linalg.norm(b - a) / _SPACING), 10_000) + 2) for a, b in legs])
 
 
 def _words(point: Array) -> str:

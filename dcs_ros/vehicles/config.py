@@ -47,12 +47,11 @@ class Settings:
 
 @dataclass(frozen=True)
 class Url:
+    """`udpin` or `udpout` with a host and a port, or `serial` with a device and a baud rate."""
+
     scheme: str
-    """`udpin`, `udpout` or `serial`."""
     place: str
-    """A host or a device."""
     number: int
-    """A port or a baud rate."""
 
     def __str__(self) -> str:
         return f"{self.scheme}:{self.place}:{self.number}"
@@ -79,8 +78,7 @@ def read_crazyswarm_vehicles(path: FilePath) -> tuple[list[str], Settings]:
     """From a crazyflies.yaml, or from a vehicles file that names one to add settings."""
     settings = Settings()
     with naming(path):
-        document = read_document(path)
-        if "format" in Section(document).entries:
+        if "format" in Section(document := read_document(path)).entries:
             top = _top(document, "crazyflies")
             settings = top.get("settings", settings, _settings)
             if settings.feedback == "policy":
@@ -121,8 +119,8 @@ def _addresses(value: Any) -> dict[str, Address]:
         if name in addresses:
             raise InputError(f"the name {name} is repeated")
         with naming(name):
-            url, system = section.need("url", _url), section.need("system", whole, 1, 254)
-            if system == OWN_SYSTEM:
+            url = section.need("url", _url)
+            if (system := section.need("system", whole, 1, 254)) == OWN_SYSTEM:
                 raise InputError(f"system: {OWN_SYSTEM} is the bridge's own id")
             addresses[name] = Address(name, url, system, section.get("origin", np.zeros(3), vector, 3))
         if (other := owners.setdefault((url, system), name)) != name:

@@ -8,7 +8,6 @@ from dcs_ros.model.arrays import Array
 from dcs_ros.model.obstacles import Workspace
 from dcs_ros.model.scenario import Agent
 from dcs_ros.vehicles.checks import climb_path
-from dcs_ros.vehicles.config import Settings
 from dcs_ros.vehicles.vehicle import AutopilotSetpoint, Stage, Vehicle
 
 _FRESH = 0.15  # s by which a command or a reading may be overdue while an acceleration alone steers the vehicle
@@ -31,10 +30,11 @@ class TrackingCommand:
 
 
 class Guide:
-    """Leads a vehicle along its climb, its controller's orders or, with neither, to rest at `target`."""
+    """Leads a vehicle along its climb, its controller's commands or, with neither, to rest at `target`."""
 
-    def __init__(self, vehicle: Vehicle, agent: Agent, room: Workspace, settings: Settings) -> None:
+    def __init__(self, vehicle: Vehicle, agent: Agent, room: Workspace) -> None:
         self.vehicle = vehicle
+        self.agent = agent
         self.target = agent.start_position
         self.floor = 0.0
         """z where it took off."""
@@ -42,7 +42,8 @@ class Guide:
         """Whether the climb is over."""
         self.trusted = True
         """False after any trouble: its autopilot then tracks the reference, in place of the policy's feedback."""
-        self._agent, self._room, self._settings = agent, room, settings
+        self._room = room
+        self._settings = vehicle.settings
         assert agent.profile.max_control is not None and agent.profile.max_speed is not None
         self._max_control, self._max_speed = agent.profile.max_control, agent.profile.max_speed
         self._corners: list[Array] = []
@@ -71,32 +72,34 @@ class Guide:
 
     def begin(self) -> None:
         """Prepare to climb from where it stands."""
-        self.target, *self._corners = climb_path(self.place, self._agent.start_position)
-        self.floor, self.arrived, self.trusted = self.target[2], False, True
+        self.target, *self._corners = climb_path(self.place, self.agent.start_position)
+        self.floor = self.target[2]
+        self.arrived = False
+        self.trusted = True
         self._flying = self._cut_off = None
 
-    def take(self, order: TrackingCommand, now: float, obey: bool) -> None:
-        """Note a controller's command. An order with a number that is not finite counts as not sent."""
-        if not all(np.isfinite(value).all() for value in vars(order).values() if value is not None):
+    def take(self, command: TrackingCommand, now: float, obey: bool) -> None:
+        """Note a controller's command. One with a number that is not finite counts as not sent."""
+        if not all(np.isfinite(value).all() for value in vars(command).values() if value is not None):
             return
-        self._due = min(order.time, now) + order.duration
+        self._due = min(command.time, now) + command.duration
         if obey and self._cut_off is None:
-            self._flying = order if order.moving else None
+            self._flying = command if command.moving else None
 
     def brake(self, now: float) -> None:
         """Stop obeying the controller, and come to rest in a straight line."""
         self._corners = []
-        if self._cut_off is None:
-            self._cut_off = now
+        self._cut_off = now if self._cut_off is None else self._cut_off
 
     def settled(self) -> bool:
-        reading, tolerance = self.vehicle.reading, self._settings.settle_tolerance
-        if self._corners or reading is None:
+        if self._corners or (reading := self.vehicle.reading) is None:
             return False
-        return bool(max(np.linalg.norm(reading.position - self.target), np.linalg.norm(reading.velocity)) <= tolerance)
+        errors = np.linalg.norm([reading.position - self.target, reading.velocity], axis=1)
+        return bool(errors.max() <= self._settings.settle_tolerance)
 
     def setpoint(self, now: float) -> AutopilotSetpoint:
-        elapsed, self._time = now - self._time, now
+        elapsed = now - self._time
+        self._time = now
         if self._flying is not None:
             return self._follow(self._flying, now)
         if self._corners and self.vehicle.stage is Stage.AIRBORNE:
@@ -107,16 +110,18 @@ class Guide:
 
     def trouble(self, now: float) -> str:
         """Why the swarm must stop for this vehicle; empty if it need not."""
-        settings, room = self._settings, self._room
+        settings = self._settings
         if self.vehicle.fault:
             return self.vehicle.fault
         if self.vehicle.age(now) > settings.timeout:
             return f"its telemetry is lost, older than {settings.timeout:g} s"
         if self.controller_lost(now):
             return f"its controller is lost, silent for {settings.timeout:g} s"
-        beyond, error = np.maximum(room.low - self.place, self.place - room.high), self.place - self.target
+        beyond = np.maximum(self._room.low - self.place, self.place - self._room.high)
+        error = self.place - self.target
         if not self.arrived:  # it starts below the workspace, and an autopilot is slow to lift off
-            beyond[2], error[2] = self.place[2] - room.high[2], max(error[2], 0.0)
+            beyond[2] = self.place[2] - self._room.high[2]
+            error[2] = max(error[2], 0.0)
         if beyond.max() > settings.workspace_margin:
             return f"it has left the workspace, by {beyond.max():.2f} m in {'xyz'[beyond.argmax()]}"
         if np.linalg.norm(error) > settings.max_error:
@@ -125,36 +130,38 @@ class Guide:
 
     def _climb(self, elapsed: float) -> None:
         way = self._corners[0] - self.target
-        length, stride = np.linalg.norm(way), self._settings.climb_speed * elapsed
-        if length > stride:
+        stride = self._settings.climb_speed * elapsed
+        if (length := np.linalg.norm(way)) > stride:
             self.target = self.target + way * (stride / length)
         else:
             self.target = self._corners[0]
             if self.place[2] > self.target[2] - _AT_HEIGHT:
                 self._corners.pop(0)
 
-    def _follow(self, order: TrackingCommand, now: float) -> AutopilotSetpoint:
-        """The order's reference, carried on to `now` and clamped to the scenario's limits."""
+    def _follow(self, command: TrackingCommand, now: float) -> AutopilotSetpoint:
+        """The command's reference, carried on to `now` and clamped to the scenario's limits."""
         if self.controller_lost(now):
             self.brake(now)
-        age = max((now if self._cut_off is None else self._cut_off) - order.time, 0.0)
-        pushed = min(age, order.duration)  # after its step it coasts
-        acceleration = order.acceleration.clip(-self._max_control, self._max_control)
-        initial = order.velocity.clip(-self._max_speed, self._max_speed)
+        age = max((now if self._cut_off is None else self._cut_off) - command.time, 0.0)
+        pushed = min(age, command.duration)  # after its step it coasts
+        acceleration = command.acceleration.clip(-self._max_control, self._max_control)
+        initial = command.velocity.clip(-self._max_speed, self._max_speed)
         velocity = (initial + acceleration * pushed).clip(-self._max_speed, self._max_speed)
-        position = order.position + (initial + velocity) / 2 * pushed + velocity * (age - pushed)
+        position = command.position + (initial + velocity) / 2 * pushed + velocity * (age - pushed)
         control = None
         if self._cut_off is not None:
             needed = max((np.abs(velocity) / self._max_control).max(), 1e-9)
-            braked, acceleration = min(now - self._cut_off, needed), -velocity / needed
+            braked = min(now - self._cut_off, needed)
+            acceleration = -velocity / needed
             position = position + velocity * braked + acceleration * braked**2 / 2
             velocity = velocity + acceleration * braked
             if braked == needed:
-                self._flying, acceleration = None, np.zeros(3)
-        elif age > order.duration + _FRESH:
+                self._flying = None
+                acceleration = np.zeros(3)
+        elif age > command.duration + _FRESH:
             acceleration = np.zeros(3)
-        elif self.trusted and order.control is not None and self.vehicle.age(now) <= 1 / self._settings.rate + _FRESH:
-            control = order.control.clip(-self._max_control, self._max_control)
+        elif self.trusted and command.control is not None and self.vehicle.age(now) <= 1 / self._settings.rate + _FRESH:
+            control = command.control.clip(-self._max_control, self._max_control)
         self.target = position.clip(self._room.low, self._room.high)
         inside = self.target == position
         return AutopilotSetpoint(self.target, velocity * inside, acceleration * inside, control)

@@ -15,7 +15,8 @@ def check_setup(vehicle: str, path: str, scenario: Scenario | None = None) -> No
         raise InputError(f"vehicle:={vehicle} needs vehicles:=FILE, {wanted}; see docs/flying.md")
     if vehicle == "mavlink":
         addresses = read_mavlink_vehicles(path)[0]
-        names, needs = list(addresses), {"pymavlink": "pymavlink: pip install pymavlink"}
+        names = list(addresses)
+        needs = {"pymavlink": "pymavlink: pip install pymavlink"}
         if any(address.url.scheme == "serial" for address in addresses.values()):
             needs["serial"] = "pySerial for a serial line: pip install pyserial"
     else:

@@ -39,11 +39,9 @@ class TakeoffLanding:
         self.phase = FleetPhase.GROUNDED
         self.cause = ""
         """Why this flight is being ended, or the last one was."""
-        self._scenario, self._settings = scenario, settings
-        self._guides = [
-            Guide(vehicle, agent, scenario.workspace, settings)
-            for vehicle, agent in zip(vehicles, scenario.agents, strict=True)
-        ]
+        self._scenario = scenario
+        self._settings = settings
+        self._guides = [Guide(*pair, scenario.workspace) for pair in zip(vehicles, scenario.agents, strict=True)]
         self._deadline = np.inf  # of the present phase
         self._unsettled = 0.0  # when some vehicle last was
         self._patience = np.inf  # s to hold once stopped
@@ -53,9 +51,9 @@ class TakeoffLanding:
         """Every reason not to arm now."""
         if self.phase is not FleetPhase.GROUNDED:
             return [f"the vehicles are not on the ground, but {self.phase.value}"]
-        guides, settings = self._guides, self._settings
-        found = [f"{g.vehicle.name}: {why}" for g in guides if (why := vehicle_objection(g.vehicle, settings, now))]
-        found = found or placement_objections(self._scenario, np.array([guide.place for guide in guides]), settings)
+        guides = self._guides
+        found = [f"{g.vehicle.name}: {why}" for g in guides if (why := vehicle_objection(g.vehicle, now))]
+        found = found or placement_objections(self._scenario, np.array([g.place for g in guides]), self._settings)
         return found or [f"{g.vehicle.name}: its controller is silent" for g in guides if g.controller_lost(now)]
 
     def waiting_for(self) -> str:
@@ -72,7 +70,8 @@ class TakeoffLanding:
         """The operator's call to arm and take off. Raises SwarmError with the objections."""
         if objections := self.objections(now):
             raise SwarmError("; ".join(objections))
-        self.cause, self._patience = "", np.inf
+        self.cause = ""
+        self._patience = np.inf
         self._enter(FleetPhase.ARMING, now + _ARMING_TIME)
         for guide in self._guides:
             guide.begin()
@@ -82,7 +81,8 @@ class TakeoffLanding:
         """Come to rest, stay for `patience` seconds at most, and land. What is not yet in the air lands now."""
         if self.phase in (FleetPhase.GROUNDED, FleetPhase.LANDING):
             return
-        self.cause, self._patience = self.cause or cause, min(self._patience, patience)
+        self.cause = self.cause or cause
+        self._patience = min(self._patience, patience)
         if self.phase is FleetPhase.HOLDING:
             self._deadline = min(self._deadline, now + patience)
         elif self.phase is not FleetPhase.STOPPING:
@@ -103,10 +103,10 @@ class TakeoffLanding:
             self.cause = self.cause or cause
             self._descend(now, regardless=True)
 
-    def order(self, index: int, order: TrackingCommand, now: float) -> None:
+    def follow(self, index: int, command: TrackingCommand, now: float) -> None:
         """Take a controller's command, and pass it on without waiting for the next tick."""
         guide = self._guides[index]
-        guide.take(order, now, obey=self.phase in (FleetPhase.READY, FleetPhase.STOPPING))
+        guide.take(command, now, obey=self.phase in (FleetPhase.READY, FleetPhase.STOPPING))
         if guide.moving:
             guide.vehicle.steer(now, guide.setpoint(now))
 
@@ -128,11 +128,11 @@ class TakeoffLanding:
                 self.hold(now, self.cause, self._settings.land_after)
 
     def _advance(self, now: float) -> None:
-        guides, late = self._guides, now >= self._deadline
+        guides = self._guides
         if self.phase is FleetPhase.ARMING:
             if not (slow := [g.vehicle.name for g in guides if g.vehicle.stage is not Stage.ARMED]):
                 self._take_off(now)
-            elif late:
+            elif now >= self._deadline:
                 self.hold(now, f"{', '.join(slow)}: not armed after {_ARMING_TIME:g} s")
         elif self.phase is FleetPhase.CLIMBING:
             if slow := [guide.vehicle.name for guide in guides if not guide.settled()]:
@@ -141,11 +141,9 @@ class TakeoffLanding:
                 self._enter(FleetPhase.READY, np.inf)
                 for guide in guides:
                     guide.arrived = True
-            elif late and slow:
-                tolerance = f"settle_tolerance is {self._settings.settle_tolerance:g}"
-                self.hold(
-                    now, f"{', '.join(slow)}: did not settle at the start ({tolerance})", self._settings.land_after
-                )
+            elif now >= self._deadline and slow:
+                why = f"did not settle at the start (settle_tolerance is {self._settings.settle_tolerance:g})"
+                self.hold(now, f"{', '.join(slow)}: {why}", self._settings.land_after)
         if self.phase is FleetPhase.STOPPING:
             for guide in guides if now >= self._deadline else ():
                 guide.brake(now)
@@ -160,21 +158,20 @@ class TakeoffLanding:
             self._enter(FleetPhase.GROUNDED, np.inf)
 
     def _take_off(self, now: float) -> None:
-        pairs = list(zip(self._guides, self._scenario.agents, strict=True))
-        longest = max(np.abs(agent.start_position - guide.place).sum() for guide, agent in pairs)
+        longest = max(np.abs(guide.agent.start_position - guide.place).sum() for guide in self._guides)
         self._enter(FleetPhase.CLIMBING, now + longest / self._settings.climb_speed + _SETTLING_TIME)
         self._unsettled = now
-        for guide, agent in pairs:
-            guide.vehicle.take_off(now, agent.start_position[2])
+        for guide in self._guides:
+            guide.vehicle.take_off(now, guide.agent.start_position[2])
 
     def _descend(self, now: float, regardless: bool) -> None:
         self._enter(FleetPhase.LANDING, np.inf)
-        places = {index: guide.place for index, guide in enumerate(self._guides)}
+        places = {guide.agent: guide.place for guide in self._guides}
         self._blocked = {}
-        for index, guide in enumerate(self._guides):
+        for guide in self._guides:
             guide.brake(now)
             careful = not regardless and guide.vehicle.stage is Stage.AIRBORNE
-            if careful and (hazard := descent_hazard(self._scenario, index, places, guide.floor)):
+            if careful and (hazard := descent_hazard(self._scenario, guide.agent, places, guide.floor)):
                 self._blocked[guide.vehicle.name] = hazard
             else:
                 guide.vehicle.land(now)

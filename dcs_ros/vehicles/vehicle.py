@@ -1,4 +1,4 @@
-"""What the flight sequence needs of a real vehicle, whatever link reaches it.
+"""What take-off and landing need of a real vehicle, whatever link reaches it.
 
 Vectors are [3], in the scenario's frame (z up) and in SI units. Times are seconds on the caller's clock.
 No call waits: each starts something that later calls of `listen` and `steer` carry on.
@@ -11,6 +11,7 @@ from enum import Enum
 import numpy as np
 
 from dcs_ros.model.arrays import Array
+from dcs_ros.vehicles.config import Settings
 
 _HARDEST_TURN = 10.0  # m/s²; more than a vehicle accelerates between two readings
 
@@ -54,15 +55,15 @@ class AutopilotSetpoint:
 class Vehicle(ABC):
     """One real vehicle."""
 
-    def __init__(self, name: str, max_jump: float) -> None:
+    def __init__(self, name: str, settings: Settings) -> None:
         self.name = name
+        self.settings = settings
         self.stage = Stage.GROUNDED
         self.reading: Reading | None = None
         self.fault = ""
         """What went wrong since it was last told to arm."""
         self.reset_time = -np.inf
         """When its estimator last jumped or restarted."""
-        self._max_jump = max_jump
         self._jumped = np.zeros(3)
 
     @abstractmethod
@@ -106,7 +107,7 @@ class Vehicle(ABC):
         """
         if self.reading is not None:
             jump = position - self._jumped - self.reading.position - self.reading.velocity * elapsed
-            if np.linalg.norm(jump) > self._max_jump + _HARDEST_TURN * elapsed**2 / 2:
+            if np.linalg.norm(jump) > self.settings.max_jump + _HARDEST_TURN * elapsed**2 / 2:
                 self._jumped = self._jumped + jump
                 self._note_reset(now, f"its position estimate jumped by {np.linalg.norm(jump):.2f} m")
         if self.stage is Stage.GROUNDED:
@@ -126,4 +127,5 @@ class Vehicle(ABC):
         self.fault = self.fault or what
 
     def _give_up(self, what: str) -> None:
-        self.stage, self.fault = Stage.TAKEN, what
+        self.stage = Stage.TAKEN
+        self.fault = what

@@ -91,7 +91,7 @@ class Field:
             for index, autopilot in enumerate(self.autopilots):
                 autopilot.step(self.now, STEP)
                 if self.ticks % 2 == 0 and (order := self.orders[index](self.now)):
-                    self.fleet.order(index, order, self.now)
+                    self.fleet.follow(index, order, self.now)
             self.fleet.tick(self.now)
             if self.fleet.phase is not self.phases[-1]:
                 self.phases.append(self.fleet.phase)

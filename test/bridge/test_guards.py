@@ -80,7 +80,7 @@ def test_commands_are_clamped_to_the_limits_and_the_workspace(field):
     autopilot = field.autopilots[0]
 
     def sent(*vectors):
-        field.fleet.order(0, order(field.now, *vectors), field.now)
+        field.fleet.follow(0, order(field.now, *vectors), field.now)
         autopilot.receive()
         return autopilot.reference()
 

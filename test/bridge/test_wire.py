@@ -84,7 +84,7 @@ def test_setpoints_are_north_east_down_from_the_vehicles_origin(field, kind, fee
     field = field([Px4, kind], settings={"feedback": feedback})
     field.take_off()
     autopilot = field.autopilots[1]
-    field.fleet.order(1, order(field.now, [1.1, -0.7, 0.9], [0.1, 0.2, 0.3], [0.4, -0.5, 0.6], control), field.now)
+    field.fleet.follow(1, order(field.now, [1.1, -0.7, 0.9], [0.1, 0.2, 0.3], [0.4, -0.5, 0.6], control), field.now)
     autopilot.receive()
     *_, held, flown = payloads(autopilot, SETPOINT)
     assert held[1:] == pytest.approx((6.2, -11.0, 0.7, *[0] * 8, 3576, autopilot.system, 1, 1))

@@ -1,7 +1,7 @@
 """The link to a Crazyflie through Crazyswarm2's topics and services."""
 
-import math
 from collections import deque
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,8 @@ from crazyflie_interfaces.msg import FullState, Status
 from crazyflie_interfaces.srv import Arm, Land, NotifySetpointsStop, Takeoff
 from geometry_msgs.msg import PoseStamped
 from rclpy.duration import Duration
+from scipy.spatial.transform import Rotation
+from std_msgs.msg import Header
 
 from dcs_ros.model.arrays import Array
 from dcs_ros.nodes.messages.flight import from_stamp, get_vector, set_vector
@@ -26,6 +28,7 @@ _SAME_CLOCK = 0.1  # s; a stamp further from now is on another clock, and the ti
 _MOVED = 0.05  # m of height that show a take-off or a landing to be under way
 _DROP = 0.03  # m above the floor at which a landing ends and the motors stop
 _LEAST_DURATION = 2.0  # s, of a take-off or a landing
+_SERVICES = {Arm: "arm", Takeoff: "takeoff", Land: "land", NotifySetpointsStop: "notify_setpoints_stop"}
 _UNFIT = {Status.SUPERVISOR_INFO_IS_TUMBLED: "it has tumbled", Status.SUPERVISOR_INFO_IS_LOCKED: "it is locked"}
 
 
@@ -33,17 +36,9 @@ class Crazyflie(Vehicle):
     """Crazyswarm2's services answer whether or not the drone obeyed, so each command is confirmed by its effect."""
 
     def __init__(self, name: str, host: HostNode, lean: LeanNode, settings: Settings) -> None:
-        super().__init__(name, settings.max_jump)
-        self._host, self._settings = host, settings
-        self._clients = {
-            kind: host.create_client(kind, topics.of_agent(name, service))
-            for kind, service in (
-                (Arm, "arm"),
-                (Takeoff, "takeoff"),
-                (Land, "land"),
-                (NotifySetpointsStop, "notify_setpoints_stop"),
-            )
-        }
+        super().__init__(name, settings)
+        self._clock = host.get_clock()
+        self._clients = {kind: host.create_client(kind, topics.of_agent(name, to)) for kind, to in _SERVICES.items()}
         self._setpoints = lean.create_publisher(FullState, topics.of_agent(name, "cmd_full_state"), topics.reliable(1))
         lean.create_subscription(PoseStamped, topics.of_agent(name, "pose"), self._on_pose, topics.best_effort(5))
         lean.create_subscription(Status, topics.of_agent(name, "status"), self._on_status, topics.best_effort())
@@ -74,7 +69,9 @@ class Crazyflie(Vehicle):
         return "it is flying already" if self._reports(Status.SUPERVISOR_INFO_IS_FLYING, now) else self._unfit(now)
 
     def arm(self, now: float) -> None:
-        self.fault, self._lifted, self._heading = "", False, self._yaw
+        self.fault = ""
+        self._lifted = False
+        self._heading = self._yaw
         self._begin(Stage.ARMING, now, self._height)
         self._floor = self._from
 
@@ -114,13 +111,13 @@ class Crazyflie(Vehicle):
     def _must_ask(self, now: float) -> bool:
         if self._ends is None:
             return True
-        if self.age(now) > self._settings.timeout:  # a later repeat could restart the motors of a drone that is down
+        if self.age(now) > self.settings.timeout:  # a later repeat could restart the motors of a drone that is down
             return now < self._began + _LEAST_DURATION
         return not self._under_way() or (self.stage is Stage.LANDING and now > self._ends + _PATIENCE)
 
     def _move(self, now: float) -> None:
         """Ask for the stage's take-off or landing. The firmware ignores a repeat of the one that it is flying."""
-        seconds = max(2 * abs(self._to - self._from) / self._settings.climb_speed, _LEAST_DURATION)
+        seconds = max(2 * abs(self._to - self._from) / self.settings.climb_speed, _LEAST_DURATION)
         self._ends = now + seconds
         height = float(self._own(np.array([0.0, 0.0, self._to]))[2])
         request = {"height": height, "duration": Duration(nanoseconds=round(seconds * 1e9)).to_msg()}
@@ -137,7 +134,8 @@ class Crazyflie(Vehicle):
         """The future of a call, if the service is there. With `answers`, its reply settles the stage's command."""
         if not self._clients[kind].service_is_ready():
             return None
-        stage, future = self.stage, self._clients[kind].call_async(kind.Request(**fields))
+        stage = self.stage
+        future = self._clients[kind].call_async(kind.Request(**fields))
 
         def on_reply(_: Any) -> None:
             self._answered |= answers and self.stage is stage
@@ -146,7 +144,10 @@ class Crazyflie(Vehicle):
         return future
 
     def _begin(self, stage: Stage, now: float, height: float) -> None:
-        self.stage, self._began, self._next, self._ends, self._answered = stage, now, now, None, False
+        self.stage = stage
+        self._began = self._next = now
+        self._ends = None
+        self._answered = False
         self._from, self._to = self._height, height
 
     @property
@@ -174,17 +175,18 @@ class Crazyflie(Vehicle):
         return next((words for flag, words in _UNFIT.items() if self._reports(flag, now)), "")
 
     def _now(self) -> float:
-        return self._host.get_clock().now().nanoseconds / 1e9
+        return self._clock.now().nanoseconds / 1e9
 
     def _on_status(self, status: Status) -> None:
         self._status = self._now(), status
 
     def _on_pose(self, message: PoseStamped) -> None:
         """The velocity comes from the poses: `odom` is off by default, and its frame depends on the back end."""
-        now, stamp = self._now(), from_stamp(message.header.stamp) / 1e9
-        position, turn = get_vector(message.pose.position, 3), message.pose.orientation
+        now = self._now()
+        stamp = from_stamp(message.header.stamp) / 1e9
+        position = get_vector(message.pose.position, 3)
         elapsed = stamp - self._poses[-1][0] if self._poses else 0.0
-        if not np.isfinite(position).all() or (self._poses and -self._settings.timeout < elapsed <= 0):
+        if not np.isfinite(position).all() or (self._poses and -self.settings.timeout < elapsed <= 0):
             return
         position = self._steady(position, max(elapsed, 0.0), now)
         if elapsed < 0 or self.reset_time == now:
@@ -196,19 +198,17 @@ class Crazyflie(Vehicle):
             then, there = self._poses[0] if self._poses else (-np.inf, position)
             velocity = (position - there) / (stamp - then)
         self._poses.append((stamp, position))
-        self._yaw = math.atan2(2 * (turn.w * turn.z + turn.x * turn.y), 1 - 2 * (turn.y**2 + turn.z**2))
+        turn = message.pose.orientation
+        with suppress(ValueError):  # of a zero quaternion
+            self._yaw = Rotation.from_quat([turn.x, turn.y, turn.z, turn.w]).as_euler("ZYX")[0]
         self.reading = Reading(stamp if abs(now - stamp) < _SAME_CLOCK else now, position, velocity)
 
     def _encode(self, setpoint: AutopilotSetpoint) -> FullState:
-        message = FullState()
-        message.header.stamp, message.header.frame_id = self._host.get_clock().now().to_msg(), "world"
-        for field, vector in (
-            (message.pose.position, self._own(setpoint.position)),
-            (message.twist.linear, setpoint.velocity),
-            (message.acc, setpoint.acceleration),
-        ):
-            if vector is not None:
-                set_vector(field, vector)
+        message = FullState(header=Header(stamp=self._clock.now().to_msg(), frame_id="world"))
+        set_vector(message.pose.position, self._own(setpoint.position))
+        if setpoint.velocity is not None and setpoint.acceleration is not None:
+            set_vector(message.twist.linear, setpoint.velocity)
+            set_vector(message.acc, setpoint.acceleration)
         turn = message.pose.orientation
-        turn.z, turn.w = math.sin(self._heading / 2), math.cos(self._heading / 2)
+        turn.x, turn.y, turn.z, turn.w = Rotation.from_euler("z", self._heading).as_quat().tolist()
         return message

@@ -53,7 +53,8 @@ class Bridge(HostNode):
         self._published: dict[str, Reading | None] = {}
         self._indices: dict[str, int] = {}
         self._fleet: TakeoffLanding | None = None
-        self._said, self._logged = (-np.inf, FleetPhase.GROUNDED), ""
+        self._said = -np.inf, FleetPhase.GROUNDED
+        self._logged = ""
         self._status = self.create_publisher(msg.BridgeStatus, topics.BRIDGE_STATUS, topics.latched())
         self.create_subscription(msg.Scenario, topics.SCENARIO, self._on_scenario, topics.latched())
         self._serve(topics.ARM, self._arm)
@@ -84,7 +85,8 @@ class Bridge(HostNode):
                 if self._fleet is None:
                     raise SwarmError("the bridge has no scenario yet, and has armed nothing")
                 act(self._fleet, self._now())
-                response.success, response.message = True, self._fleet.waiting_for() or self._fleet.phase.value
+                response.success = True
+                response.message = self._fleet.waiting_for() or self._fleet.phase.value
                 self._report(self._now())
             except SwarmError as error:
                 response.message = str(error)
@@ -116,13 +118,9 @@ class Bridge(HostNode):
         self._indices = {agent.name: index for index, agent in enumerate(scenario.agents)}
         for name in self._indices.keys() - self._vehicles.keys():
             self._vehicles[name] = self._connect(name)
-            self._odometry[name] = self._lean.create_publisher(
-                Odometry, topics.of_agent(name, topics.ODOMETRY), topics.reliable(1)
-            )
-            on_command = partial(self._on_command, name)
-            self._lean.create_subscription(
-                msg.Command, topics.of_agent(name, topics.COMMAND), on_command, topics.best_effort()
-            )
+            odometry, commands = (topics.of_agent(name, topic) for topic in (topics.ODOMETRY, topics.COMMAND))
+            self._odometry[name] = self._lean.create_publisher(Odometry, odometry, topics.reliable(1))
+            self._lean.create_subscription(msg.Command, commands, partial(self._on_command, name), topics.best_effort())
         self._fleet = TakeoffLanding(scenario, [self._vehicles[name] for name in self._indices], self._settings)
 
     def _connect(self, name: str) -> Vehicle:
@@ -142,20 +140,16 @@ class Bridge(HostNode):
     def _on_command(self, name: str, command: msg.Command) -> None:
         if self._fleet is None or name not in self._indices:
             return
-        control, position, velocity, feedforward = (
-            get_vector(vector, 3)
-            for vector in (command.acceleration, command.position, command.velocity, command.feedforward)
-        )
-        order = TrackingCommand(
+        tracking = TrackingCommand(
             time=from_stamp(command.stamp) / 1e9,
             duration=command.duration,
             moving=command.mode in (msg.Command.FLYING, msg.Command.STOPPING),
-            control=None if command.blind else control,
-            position=position,
-            velocity=velocity,
-            acceleration=feedforward,
+            control=None if command.blind else get_vector(command.acceleration, 3),
+            position=get_vector(command.position, 3),
+            velocity=get_vector(command.velocity, 3),
+            acceleration=get_vector(command.feedforward, 3),
         )
-        self._fleet.order(self._indices[name], order, self._now())
+        self._fleet.follow(self._indices[name], tracking, self._now())
 
     def _tick(self) -> None:
         now = self._now()
@@ -171,11 +165,11 @@ class Bridge(HostNode):
         phase = self._fleet.phase if self._fleet else FleetPhase.GROUNDED
         if phase is self._said[1] and abs(now - self._said[0]) < _STATUS_PERIOD:
             return
-        self._said, reason = (now, phase), self._reason(now)
-        stamp = self.get_clock().now().to_msg()
-        self._status.publish(
-            msg.BridgeStatus(stamp=stamp, phase=phase.value, ready=phase is FleetPhase.READY, reason=reason)
-        )
+        self._said = now, phase
+        reason = self._reason(now)
+        status = msg.BridgeStatus(phase=phase.value, ready=phase is FleetPhase.READY, reason=reason)
+        status.stamp = self.get_clock().now().to_msg()
+        self._status.publish(status)
         line = f"{phase.value}: {reason}" if reason else phase.value
         if (gist := re.sub(r"-?\d+\.\d+", "", line)) != self._logged:  # measured numbers change all the time
             self._logged = gist
@@ -195,7 +189,8 @@ class Bridge(HostNode):
 
 def _odometry(reading: Reading) -> Odometry:
     message = Odometry(child_frame_id=topics.FRAME)
-    message.header.stamp, message.header.frame_id = to_stamp(round(reading.time * 1e9)), topics.FRAME
+    message.header.stamp = to_stamp(round(reading.time * 1e9))
+    message.header.frame_id = topics.FRAME
     set_vector(message.pose.pose.position, reading.position)
     set_vector(message.twist.twist.linear, reading.velocity)
     return message

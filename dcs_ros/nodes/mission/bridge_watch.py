@@ -22,10 +22,12 @@ class BridgeWatch:
         """Why they are not ready."""
         self.landed = True
         """Whether there is no landing to wait for: the vehicles are down, or the bridge is gone."""
-        self._node, self._on_change = node, on_change
+        self._clock = node.get_clock()
+        self._on_change = on_change
         self._heard: float | None = None
         self._must_land = False
-        self._hold, self._land = node.create_client(Trigger, topics.HOLD), node.create_client(Trigger, topics.LAND)
+        self._hold = node.create_client(Trigger, topics.HOLD)
+        self._land = node.create_client(Trigger, topics.LAND)
         node.create_subscription(BridgeStatus, topics.BRIDGE_STATUS, self._on_status, topics.latched())
         node.every(_PERIOD, self._check)
 
@@ -40,7 +42,7 @@ class BridgeWatch:
         self._check()
 
     def _now(self) -> float:
-        return self._node.get_clock().now().nanoseconds / 1e9
+        return self._clock.now().nanoseconds / 1e9
 
     def _on_status(self, status: BridgeStatus) -> None:
         self._heard = self._now() or None  # a simulated clock reads 0 until its first tick

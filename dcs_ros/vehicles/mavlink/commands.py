@@ -28,8 +28,8 @@ class Command:
     done: bool = False
     failure: str = ""
     _attempts: int = 0
-    _first: float = 0.0
-    _last: float = 0.0
+    _first: float = float("inf")
+    _last: float = -float("inf")
     _result: int | None = None
 
     def hear(self, message: Any) -> None:
@@ -46,15 +46,13 @@ class Command:
 
     def due(self, now: float, system: int) -> Any | None:
         """The message to send now, if any."""
-        if not self._attempts:
-            self._first = now
-        elif now - self._first > _PATIENCE:
+        self._first = min(self._first, now)
+        if now - self._first > _PATIENCE:
             self.failure = self._complaint()
-        if self.done or self.failure or self._result == mavlink.MAV_RESULT_ACCEPTED:
+        if self.done or self.failure or self._result == mavlink.MAV_RESULT_ACCEPTED or now - self._last < _RETRY:
             return None
-        if self._attempts and now - self._last < _RETRY:
-            return None
-        self._last, self._attempts = now, self._attempts + 1
+        self._last = now
+        self._attempts += 1
         parameters = (*self.parameters, *[0.0] * (7 - len(self.parameters)))
         target = system, mavlink.MAV_COMP_ID_AUTOPILOT1
         return mavlink.MAVLink_command_long_message(*target, self.number, self._attempts - 1, *parameters)

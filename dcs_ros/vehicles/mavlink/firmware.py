@@ -46,10 +46,9 @@ def is_armed(heartbeat: Any) -> bool:
 
 
 def set_mode(mode: AutopilotMode) -> Command:
+    what = f"enter {mode.name} mode"
     parameters = mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, *mode.parameters
-    return Command(
-        f"enter {mode.name} mode", mavlink.MAV_CMD_DO_SET_MODE, parameters, lambda beat: beat.custom_mode == mode.custom
-    )
+    return Command(what, mavlink.MAV_CMD_DO_SET_MODE, parameters, lambda beat: beat.custom_mode == mode.custom)
 
 
 def set_armed(armed: bool) -> Command:

@@ -31,8 +31,9 @@ class MavlinkVehicle(Vehicle):
     """One system on a port. Its first heartbeat says which firmware it runs."""
 
     def __init__(self, address: Address, port: Port, settings: Settings) -> None:
-        super().__init__(address.name, settings.max_jump)
-        self._address, self._port, self._settings = address, port, settings
+        super().__init__(address.name, settings)
+        self._address = address
+        self._port = port
         port.join(address.system)
         self._heartbeat: Any = None
         self._heard = self._asked = -np.inf
@@ -45,15 +46,16 @@ class MavlinkVehicle(Vehicle):
         self._arrivals: deque[tuple[float, float]] = deque()  # of recent positions, on both clocks
         self._reset_counter: int | None = None
         self._warning = (-np.inf, "")
-        self._start: float | None = None
+        self._start = np.inf
 
     @property
     def _firmware(self) -> Firmware:
         return FIRMWARES[self._heartbeat.autopilot]
 
     def objection(self, now: float) -> str:
-        port, beat = self._port, self._heartbeat
+        beat = self._heartbeat
         if now - self._heard > _SILENCE:
+            port = self._port
             others = f"systems heard there: {', '.join(map(str, sorted(port.strangers)))}" if port.strangers else ""
             hint = f" ({port.error or others})" if port.error or others else ""
             return f"no heartbeat from system {self._address.system} on {port.url}{hint}"
@@ -64,7 +66,9 @@ class MavlinkVehicle(Vehicle):
         return "it is armed already" if is_armed(beat) else ""
 
     def arm(self, now: float) -> None:
-        self.stage, self.fault, self._in_mode, self._lifted = Stage.ARMING, "", False, False
+        self.stage = Stage.ARMING
+        self.fault = ""
+        self._in_mode = self._lifted = False
         self._commands = deque([set_mode(self._firmware.steering), set_armed(True)])
         self._not_before = now + (self._firmware.lead or 0.0)
 
@@ -74,15 +78,15 @@ class MavlinkVehicle(Vehicle):
         if self._firmware.lead is not None:
             self.stage = Stage.AIRBORNE
             return
-        self.stage, self._climb = Stage.LIFTING, (self.reading.position[2], height)
-        above_home = height - self.reading.position[2]  # home is where it was armed
-        self._commands.append(
-            Command("take off", mavlink.MAV_CMD_NAV_TAKEOFF, (*[0] * 6, above_home), repeatable=False)
-        )
+        self.stage = Stage.LIFTING
+        self._climb = self.reading.position[2], height
+        parameters = *[0] * 6, height - self.reading.position[2]  # above home, which is where it was armed
+        self._commands.append(Command("take off", mavlink.MAV_CMD_NAV_TAKEOFF, parameters, repeatable=False))
 
     def land(self, now: float) -> None:
         if self.stage not in (Stage.GROUNDED, Stage.LANDING, Stage.TAKEN):
-            self.stage, self._not_before = Stage.LANDING, now
+            self.stage = Stage.LANDING
+            self._not_before = now
             self._commands = deque([self._way_down()])
 
     @property
@@ -107,7 +111,7 @@ class MavlinkVehicle(Vehicle):
                 self._warning = now, message.text.strip()
 
     def steer(self, now: float, setpoint: AutopilotSetpoint | None) -> None:
-        self._start = now if self._start is None else self._start
+        self._start = min(self._start, now)
         self._port.beat(now)
         if setpoint is not None and self._follows_setpoints():
             self._port.send(self._address.system, self._encode(setpoint, now - self._start))
@@ -126,7 +130,7 @@ class MavlinkVehicle(Vehicle):
     def _encode(self, setpoint: AutopilotSetpoint, uptime: float) -> Any:
         zero: Array = np.zeros(3)
         position = self._own(setpoint.position) - self._address.origin
-        if setpoint.control is not None and self._settings.feedback == "policy":
+        if setpoint.control is not None and self.settings.feedback == "policy":
             mask, fields = _ACCELERATION_ONLY, (zero, zero, setpoint.control)
         elif setpoint.velocity is not None and setpoint.acceleration is not None:
             mask, fields = _WHOLE_STATE, (position, setpoint.velocity, setpoint.acceleration)
@@ -169,7 +173,8 @@ class MavlinkVehicle(Vehicle):
             self._watch_for_takeover(beat)
 
     def _watch_for_takeover(self, beat: Any) -> None:
-        landing, firmware = self.stage is Stage.LANDING, self._firmware
+        firmware = self._firmware
+        landing = self.stage is Stage.LANDING
         ours = (firmware.steering.custom, firmware.landing.custom) if landing else (firmware.steering.custom,)
         if self._in_mode and beat.custom_mode not in ours:
             self._give_up(f"a pilot or a failsafe took it out of {firmware.steering.name} mode")
@@ -185,7 +190,7 @@ class MavlinkVehicle(Vehicle):
         wanted = self._asked == -np.inf or (self.age(now) > 1.0 and now - self._asked > 2.0)
         if wanted and not self._commands and self._heartbeat.autopilot in FIRMWARES:
             self._asked = now
-            self._commands.append(request(mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED, self._settings.rate))
+            self._commands.append(request(mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED, self.settings.rate))
             if self._firmware.counts_resets:
                 self._commands.append(request(mavlink.MAVLINK_MSG_ID_ODOMETRY, _RESET_COUNTER_RATE))
 
@@ -212,6 +217,6 @@ class MavlinkVehicle(Vehicle):
     def _measured_at(self, now: float) -> float:
         """When the latest position was taken, if the quickest of the recent ones took no time on the way."""
         self._arrivals.append((now, self._boot_time))
-        while now - self._arrivals[0][0] > self._settings.timeout:
+        while now - self._arrivals[0][0] > self.settings.timeout:
             self._arrivals.popleft()
         return min(arrived + (self._boot_time - sent) for arrived, sent in self._arrivals)

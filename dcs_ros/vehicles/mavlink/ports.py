@@ -3,7 +3,6 @@
 import os
 import socket
 from collections import deque
-from dataclasses import dataclass
 from typing import Any
 
 from pymavlink.dialects.v20 import common as mavlink
@@ -59,12 +58,6 @@ class _Serial:
         self._line.close()
 
 
-@dataclass
-class _Member:
-    inbox: deque[Any]
-    peer: Any = None
-
-
 class Port:
     """One URL. Messages are sorted by the system that sent them, and a vehicle is answered where it spoke from."""
 
@@ -80,12 +73,14 @@ class Port:
             raise InputError(f"cannot open {url}: {getattr(error, 'strerror', None) or error}") from None
         self._codec = mavlink.MAVLink(None, OWN_SYSTEM, mavlink.MAV_COMP_ID_MISSIONPLANNER)
         self._parsers: dict[Any, Any] = {}
-        self._members: dict[int, _Member] = {}
+        self._inboxes: dict[int, deque[Any]] = {}  # by system
+        self._peers: dict[int, Any] = {}
         self._last_beat = -float("inf")
 
     def join(self, system: int) -> None:
         """Keep the messages of this system's autopilot for `receive`."""
-        self._members[system] = _Member(deque(maxlen=_MOST_WAITING))
+        self._inboxes[system] = deque(maxlen=_MOST_WAITING)
+        self._peers[system] = None
 
     def receive(self, system: int) -> list[Any]:
         """The messages that this system's autopilot has sent since the last call."""
@@ -97,11 +92,11 @@ class Port:
             except OSError as error:
                 self.error = str(error)
                 break
-        inbox = self._members[system].inbox
+        inbox = self._inboxes[system]
         return [inbox.popleft() for _ in range(len(inbox))]
 
     def send(self, system: int, message: Any) -> None:
-        self._write(message, self._members[system].peer)
+        self._write(message, self._peers[system])
 
     def beat(self, now: float) -> None:
         """Send a ground station's heartbeat when one is due. It also makes a `udpout` peer start to talk."""
@@ -109,7 +104,7 @@ class Port:
             return
         self._last_beat = now
         kind = mavlink.MAV_TYPE_GCS, mavlink.MAV_AUTOPILOT_INVALID
-        for peer in {member.peer for member in self._members.values()}:
+        for peer in set(self._peers.values()):
             self._write(self._codec.heartbeat_encode(*kind, 0, 0, mavlink.MAV_STATE_ACTIVE), peer)
 
     def close(self) -> None:
@@ -124,11 +119,12 @@ class Port:
         for message in self._parsers[peer].parse_buffer(data) or ():
             if message.get_msgId() < 0 or message.get_srcComponent() != mavlink.MAV_COMP_ID_AUTOPILOT1:
                 continue
-            if member := self._members.get(message.get_srcSystem()):
-                member.inbox.append(message)
-                member.peer, self.error = peer, ""
+            if (system := message.get_srcSystem()) in self._inboxes:
+                self._inboxes[system].append(message)
+                self._peers[system] = peer
+                self.error = ""
             else:
-                self.strangers.add(message.get_srcSystem())
+                self.strangers.add(system)
 
     def _write(self, message: Any, peer: Any) -> None:
         if peer is None and self.url.scheme == "udpin":
