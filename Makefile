@@ -2,8 +2,9 @@ SHELL := bash
 RUN := source scripts/env.sh && source scripts/loopback.sh && export OPENBLAS_NUM_THREADS=1 &&
 
 SELECT := -m "not long"
+WORKERS := 3
 
-.PHONY: setup lint pytest test test-all demo bench clean
+.PHONY: setup lint pytest test test-all test-jazzy demo bench clean
 
 setup:
 	@scripts/setup.sh
@@ -13,13 +14,18 @@ lint: setup
 
 # The tests on DDS mostly wait, each in a domain of its own, so a third worker pays even on two cores.
 pytest: setup
-	$(RUN) DCS_REQUIRE_ROS=1 python -m pytest test -n 3 --dist loadfile --no-loadscope-reorder $(SELECT)
+	$(RUN) DCS_REQUIRE_ROS=1 python -m pytest $(or $(TESTS),test) -n $(WORKERS) --dist loadfile --no-loadscope-reorder $(SELECT)
 
 test:
 	@$(MAKE) --no-print-directory --jobs=2 lint pytest
 
 test-all:
 	@$(MAKE) --no-print-directory test SELECT=
+
+# The tests on DDS, on another distribution's wheels. The environment is cleared of any ROS 2 that is sourced.
+test-jazzy:
+	@env -u AMENT_PREFIX_PATH -u CMAKE_PREFIX_PATH -u LD_LIBRARY_PATH -u PYTHONPATH DCS_WHEELS=jazzy ROS_DISTRO=jazzy \
+		NUMBA_CACHE_DIR="$(CURDIR)/build/jazzy/cache" $(MAKE) --no-print-directory pytest TESTS="$(or $(TESTS),test/ros)"
 
 demo: setup
 	@mkdir -p out

@@ -7,7 +7,6 @@ import secrets
 import select
 import struct
 import subprocess
-import tempfile
 import threading
 import time
 from collections import deque
@@ -79,7 +78,7 @@ def lab_network(hosts: int) -> Iterator[Switch]:
             taps = [_make_host(stack, name, host, hosts) for host, name in enumerate(names)]
         except (OSError, subprocess.CalledProcessError) as error:
             raise NoNamespacesError(f"cannot make network namespaces: {getattr(error, 'stderr', error)}") from None
-        switch = Switch(names, taps, _dds_environment(stack))
+        switch = Switch(names, taps, _dds_environment())
         stack.callback(switch.close)
         yield switch
 
@@ -108,13 +107,11 @@ def _make_host(stack: ExitStack, name: str, host: int, hosts: int) -> int:
     return tap
 
 
-def _dds_environment(stack: ExitStack) -> list[str]:
+def _dds_environment() -> list[str]:
     """The profile has no shared-memory transport, which would go round the switch."""
     variable, profile = "FASTDDS_DEFAULT_PROFILES_FILE", _LAB_PROFILE
     if os.environ.get("ROS_DISTRO") in ("humble", "iron", "jazzy"):
-        variable, profile = "FASTRTPS_DEFAULT_PROFILES_FILE", Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        profile /= "lab.xml"
-        profile.write_text(_LAB_PROFILE.read_text().replace("heartbeat_period", "heartbeatPeriod"))
+        variable, profile = "FASTRTPS_DEFAULT_PROFILES_FILE", _LAB_PROFILE.with_name("lab_jazzy.xml")
     return [
         f"{variable}={profile}",
         "RMW_IMPLEMENTATION=rmw_fastrtps_cpp",

@@ -1,6 +1,6 @@
 # Source this from bash or zsh after `make setup`: it puts `dcs` on PATH and makes `dcs_ros.msg` importable.
 _dcs_root=$(cd "$(dirname "${BASH_SOURCE[0]:-$0}")/.." && pwd)
-_dcs_venv=$_dcs_root/.venv
+_dcs_venv=$_dcs_root/${DCS_WHEELS:+build/$DCS_WHEELS/}.venv  # `make test-jazzy` has an environment of its own
 
 _dcs_prepend() {
     eval "case :\${$1:-}: in *:\"\$2\":*) ;; *) export $1=\"\$2\${$1:+:\$$1}\" ;; esac"

@@ -1,12 +1,15 @@
 #!/usr/bin/env bash
 # Sets up .venv: the Python packages, ROS 2 unless one is sourced, the messages and the compiled kernels.
 # It redoes only the steps whose inputs changed, and concurrent runs take turns.
+# With DCS_WHEELS=jazzy it sets up build/jazzy instead, on the Jazzy wheels and NumPy 1.
 set -euo pipefail
 unset PYTHONDONTWRITEBYTECODE
 cd "$(dirname "$0")/.."
-venv=$PWD/.venv
-mkdir -p build
-exec 9>build/setup.lock
+build=build${DCS_WHEELS:+/$DCS_WHEELS}
+venv=$PWD/${DCS_WHEELS:+$build/}.venv
+wheels=requirements/ros${DCS_WHEELS:+-$DCS_WHEELS}.txt
+mkdir -p "$build"
+exec 9>"$build/setup.lock"
 flock 9
 
 # step NAME INPUTS COMMAND...: run COMMAND unless it has succeeded on these INPUTS, and show its output if it fails.
@@ -16,10 +19,10 @@ step() {
     [[ -f $stamp && $(<"$stamp") == "$inputs" ]] && return
     echo "setup: $name"
     rm -f "$stamp"
-    (set -e; "$@") >"build/$name.log" 2>&1 9>&- &
+    (set -e; "$@") >"$build/$name.log" 2>&1 9>&- &
     if ! wait $!; then
-        tail -n 40 "build/$name.log" >&2
-        echo "setup: $name failed; see build/$name.log" >&2
+        tail -n 40 "$build/$name.log" >&2
+        echo "setup: $name failed; see $build/$name.log" >&2
         return 1
     fi
     echo "$inputs" >"$stamp"
@@ -30,13 +33,15 @@ install() { "$venv/bin/python" -m pip install --no-compile "$@"; }
 precompile() { nice "$venv/bin/python" -m compileall -qq -j 0 -x '/(tests?|pip|pandas|mypyc?|gymnasium|fontTools|dialects/v[12]0/(?!common|ardupilotmega)\w+)[/.]' "$@" || true; }
 
 create_environment() {
-    rm -rf "$venv" build/messages
+    rm -rf "$venv" "$build/messages"
     if [[ $ros == embedded ]]; then python3 -m venv "$venv"; else python3 -m venv --system-site-packages "$venv"; fi
     site=$("$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
     printf '%s\n' "$PWD" "$venv/dcs_ros/${site#"$venv"/}" >"$site/dcs_ros.pth"
     # A distribution's compiled modules need the major version of NumPy that they were built with.
-    if [[ $ros != embedded ]]; then
-        python3 -c 'import numpy; print(f"numpy=={numpy.__version__.split(chr(46))[0]}.*")' >"$venv/pins.txt"
+    if [[ -n ${DCS_WHEELS:-} ]] || { [[ $ros != embedded ]] && python3 -c 'import numpy; assert numpy.__version__ < "2"'; }; then
+        ln -s "$PWD/requirements/distribution.txt" "$venv/pins.txt"
+    elif [[ $ros != embedded ]]; then
+        grep -Ev '^(numpy|cvxpy)' requirements/distribution.txt >"$venv/pins.txt"
     elif python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
         ln -s ../requirements/pins.txt "$venv/pins.txt"
     else
@@ -44,13 +49,16 @@ create_environment() {
     fi
 }
 
-install_numerics() { install -c "$venv/pins.txt" -r requirements/numerics.txt; }
+install_numerics() {
+    install -c "$venv/pins.txt" -r requirements/numerics.txt
+    [[ $ros == embedded ]] || install -c "$venv/pins.txt" coverage  # in place of the system's, which breaks Numba
+}
 compile_kernels() { "$venv/bin/python" -c 'from dcs_ros.planning.compilation import warm_up; warm_up()'; }
 
 install_ros() {
     command -v cmake || install 'cmake<4'
     [[ $ros == embedded ]] || return 0
-    install --no-deps -c "$venv/pins.txt" -r requirements/ros.txt
+    install --no-deps -c "$venv/pins.txt" -r "$wheels"
     # The wheels name the include folders of the machine that built them.
     includes=$("$venv/bin/python" -c 'import numpy, sysconfig; print(sysconfig.get_path("include"), numpy.get_include(), sep=";")')
     sed -i "s|\"/opt/python/[^\"]*\"|\"$includes\"|" "$venv"/share/*/cmake/export_*__rosidl_generator_pyExport.cmake
@@ -64,17 +72,17 @@ install_packages() {
 # build_package SOURCES NAME: build a package of messages, and install it beside the others.
 build_package() {
     source scripts/env.sh
-    cmake -S "$1" -B "build/messages/$2" -DCMAKE_INSTALL_PREFIX="$venv/dcs_ros" -DPython3_EXECUTABLE="$venv/bin/python" \
+    cmake -S "$1" -B "$build/messages/$2" -DCMAKE_INSTALL_PREFIX="$venv/dcs_ros" -DPython3_EXECUTABLE="$venv/bin/python" \
         -DBUILD_TESTING=OFF -DDCS_CHECKOUT=ON -DDCS_PYTHON_ONLY="$([[ $ros == embedded ]] && echo ON)"
-    cmake --build "build/messages/$2" --parallel "$(nproc)"
-    cmake --install "build/messages/$2"
+    cmake --build "$build/messages/$2" --parallel "$(nproc)"
+    cmake --install "$build/messages/$2"
 }
 
 build_messages() {
     # CMake refuses to export an include folder below the sources, as NumPy's in .venv is, so it gets a folder of links.
-    mkdir -p build/package
-    ln -sf "$PWD"/{CMakeLists.txt,package.xml,msg,action,launch,config,scripts} build/package
-    build_package build/package dcs_ros
+    mkdir -p "$build/package"
+    ln -sf "$PWD"/{CMakeLists.txt,package.xml,msg,action,launch,config,scripts} "$build/package"
+    build_package "$build/package" dcs_ros
 }
 
 build_tf() { [[ $ros != embedded && -d $ros/share/tf2_msgs ]] || build_package requirements/tf2_msgs tf2_msgs; }
@@ -91,11 +99,11 @@ fi
 
 # The kernels take longest and the messages next, so each starts as soon as it has what it needs.
 step environment "$PWD $ros" create_environment
-step numerics "$(digest requirements/numerics.txt requirements/pins.txt)" install_numerics
+step numerics "$(digest requirements/{numerics,pins,distribution}.txt)" install_numerics
 step kernels "$(digest dcs_ros/planning dcs_ros/compiled.py requirements/pins.txt)" compile_kernels &
 trap wait EXIT
 kernels=$!
-step ros "$(digest requirements/ros.txt)" install_ros
+step ros "$(digest "$wheels")" install_ros
 step messages "$(digest CMakeLists.txt package.xml msg action launch scripts/dcs scripts/node)" build_messages &
 messages=$!
 step packages "$(digest requirements/*.txt)" install_packages

@@ -22,6 +22,17 @@ jobs:
           python-version: ${{ matrix.python }}
       - run: make test-all
 
+  jazzy-wheels:
+    name: make test-jazzy
+    runs-on: ubuntu-24.04
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: make test-jazzy
+
   colcon:
     name: colcon on ${{ matrix.distribution }}
     runs-on: ubuntu-24.04
@@ -29,14 +40,13 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        distribution: [humble, jazzy]
+        distribution: [humble, jazzy, kilted]
     container: ros:${{ matrix.distribution }}-ros-base
     defaults:
       run:
         shell: bash
     env:
       PIP_BREAK_SYSTEM_PACKAGES: "1"
-      PIP_CONSTRAINT: /tmp/constraints.txt
       DCS_REQUIRE_ROS: "1"
     steps:
       - uses: actions/checkout@v4
@@ -44,11 +54,10 @@ jobs:
           path: src/dcs_ros
       - name: Install the dependencies
         run: |
-          cp src/dcs_ros/requirements/distribution.txt "$PIP_CONSTRAINT"
           apt-get update
-          apt-get install -y python3-pip
           rosdep update --rosdistro "$ROS_DISTRO"
           rosdep install --from-paths src --ignore-src -y
+          pip install --user -r src/dcs_ros/requirements/distribution.txt
       - name: Build and test
         run: |
           source "/opt/ros/$ROS_DISTRO/setup.bash"

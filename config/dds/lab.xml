@@ -1,6 +1,6 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!-- Fast DDS 3 (Kilted and the embedded ROS 2) on a network that loses packets. See docs/fleets.md.
-     For Fast DDS 2 (Humble, Jazzy), spell heartbeat_period as heartbeatPeriod. -->
+     Humble and Jazzy take lab_jazzy.xml. -->
 <profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
   <transport_descriptors>
     <transport_descriptor>

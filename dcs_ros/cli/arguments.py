@@ -1,11 +1,12 @@
 """Arguments that several commands share."""
 
 import argparse
+import importlib.util
 import os
 from collections.abc import Callable
 from typing import Any
 
-from dcs_ros.errors import InputError
+from dcs_ros.errors import DependencyError, InputError
 
 
 def add_command(subparsers: Any, name: str, summary: str, *examples: str) -> argparse.ArgumentParser:
@@ -43,6 +44,15 @@ def at_least(least: int) -> Callable[[str], int]:
         return int(text)
 
     return whole
+
+
+def require_ros(command: str) -> None:
+    for module in ("rclpy", "dcs_ros.msg"):
+        if importlib.util.find_spec(module) is None:
+            raise DependencyError(
+                f"dcs {command} needs ROS 2 (Humble or later) and this package's messages, but {module} is missing; "
+                "source a workspace built by `colcon build`, or in a clone run `make setup` and `source scripts/env.sh`"
+            )
 
 
 def check_output(path: str, *inputs: str) -> None:

@@ -1,11 +1,10 @@
 """`dcs fly`: arm, stop and land the real vehicles of a running swarm."""
 
 import argparse
-import importlib.util
 from typing import Any
 
 from dcs_ros.cli import arguments
-from dcs_ros.errors import InputError
+from dcs_ros.nodes.runtime.arguments import read_namespace
 
 _CALLS = {
     "status": "say what the vehicles are doing, or why they cannot arm",
@@ -24,15 +23,19 @@ def register(subparsers: Any) -> None:
     parser.add_argument(
         "--timeout", type=arguments.at_least(1), default=10, metavar="S", help="seconds to wait (default: 10)"
     )
+    parser.add_argument("--namespace", default="", metavar="NS", help="the swarm's namespace (default: none)")
     rows = [f"  {name:10}{what}" for name, what in _CALLS.items()]
     parser.epilog = "\n".join(["calls:", *rows, "", str(parser.epilog)])
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:
-    if not all(importlib.util.find_spec(module) for module in ("rclpy", "dcs_ros.msg")):
-        raise InputError("dcs fly needs ROS 2 and this package's messages: set this shell up as the swarm's is")
+    namespace = read_namespace(args.namespace)
+    arguments.require_ros("fly")
     from dcs_ros.nodes import console
 
-    print(console.status(args.timeout) if args.call == "status" else console.call(f"/dcs/{args.call}", args.timeout))
+    if args.call == "status":
+        print(console.status(args.timeout, namespace))
+    else:
+        print(console.call(f"dcs/{args.call}", args.timeout, namespace))
     return 0

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 
 from dcs_ros import __version__
-from dcs_ros.errors import DcsError
+from dcs_ros.errors import DcsError, explaining_dependencies
 from dcs_ros.nodes.launcher.processes import single_threaded
 
 # Modules of dcs_ros.cli, each with `register(subparsers)`. They import NumPy and the like only when run.
@@ -45,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         args = build_parser().parse_args(argv)
         if args.command in _NUMERICAL:
             os.environ.update(single_threaded())
-        with _planning() if args.command in _PLANNING else nullcontext():
+        with explaining_dependencies(), _planning() if args.command in _PLANNING else nullcontext():
             status = args.run(args)
         sys.stdout.flush()
         return status

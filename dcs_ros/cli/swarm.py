@@ -1,7 +1,6 @@
 """`dcs swarm`: run the ROS 2 swarm, as the launch file does."""
 
 import argparse
-import importlib.util
 import tempfile
 import textwrap
 from pathlib import Path
@@ -10,10 +9,6 @@ from typing import Any
 from dcs_ros.cli import arguments
 from dcs_ros.errors import InputError
 from dcs_ros.nodes.runtime.arguments import ARGUMENTS
-
-_NEEDS_ROS = """dcs swarm needs ROS 2 (Humble or later) and this package's messages, but {missing} cannot be imported.
-  With ROS 2: build the package with `colcon build`, and source the workspace.
-  Without: in a clone of the repository, run `make setup` and `source scripts/env.sh`, which brings its own ROS 2."""
 
 
 def register(subparsers: Any) -> None:
@@ -41,7 +36,5 @@ def run(args: argparse.Namespace) -> int:
         given[name] = value
     with tempfile.TemporaryDirectory(prefix="dcs_") as scratch:
         processes = swarm_processes(given, once=True, scratch=Path(scratch))
-        for module in ("rclpy", "dcs_ros.msg"):
-            if importlib.util.find_spec(module) is None:
-                raise InputError(_NEEDS_ROS.format(missing=module))
+        arguments.require_ros("swarm")
         return run_processes(processes)

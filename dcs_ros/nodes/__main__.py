@@ -4,10 +4,17 @@ import gc
 import sys
 from importlib import import_module
 
+from dcs_ros.errors import DependencyError, explaining_dependencies
+
 
 def run(executable: str) -> int:
     gc.disable()  # until `run_node` has its node: looking for garbage among the imports takes a fifth of the start
-    return import_module(f"dcs_ros.nodes.{executable}.node").main()
+    try:
+        with explaining_dependencies():
+            return import_module(f"dcs_ros.nodes.{executable}.node").main()
+    except DependencyError as error:
+        print(f"dcs: {error}", file=sys.stderr)
+        return error.exit_status
 
 
 if __name__ == "__main__":

@@ -43,11 +43,12 @@ class MoveResult:
 class SwarmClient:
     """Use it in a `with` block. It has a ROS context of its own, so it also works beside a program's other nodes.
 
+    It reaches the swarm that was launched with this `namespace`.
     Calls raise `SwarmError` if the mission node is silent for `timeout` seconds. Ctrl-C cancels the goal.
     """
 
-    def __init__(self, timeout: float = 30.0) -> None:
-        self._session = Session("swarm_client", "the mission node", timeout)
+    def __init__(self, timeout: float = 30.0, *, namespace: str = "") -> None:
+        self._session = Session("swarm_client", "the mission node", timeout, namespace)
         self._until = self._session.until
         node = self._session.node
         self._status: msg.MissionStatus | None = None

@@ -35,7 +35,7 @@ def single_threaded() -> dict[str, str]:
 
 def swarm_processes(given: Mapping[str, str], once: bool, scratch: Path) -> list[Process]:
     """For these `name:=value` arguments and this default of `once`. Files that they need are put in `scratch`."""
-    values = {"once": once, **read_arguments(given)}
+    values = {"once": once, **_values(given)}
     roles = _roles(values)
     if values.get("vehicle", "sim") in SIMULATED:
         values.pop("use_sim_time", None)  # the simulator's ticks carry the time
@@ -50,15 +50,32 @@ def swarm_processes(given: Mapping[str, str], once: bool, scratch: Path) -> list
     if values["once"]:
         processes = [replace(process, essential=process.executable != "visualizer") for process in processes]
         processes += [] if "mission" in roles else [_node("follower", {}, leads=True)]
-    if "namespace" in values:
-        rule = ("-r", f"__ns:={values['namespace']}")
-        processes = [replace(process, arguments=(*process.arguments, *rule)) for process in processes]
     if _wants_rviz(values, roles):
         from dcs_ros.nodes.launcher.rviz_config import write_rviz_config
 
-        write_rviz_config(_scenario(values) if "mission" in roles else None, scratch / "swarm.rviz")
-        processes.append(Process(RVIZ, ("-d", str(scratch / "swarm.rviz"))))
-    return processes
+        config = scratch / "swarm.rviz"
+        scenario = _scenario(values) if "mission" in roles else None
+        write_rviz_config(scenario, config, values.get("frame", ""), values.get("goal_topic", ""))
+        rviz = _node(RVIZ, {"use_sim_time": values.get("use_sim_time", False)})
+        processes.append(replace(rviz, arguments=("-d", str(config), *rviz.arguments)))
+    rules = [f"__ns:={values['namespace']}"] if "namespace" in values else []
+    remapping = [word for rule in (*rules, *values.get("remap", "").split()) for word in ("-r", rule)]
+    return [replace(process, arguments=(*process.arguments, *remapping)) for process in processes]
+
+
+def _values(given: Mapping[str, str]) -> dict[str, Any]:
+    """The arguments, and under them the parameter file."""
+    values = read_arguments(given)
+    if "params_file" not in values:
+        return values
+    from dcs_ros.nodes.launcher.params_file import read_params_file
+
+    stored = read_params_file(values["params_file"], values.get("namespace", "/"))
+    if "n" in values:
+        stored.pop("scenario", None)
+    elif "scenario" in stored | values:
+        stored.pop("n", None)
+    return stored | values
 
 
 def _node(executable: str, parameters: Mapping[str, Any], leads: bool = False) -> Process:

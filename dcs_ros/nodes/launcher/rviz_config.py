@@ -11,6 +11,7 @@ from dcs_ros.files.atomic import write_atomically
 from dcs_ros.files.bundled import bundled_scenarios
 from dcs_ros.model.arrays import Array
 from dcs_ros.model.scenario import Scenario
+from dcs_ros.nodes.runtime.arguments import NO_TOPIC
 from dcs_ros.plots.appearance import bounds, box_edges, is_tall
 
 _SLOPES = math.tan(math.pi / 8) * np.array([1.25, 1.0])  # of the view's sides: RViz sees 45 degrees from top to bottom
@@ -18,12 +19,20 @@ _SPARE = 1.12  # room for the labels
 _MOST_CELLS = 100  # within a factor of ten
 
 
-def write_rviz_config(scenario: Scenario | None, path: Path) -> None:
-    """Write config/swarm.rviz to `path`, fitted to the scenario if this host has it."""
+def write_rviz_config(scenario: Scenario | None, path: Path, frame: str = "", goal_topic: str = "") -> None:
+    """Write config/swarm.rviz to `path`, fitted to the scenario if this host has it, and to any other names."""
     template = next(iter(bundled_scenarios().values())).with_name("swarm.rviz")
     config = yaml.safe_load(template.read_text(encoding="utf-8"))
+    manager = config["Visualization Manager"]
     if scenario:
-        _fit(config["Visualization Manager"], scenario)
+        _fit(manager, scenario)
+    if frame:
+        manager["Global Options"]["Fixed Frame"] = frame
+    goal_tool = next(tool for tool in manager["Tools"] if "Topic" in tool)
+    if goal_topic == NO_TOPIC:  # a click would reach another program, such as Nav2
+        manager["Tools"].remove(goal_tool)
+    elif goal_topic:
+        goal_tool["Topic"]["Value"] = goal_topic
     write_atomically(path, yaml.safe_dump(config).encode())
 
 

@@ -51,7 +51,8 @@ def _once_loaded(processes: Sequence[Process]) -> Iterator[Process]:
     planners = [process for process in processes if process.executable == "planner"]
     if SHARES_LIBRARIES:
         import_module("dcs_ros.nodes.runtime.hosting")
-        import_module("dcs_ros.nodes.messages.conversions")
+        import_module("dcs_ros.nodes.messages.flight")
+        import_module("dcs_ros.flight.control.pilot")
     yield from (process for process in processes if process.executable not in ("planner", "mission"))
     if SHARES_LIBRARIES and planners:
         import_module("scipy.special")  # with most of SciPy that the mission node needs

@@ -1,17 +1,14 @@
-"""The two ways in which the mission node is given new goals: the Move action, and RViz's goal tool."""
+"""The Move action, by which the mission node is given new goals."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-from geometry_msgs.msg import Point, PoseStamped
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.task import Future
 
 from dcs_ros import msg
 from dcs_ros.action import Move
-from dcs_ros.errors import SwarmError
 from dcs_ros.nodes.runtime import topics
 from dcs_ros.nodes.runtime.hosting import HostNode
 
@@ -32,14 +29,14 @@ class Request:
 class MoveServer:
     """Every goal is accepted, because a rejection carries no reason. A refusal is a result like any other."""
 
-    def __init__(self, node: HostNode, submit: Callable, abandon: Callable, places: Callable) -> None:
-        """The three are the `MissionRunner`'s methods of these names."""
+    def __init__(
+        self, node: HostNode, submit: Callable[[Request], None], abandon: Callable[[str, Request], None]
+    ) -> None:
         self._node = node
-        self._frame = node.frame
-        self._submit, self._abandon, self._places = submit, abandon, places
+        self._submit = submit
+        self._abandon = abandon
         self._requests: dict[bytes, Request] = {}
         ActionServer(node, Move, topics.MOVE, self._execute, cancel_callback=self._cancel, result_timeout=_RESULT_KEPT)
-        node.create_subscription(PoseStamped, topics.GOAL_POSE, self._on_pose, topics.reliable(1))
 
     async def _execute(self, handle: Any) -> Move.Result:
         done = Future(executor=self._node.executor)
@@ -65,18 +62,3 @@ class MoveServer:
         if request := self._requests.get(bytes(handle.goal_id.uuid)):
             self._abandon("the goal was cancelled", request)
         return CancelResponse.ACCEPT
-
-    def _on_pose(self, pose: PoseStamped) -> None:
-        """Move the formation's centre to the clicked point, keeping its shape, heading and heights."""
-        if pose.header.frame_id not in ("", self._frame):
-            self._node.get_logger().error(f"a goal pose must be in frame {self._frame}, not {pose.header.frame_id}")
-            return
-        try:
-            places = self._places()
-        except SwarmError as error:
-            self._node.get_logger().warning(f"goal refused: {error}")
-            return
-        positions = np.array(list(places.values()))
-        positions[:, :2] += [pose.pose.position.x, pose.pose.position.y] - positions[:, :2].mean(axis=0)
-        goals = [Point(**dict(zip("xyz", position, strict=False))) for position in positions.tolist()]
-        self._submit(Request(Move.Goal(names=list(places), goals=goals)))

@@ -6,6 +6,9 @@ import time
 from dataclasses import replace
 from typing import Any
 
+from geometry_msgs.msg import TransformStamped
+from tf2_msgs.msg import TFMessage
+
 from dcs_ros import msg
 from dcs_ros.action import Move
 from dcs_ros.errors import InputError
@@ -13,9 +16,12 @@ from dcs_ros.files.atomic import check_writable
 from dcs_ros.files.plan import save_plan
 from dcs_ros.files.report import OUTCOMES, save_report
 from dcs_ros.model.scenario import Scenario
+from dcs_ros.nodes.messages.flight import to_stamp
 from dcs_ros.nodes.messages.reports import exit_status, summary
+from dcs_ros.nodes.mission.goal_tool import GoalTool
 from dcs_ros.nodes.mission.mission_runner import Mission, MissionRunner
 from dcs_ros.nodes.mission.move_server import MoveServer, Request
+from dcs_ros.nodes.runtime import topics
 from dcs_ros.nodes.runtime.first_scenario import DEFAULT_AGENTS, first_scenario
 from dcs_ros.nodes.runtime.hosting import HostNode, run_node
 from dcs_ros.vehicles import SIMULATED
@@ -37,9 +43,13 @@ class MissionNode(HostNode):
         vehicles = self.argument("vehicles", "")
         _check_outputs([self._plan_file, self._report_file], [source, vehicles])
         _check_vehicle(vehicle, vehicles, scenario)
+        if vehicle in SIMULATED:
+            self.follow_simulator()
         self._status = 0  # with which the node would exit now
         self._runner = MissionRunner(self, scenario, vehicle, self._on_end)
-        MoveServer(self, self._runner.submit, self._runner.abandon, self._runner.places)
+        MoveServer(self, self._runner.submit, self._runner.abandon)
+        GoalTool(self, self._runner.submit, self._runner.places)
+        self._announce_frame()
         self.get_logger().info(f"{len(scenario.agents)} agents, method {scenario.planner.method}, vehicle {vehicle}")
         if self.argument("autostart", True):
             self._runner.submit(Request(Move.Goal(), unasked=True))
@@ -57,6 +67,13 @@ class MissionNode(HostNode):
         elif self._once:
             self.exit_status = self._status
         self._runner.board.close()
+
+    def _announce_frame(self) -> None:
+        """tf knows a frame only by its transforms, and RViz needs its fixed frame even where no vehicle has one."""
+        transform = TransformStamped(child_frame_id=f"{self.get_namespace()}/dcs/scenario".lstrip("/"))
+        transform.header.frame_id = self.frame
+        transform.header.stamp = to_stamp(self.stamp())
+        self.create_publisher(TFMessage, topics.TF_STATIC, topics.latched()).publish(TFMessage(transforms=[transform]))
 
     def _on_end(self, mission: Mission) -> None:
         report = mission.report

@@ -10,6 +10,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.duration import Duration
 
 from dcs_ros import msg
+from dcs_ros.nodes.messages.flight import to_stamp
 from dcs_ros.nodes.runtime import topics
 from dcs_ros.nodes.runtime.hosting import HostNode
 from dcs_ros.planning.protocol import Progress
@@ -68,12 +69,14 @@ class StatusBoard:
     def _diagnose(self) -> None:
         status = self._status
         failed = status.outcome in (msg.Report.STOPPED, msg.Report.NO_SAFE_PLAN)
+        words = f"{status.phase}: {status.reason}" if status.reason else status.phase
+        warns = failed or status.warnings or status.phase == status.WAITING
         own = DiagnosticStatus(
-            level=DiagnosticStatus.WARN if failed or status.phase == status.WAITING else DiagnosticStatus.OK,
+            level=DiagnosticStatus.WARN if warns else DiagnosticStatus.OK,
             name="dcs: mission",
-            message=f"{status.phase}: {status.reason}" if status.reason else status.phase,
+            message="; ".join([words, *status.warnings]),
             values=[KeyValue(key=key, value=str(getattr(status, key))) for key in ("mission", "round", "outcome")],
         )
         array = DiagnosticArray(status=[own, *self._health()])
-        array.header.stamp = self._node.get_clock().now().to_msg()
+        array.header.stamp = to_stamp(self._node.stamp())
         self._diagnostics.publish(array)

@@ -12,7 +12,7 @@ from itertools import chain, islice
 from typing import Any
 
 from dcs_ros import msg
-from dcs_ros.errors import DcsError, InputError, SwarmError
+from dcs_ros.errors import DcsError, InputError, SwarmError, explaining_dependencies
 from dcs_ros.nodes.messages.conversions import scenario_from_msg
 from dcs_ros.nodes.messages.planning import Letter, directive_from_msg, outcome_to_msg
 from dcs_ros.nodes.planner.agent_node import PlannerNode
@@ -143,7 +143,8 @@ class PlannerHost(HostNode):
         """Do some of an agent's work. A failure ends the mission, and leaves this process ready for the next."""
         self._busy = (node.index, time.monotonic())
         try:
-            return work()
+            with explaining_dependencies():  # the reference solver loads on first use
+                return work()
         except Exception as error:
             unexpected = f"the planner of {self._names[node.index]} failed: {type(error).__name__}: {error}"
             failure = error if isinstance(error, DcsError) else SwarmError(unexpected)

@@ -12,7 +12,9 @@ from dcs_ros.errors import InputError
 from dcs_ros.vehicles import VEHICLES
 
 ROLES = ("mission", "planner", "controller", "simulator", "bridge", "visualizer")
+NO_TOPIC = "none"
 _NAME = r"[A-Za-z_][A-Za-z0-9_]*(?:/[A-Za-z_][A-Za-z0-9_]*)*"
+_TOPIC = rf"(?:~?/)?{_NAME}"
 _FLAGS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 
 
@@ -67,6 +69,21 @@ def _read_frame(text: str) -> str:
     return text.lstrip("/")
 
 
+def _read_goal_topic(text: str) -> str:
+    if not re.fullmatch(_TOPIC, text):
+        raise InputError(f"goal_topic must be a topic's name or {NO_TOPIC}, not {text!r}")
+    return NO_TOPIC if text.lower() == NO_TOPIC else text
+
+
+def _read_remap(text: str) -> str:
+    """The rules, with a space between two."""
+    rules = text.replace(",", " ").split()
+    for rule in rules:
+        if not re.fullmatch(rf"(?:[A-Za-z_]\w*:)?(?!__){_TOPIC}:={_TOPIC}", rule, re.ASCII):
+            raise InputError(f"remap must be rules such as a0/odom:=robot/odom, with commas between, not {rule!r}")
+    return " ".join(rules)
+
+
 _MISSION, _SIMULATOR = ("mission",), ("simulator",)
 _IN_FRAME = ("mission", "simulator", "bridge", "visualizer")
 _TABLE = (
@@ -78,6 +95,11 @@ _TABLE = (
     Argument("vehicles", str, ("mission", "bridge"), "The vehicles file of mavlink, or crazyswarm's crazyflies.yaml"),
     Argument("namespace", str, (), "A prefix of every node, topic, service and action", parse=read_namespace),
     Argument("frame", str, _IN_FRAME, "The scenario's frame (default: map)", parse=_read_frame),
+    Argument("params_file", str, (), "A ROS parameter file; arguments win over it"),
+    Argument(
+        "remap", str, (), "Remapping rules for all nodes, as a0/odom:=r1/odom,a1/odom:=r2/odom", parse=_read_remap
+    ),
+    Argument("goal_topic", str, _MISSION, "Of RViz's goals, or none (default: goal_pose)", parse=_read_goal_topic),
     Argument("processes", str, (), "Processes that host the planner nodes; n gives one each (default: the cores)"),
     Argument("intra_process_above", int, ("planner",), "More planners in a process share in memory (default: 64)"),
     Argument("rviz", bool, (), "Open RViz (default: true where RViz and a display exist)"),
@@ -97,6 +119,7 @@ _TABLE = (
     Argument("max_clock_skew", float, _MISSION, "Seconds by which hosts' clocks may differ at the start"),
     Argument("stray_margin", float, _MISSION, "Metres that an agent may stray beyond its planned spread"),
     Argument("use_sim_time", bool, ("mission", "controller", "bridge"), "Follow an autopilot simulator's /clock"),
+    Argument("publish_clock", bool, _SIMULATOR, "Publish /clock, unless another node does (default: true)"),
     Argument("seed", int, _SIMULATOR, "Seed of the simulated noise (default: 0)"),
     Argument("speed", float, _SIMULATOR, "Simulated seconds in a second, at most; 0 for no limit (default: 1)"),
     Argument("airframe", str, _SIMULATOR, "The simulated quadrotor", ("crazyflie", "hummingbird")),

@@ -20,6 +20,7 @@ from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
 from dcs_ros.errors import DcsError, InputError
+from dcs_ros.msg import SimulatorTick
 from dcs_ros.nodes.runtime import topics
 from dcs_ros.nodes.runtime.arguments import ARGUMENTS, Argument
 from dcs_ros.nodes.runtime.rclpy_internals import BareNode, SubscriptionBatch, can_batch
@@ -37,6 +38,7 @@ class HostNode(Node):
         """With `unique`, the name gets a random ending, for a node of which several run."""
         super().__init__(f"{name}_{secrets.token_hex(3)}" if unique else name, **options)
         self.exit_status: int | None = None
+        self._simulated_time: int | None = None
         self.lean_nodes: set[LeanNode] = set()
         self.batch = SubscriptionBatch(self) if can_batch() else None
 
@@ -62,12 +64,32 @@ class HostNode(Node):
         known: Argument = ARGUMENTS[name]
         choices = (*known.choices, "") if known.choices and default == "" else known.choices
         minimum = known.minimum if known.kind in (int, float) else None
-        return self.parameter(name, default, known.description, choices, minimum)
+        value: Any = self.parameter(name, default, known.description, choices, minimum)
+        if isinstance(value, str):
+            value = known.parse(value)
+        return value
 
     @cached_property
     def frame(self) -> str:
         """The scenario's frame. Its first use declares the parameter, so a node that needs it reads it at its start."""
-        return ARGUMENTS["frame"].read(self.argument("frame", topics.FRAME))
+        return self.argument("frame", topics.FRAME)
+
+    def body_frame(self, agent: str) -> str:
+        """An agent's own frame. tf is global, so the name holds the namespace."""
+        return posixpath.join(self.get_namespace(), agent, "base_link").lstrip("/")
+
+    def follow_simulator(self) -> None:
+        """From now on `stamp` gives the time of this swarm's simulator, whoever publishes /clock."""
+
+        def on_tick(tick: SimulatorTick) -> None:
+            self._simulated_time = tick.stamp.sec * 10**9 + tick.stamp.nanosec
+
+        self._simulated_time = 0
+        self.create_subscription(SimulatorTick, topics.TICK, on_tick, topics.latched())
+
+    def stamp(self) -> int:
+        """ns; the time on the run's clock, for every stamp that this node publishes."""
+        return self.get_clock().now().nanoseconds if self._simulated_time is None else self._simulated_time
 
     def every(self, seconds: float, callback: Callable[[], None]) -> Any:
         """A timer on the steady clock, which runs whatever `use_sim_time` says."""

@@ -11,6 +11,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from dcs_ros.errors import SwarmError
+from dcs_ros.nodes.runtime.arguments import read_namespace
 from dcs_ros.nodes.runtime.hosting import HostNode
 
 _POLL = 0.05  # s
@@ -19,13 +20,16 @@ _POLL = 0.05  # s
 class Session:
     """It has a ROS context of its own, and spins only inside `until`."""
 
-    def __init__(self, name: str, peer: str, timeout: float) -> None:
-        """`peer` is the node or service that may be silent for `timeout` seconds."""
+    def __init__(self, name: str, peer: str, timeout: float, namespace: str) -> None:
+        """`peer` is the node or service in `namespace` that may be silent for `timeout` seconds."""
         self._peer, self._timeout = peer, timeout
+        self._namespace = read_namespace(namespace)
         self._heard = 0.0
         self._context = Context()
         rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
-        self.node = HostNode(name, unique=True, context=self._context, start_parameter_services=False)
+        self.node = HostNode(
+            name, unique=True, context=self._context, namespace=self._namespace, start_parameter_services=False
+        )
         self.executor = SingleThreadedExecutor(context=self._context)
         self.executor.add_node(self.node)
 
@@ -39,7 +43,7 @@ class Session:
         deadline = math.inf if patient else self._heard + self._timeout
         while not (value := condition()):
             if time.monotonic() > min(deadline, self._heard + self._timeout):
-                hint = "is the swarm running, in this ROS domain?"
+                hint = f"is the swarm running, in this ROS domain and in namespace {self._namespace}?"
                 raise SwarmError(f"no answer from {self._peer} for {self._timeout:g} s; {hint}")
             self.executor.spin_once(timeout_sec=_POLL)
         return value

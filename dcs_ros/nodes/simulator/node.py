@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from nav_msgs.msg import Odometry
 from rcl_interfaces.msg import ParameterDescriptor
-from rosgraph_msgs.msg import Clock
 
 from dcs_ros import msg
 from dcs_ros.errors import InputError
@@ -20,6 +19,7 @@ from dcs_ros.nodes.messages.conversions import pack, scenario_from_msg
 from dcs_ros.nodes.runtime import topics
 from dcs_ros.nodes.runtime.arguments import ARGUMENTS
 from dcs_ros.nodes.runtime.hosting import HostNode, LeanNode, run_node
+from dcs_ros.nodes.simulator.broadcasts import ClockBroadcaster, PoseBroadcaster
 from dcs_ros.vehicles import SIMULATED
 from dcs_ros.vehicles.simulated.quadrotor import Conditions, parse_wind
 from dcs_ros.vehicles.simulated.world import QuadrotorWorld, World
@@ -36,6 +36,7 @@ class Simulator(HostNode):
         self._speed = self.argument("speed", 1.0)
         self._patience = self.argument("link_timeout", 0.0) or flight.SIMULATED_LINK_TIMEOUT
         self._conditions = self._declare_conditions()
+        self._clock_topic = ClockBroadcaster(self)
         self._world: World | None = None
         self._inputs: dict[int, Setpoint] = {}
         self._absent: set[int] = set()
@@ -69,6 +70,7 @@ class Simulator(HostNode):
         world = QuadrotorWorld(scenario, self._seed, self._conditions) if quadrotors else World(scenario, self._seed)
         self._world = world
         self._fleet = [*map(layout, scenario.agents)]
+        self._bodies = [self.body_frame(agent.name) for agent in scenario.agents]
         self._odometry = []
         self._sent = [-1] * len(scenario.agents)
         node = LeanNode(self, "simulated_vehicles")
@@ -77,7 +79,7 @@ class Simulator(HostNode):
             self._odometry.append(node.create_publisher(Odometry, odometry, topics.latched()))
             node.create_subscription(msg.Command, command, partial(self._on_command, world, index), topics.latched())
         self._ticks = self.create_publisher(msg.SimulatorTick, topics.TICK, topics.latched())
-        self._clock_topic = self.create_publisher(Clock, topics.CLOCK, topics.latched())
+        self._tf = PoseBroadcaster(self, [agent.name for agent in scenario.agents])
         self._publish(world)
 
     def _on_command(self, world: World, index: int, message: msg.Command) -> None:
@@ -114,17 +116,20 @@ class Simulator(HostNode):
         self._publish(world)
 
     def _publish(self, world: World) -> None:
-        message = Odometry(child_frame_id=self._frame)
+        samples = world.samples()
+        message = Odometry()
         message.header.frame_id = self._frame
-        for index, sample in enumerate(world.samples()):
+        for index, sample in enumerate(samples):
             if sample.time != self._sent[index]:
                 self._sent[index] = sample.time
+                message.child_frame_id = self._bodies[index]
                 flight.fill_odometry(message, sample)
                 self._odometry[index].publish(message)
         stamp = flight.to_stamp(world.time)
         hidden = pack(np.concatenate(world.hidden()))
         self._ticks.publish(msg.SimulatorTick(stamp=stamp, measured=self._sent, hidden=hidden))
-        self._clock_topic.publish(Clock(clock=stamp))
+        self._clock_topic.send(world.time)
+        self._tf.send([(sample.time, sample.position) for sample in samples])
 
 
 def main() -> int:
