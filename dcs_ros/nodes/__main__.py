@@ -15,6 +15,8 @@ def run(executable: str) -> int:
     except DependencyError as error:
         print(f"dcs: {error}", file=sys.stderr)
         return error.exit_status
+    except KeyboardInterrupt:  # while it was still loading
+        return 0
 
 
 if __name__ == "__main__":

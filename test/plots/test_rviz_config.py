@@ -21,3 +21,11 @@ def test_the_camera_fits_the_scenario(tmp_path, scenario):
     rays = np.pad(places, ((0, 0), (0, 3 - scenario.dimension))) - eye
     widest = np.degrees(np.arccos(-rays @ back / np.linalg.norm(rays, axis=1))).max()
     assert 12 < widest < 28  # half the window is about 28 degrees wide
+
+
+@pytest.mark.parametrize(("goal_topic", "tools"), [("", ["goal_pose"]), ("/clicks", ["/clicks"]), ("none", [])])
+def test_the_frame_and_the_goal_tool_are_the_swarms(tmp_path, goal_topic, tools):
+    write_rviz_config(None, tmp_path / "a.rviz", "hall", goal_topic)
+    manager = yaml.safe_load((tmp_path / "a.rviz").read_text())["Visualization Manager"]
+    assert manager["Global Options"]["Fixed Frame"] == "hall"
+    assert [tool["Topic"]["Value"] for tool in manager["Tools"] if "Topic" in tool] == tools

@@ -47,3 +47,11 @@ def test_the_lab_profile_has_the_same_settings(setting):
         for name in ("loopback.xml", "lab.xml")
     )
     assert loopback == lab != []
+
+
+def test_the_jazzy_profile_is_the_lab_profile_in_the_words_of_fast_dds_2():
+    lab, jazzy = (ElementTree.parse(PROFILES / name) for name in ("lab.xml", "lab_jazzy.xml"))
+    participant = lab.find("{*}participant/{*}rtps")
+    participant.remove(participant.find("{*}propertiesPolicy"))  # only Fast DDS 3 looks types up
+    expected, found = (b"".join(ElementTree.tostring(tree.getroot()).split()) for tree in (lab, jazzy))
+    assert found == expected.replace(b"heartbeat_period", b"heartbeatPeriod")

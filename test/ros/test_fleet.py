@@ -33,6 +33,7 @@ def test_a_fleet_plans_and_flies_through_loss_and_a_partition(switch, ros, tmp_p
     switch.cut_off = set()
     assert [ros.exit_status(host, timeout=200) for host in (leader, *others)] == [0] * HOSTS
 
+    assert "XMLPARSER" not in leader.output + leader.errors  # Fast DDS has read the lab profile
     assert switch.dropped > 0.15 * (switch.dropped + switch.carried)
     scenario, report = first_scenario(n=AGENTS), dcs_ros.load_report(tmp_path / "report.json")
     assert_same_as_dcs_plan(scenario, dcs_ros.load_plan(tmp_path / "plan.json", scenario).policies)

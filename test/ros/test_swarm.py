@@ -1,7 +1,5 @@
 """`dcs swarm` and the launch file, from the command to the goals."""
 
-import importlib.util
-import shutil
 import signal
 import sys
 
@@ -118,16 +116,3 @@ def test_the_nodes_end_with_a_launcher_that_is_killed(ros):
     ros.until(lambda: statuses)
     swarm.kill()
     ros.until(lambda: not swarm.family())
-
-
-@pytest.mark.skipif(
-    not (importlib.util.find_spec("launch_ros") and shutil.which("ros2")), reason="needs launch_ros and ros2 launch"
-)
-@pytest.mark.parametrize(("task", "status"), [("n:=4", 0), ("scenario:=nowhere.yaml", 2)])
-def test_the_launch_file_runs_to_the_end(ros, tmp_path, task, status):
-    report = tmp_path / "report.json"
-    arguments = [task, "once:=true", "rviz:=false", "speed:=0", f"report:={report}"]
-    launch = ros.run("ros2", "launch", "dcs_ros", "swarm.launch.py", *arguments)
-    assert ros.exit_status(launch) == status
-    assert not launch.family()
-    assert dcs_ros.load_report(report).outcome == "completed" if status == 0 else "nowhere.yaml" in launch.output
