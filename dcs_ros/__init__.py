@@ -23,11 +23,13 @@ if TYPE_CHECKING:
     from dcs_ros.plots import plot
     from dcs_ros.safety.sampling import Simulation
 else:
+    from dcs_ros.errors import explaining_dependencies
 
     def __getattr__(name: str) -> Any:
         for module, names in _HOMES.items():
             if name in names:
-                return globals().setdefault(name, getattr(import_module(f"dcs_ros.{module}"), name))
+                with explaining_dependencies():
+                    return globals().setdefault(name, getattr(import_module(f"dcs_ros.{module}"), name))
         raise AttributeError(f"module 'dcs_ros' has no attribute {name!r}")
 
     def __dir__() -> list[str]:

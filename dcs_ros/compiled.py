@@ -12,7 +12,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
+from dcs_ros.errors import explaining_dependencies
+
+with explaining_dependencies():
+    import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _IMPORT = re.compile(r"^from dcs_ros\.([\w.]+) import", re.MULTILINE)

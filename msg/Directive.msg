@@ -7,3 +7,4 @@ float64[] margins    # [neighbours, T+1] their shares of the margin for uncertai
 uint32 age           # rounds that its group has spent on the present guess
 uint32 guess         # if positive, start afresh from the guess of this number
 Tracks avoid         # what that guess should keep clear of
+float64 quantile     # with a guess: the least margin of any distance from now on, in standard deviations

@@ -27,3 +27,5 @@ float64 rho_r              # penalty on radii; likewise
 float64 fixed_radius       # m; NaN for radii that change with the step
 uint32[] neighbour_counts  # [N] sizes of neighbour sets fixed by hand; empty if they are found automatically
 uint32[] neighbours        # those sets, one after another
+
+float64 flight_risk        # allowed probability that any distance is broken at any time; 0 for no limit

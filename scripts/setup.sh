@@ -85,7 +85,7 @@ fi
 # The kernels take longest and the messages next, so each starts as soon as it has what it needs.
 step environment "$PWD $ros" create_environment
 step numerics "$(digest requirements/numerics.txt requirements/pins.txt)" install_numerics
-step kernels "$(digest dcs_ros/planning dcs_ros/compiled.py requirements/pins.txt)" compile_kernels &
+step kernels "$(digest dcs_ros/planning dcs_ros/geometry/kernels dcs_ros/compiled.py requirements/pins.txt)" compile_kernels &
 trap wait EXIT
 kernels=$!
 step ros "$(digest requirements/ros.txt)" install_ros

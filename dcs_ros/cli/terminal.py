@@ -69,6 +69,7 @@ def certificate_result(scenario: "Scenario", certificate: "Certificate") -> dict
         "certified": certificate.certified,
         "agents": len(scenario.agents),
         "allowed_risk": scenario.risk,
+        "allowed_flight_risk": scenario.flight_risk,
         "worst_risk": asdict(certificate.worst) if certificate.worst else None,
         **asdict(certificate),
     }
@@ -83,7 +84,8 @@ def plan_result(scenario: "Scenario", plan: "Plan") -> dict[str, Any]:
 
 def certificate_rows(scenario: "Scenario", certificate: "Certificate") -> dict[str, str]:
     worst = f"{certificate.worst}; {scenario.risk:g} allowed" if certificate.worst else "none"
-    return {"cost": cost_text(certificate.cost), "worst risk": worst}
+    flight = certificate.flight_summary + (f"; {scenario.flight_risk:g} allowed" if scenario.flight_risk else "")
+    return {"cost": cost_text(certificate.cost), "flight risk": flight, "worst risk": worst}
 
 
 def print_summary(headline: str, rows: Mapping[str, str]) -> None:

@@ -69,7 +69,7 @@ def _rows(certificate: "dcs_ros.Certificate", simulation: "dcs_ros.Simulation | 
     return {
         "goal": f"mean error {certificate.goal_error:.2g}, variance {certificate.goal_cov_ratio:.1%} of the allowed",
         "sampled cost": f"{terminal.cost_text(simulation.cost)} +/- {simulation.cost_error:.2g} in {flights}",
-        "violation rate": f"{simulation.violation_rate:.3g} for each agent and instant; "
-        f"{simulation.flight_violation_rate:.1%} of flights had one",
+        "sampled risk": f"{simulation.flight_risk:.2%} of flights broke a distance on the true curve",
+        "violation rate": f"{simulation.violation_rate:.3g} for each agent and instant",
         "most frequent": str(simulation.worst or "none"),
     }

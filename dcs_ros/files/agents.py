@@ -7,12 +7,12 @@ import numpy as np
 
 from dcs_ros.arrays import Array, digest
 from dcs_ros.errors import InputError
-from dcs_ros.files import limits
+from dcs_ros.files import equipment, limits
 from dcs_ros.files.matrices import Check, definite, matrix, over_steps, semidefinite, squared, squared_definite
 from dcs_ros.files.models import read_model
 from dcs_ros.files.text import naming
 from dcs_ros.files.values import Section, listed, non_negative, per_axis, positive, ros_name, shown, vector
-from dcs_ros.model.dynamics import Dynamics
+from dcs_ros.model.dynamics import DIFFERENTIAL_DRIVE, SINGLE_INTEGRATORS, Dynamics
 from dcs_ros.model.scenario import Agent, Profile
 
 _TASK_KEYS = ("name", "start", "goal")
@@ -22,6 +22,7 @@ KEYS = (
     "model",
     *(f"{stem}_{form}" for stem in _SPREADS for form in ("cov", "std")),
     *("control_cost", "state_cost", "deviation_cost", "max_control", "max_speed", "radius"),
+    *equipment.KEYS,
 )
 _ZERO = {"state_cost": 0, "deviation_cost": 0, "radius": 0}
 
@@ -99,11 +100,33 @@ class _Profiles:
             self._need(own, "control_cost", self._matrix, steps, m, definite),
             self._need(own, "state_cost", self._matrix, steps + 1, n, semidefinite),
             self._need(own, "deviation_cost", self._matrix, steps + 1, n, semidefinite),
-            self._limit(own, "max_control", m),
-            self._limit(own, "max_speed", len(model.velocity)),
         )
-        radius = self._need(own, "radius", non_negative)
-        return self._by_content.setdefault((*map(id, parts), radius), Profile(*parts, radius))
+        keys = Section({**self._defaults, **own})  # an agent's own `null` lifts a default
+        if model.name != DIFFERENTIAL_DRIVE and (key := next((k for k in equipment.WHEEL_KEYS if own.get(k)), None)):
+            raise InputError(f"{key}: is only for model {DIFFERENTIAL_DRIVE}")
+        look_ahead, turn_rate, wheel_speed = equipment.read_wheels(keys, model)
+        profile = Profile(
+            *parts,
+            *self._limits(own, model, wheel_speed),
+            radius=self._need(own, "radius", non_negative) + look_ahead,
+            sensor=equipment.read_sensor(keys, model),
+            autopilot=keys.get("autopilot", None, equipment.read_autopilot, model, self._dt),
+            look_ahead=look_ahead,
+            max_turn_rate=turn_rate,
+        )
+        rest = digest(profile.max_control, profile.max_speed, profile.radius, look_ahead, turn_rate, *profile.loop)
+        return self._by_content.setdefault((*map(id, parts), rest), profile)
+
+    def _limits(self, own: dict[str, Any], model: Dynamics, wheel_speed: float) -> tuple[Array | None, Array | None]:
+        """`max_control` and `max_speed`. A single integrator's speed is its control."""
+        control = self._limit(own, "max_control", model.controls)
+        if model.name not in SINGLE_INTEGRATORS:
+            return control, self._limit(own, "max_speed", len(model.velocity))
+        speed = wheel_speed if model.name == DIFFERENTIAL_DRIVE else self._limit(own, "max_speed", model.controls)
+        least = np.full(model.controls, np.inf)
+        for limit in (control, speed):
+            least = least if limit is None else np.minimum(least, limit)
+        return least if np.isfinite(least).all() else None, None
 
     def _need(self, own: dict[str, Any], key: str, read: Callable[..., Any], *details: Any) -> Any:
         """`read(value, *details)` for the agent's own value, else for the default."""
@@ -135,7 +158,7 @@ class _Profiles:
 
     def _model(self, value: Any) -> Dynamics:
         model = read_model(value, self._dt, self._horizon)
-        content = digest(model.name, model.a, model.b, model.position, model.velocity)
+        content = digest(model.name, model.a, model.b, model.position, model.velocity, model.rates)
         return self._by_content.setdefault(content, model)
 
     def _matrix(self, value: Any, steps: int | None, size: int, check: Check) -> Array:

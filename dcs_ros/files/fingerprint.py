@@ -17,9 +17,10 @@ def fingerprint(scenario: Scenario) -> dict[str, str]:
     agents = sorted(scenario.agents, key=lambda agent: agent.name)
     box = scenario.workspace
     of_profile = cache(_profile)
+    risks = [scenario.risk] if scenario.flight_risk is None else [scenario.risk, scenario.flight_risk]
     parts = {
         "dt or horizon": digest(scenario.dt, scenario.horizon),
-        "risk or distances": digest(scenario.risk, scenario.separation, scenario.clearance, scenario.between_steps),
+        "risk or distances": digest(*risks, scenario.separation, scenario.clearance, scenario.between_steps),
         "starts": digest(np.concatenate([agent.start for agent in agents])),
         "goals": digest(np.concatenate([agent.goal for agent in agents])),
         "models, noise, costs or limits": digest(*(of_profile(agent.profile) for agent in agents)),
@@ -34,7 +35,7 @@ def _profile(profile: Profile) -> str:
     matrices = (model.a, model.b, profile.start_cov, profile.goal_cov, profile.noise_cov)
     costs = (profile.control_cost, profile.state_cost, profile.deviation_cost)
     limits = (profile.max_control, profile.max_speed, profile.radius)
-    return digest(*map(_rounded, matrices + costs), model.position, model.velocity, *limits)
+    return digest(*map(_rounded, matrices + costs), model.position, model.velocity, *limits, *profile.loop)
 
 
 def _rounded(values: Array) -> str:

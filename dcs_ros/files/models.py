@@ -32,14 +32,16 @@ def read_model(value: Any, dt: float, horizon: int) -> Dynamics:
         states = max(position + velocity) + 1
     a = model.need("A", over_steps, horizon, states, states)
     b = model.need("B", over_steps, horizon, states, b_size[1] if b_size else states)
+    rates = None
     if model.get("continuous", False, flag):
+        rates = dt * np.array([np.hstack([a[k % len(a)], b[k % len(b)]]) for k in range(max(len(a), len(b)))])
         with np.errstate(all="ignore"):
             steps = [discretise(a[k % len(a)], b[k % len(b)], dt) for k in range(max(len(a), len(b)))]
         a, b = (np.array(matrices) for matrices in zip(*steps, strict=True))
         if not (np.abs(a).max() <= limits.MAGNITUDE and np.abs(b).max() <= limits.MAGNITUDE):
             raise InputError(f"A: the state grows over {limits.MAGNITUDE:g} times in one step of {dt:g} s")
     a, b = (np.broadcast_to(matrices, (horizon, *matrices.shape[1:])) for matrices in (a, b))
-    return Dynamics(CUSTOM, a, b, position, velocity)
+    return Dynamics(CUSTOM, a, b, position, velocity, rates)
 
 
 def _size(value: Any) -> tuple[int, int] | None:

@@ -29,7 +29,7 @@ def save_plan(path: FilePath, scenario: Scenario, plan: Plan) -> None:
     with naming(path):
         policies = _fitted({name: vars(policy) for name, policy in plan.policies.items()}, scenario)
     record = {
-        "format": 1,
+        "format": 2 if any(agent.profile.loop for agent in scenario.agents) else 1,  # format 1 knows no estimator
         "scenario": fingerprint(scenario),
         "method": plan.method,
         "cost": plan.certificate.cost if plan.certificate else None,
@@ -61,7 +61,7 @@ def load_plan(path: FilePath, scenario: Scenario, *, other_scenario: bool = Fals
     sizes = sum(agent.profile.dynamics.states * agent.profile.dynamics.controls for agent in scenario.agents)
     limit = _SPARE_BYTES + _BYTES_PER_NUMBER * sizes * scenario.horizon * scenario.planner.history
     with naming(path):
-        top = read_json(path, limit, _with_arrays)
+        top = read_json(path, limit, _with_arrays, newest=2)
         entries = top.need("agents", _by_name)
         stored = top.entries.get("scenario")
         known = fingerprint(scenario).items() if isinstance(stored, dict) else ()
@@ -148,7 +148,11 @@ def _risk(value: Any) -> Risk:
 def _certificate(value: Any) -> Certificate:
     cost, goal_error, goal_cov_ratio = _figures(value, "cost", "goal_error", "goal_cov_ratio")
     faults, risks = (Section(value).need(key, listed) for key in ("faults", "risks"))
-    return Certificate(tuple(map(words, faults)), cost, tuple(map(_risk, risks)), goal_error, goal_cov_ratio)
+    flight_risk = Section(value).get("flight_risk", 1.0, figure)
+    contributors = tuple(map(_risk, Section(value).get("contributors", [], listed)))
+    return Certificate(
+        tuple(map(words, faults)), cost, tuple(map(_risk, risks)), goal_error, goal_cov_ratio, flight_risk, contributors
+    )
 
 
 def _effort(value: Any) -> Effort:

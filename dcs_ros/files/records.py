@@ -29,8 +29,10 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def read_json(path: FilePath, limit: int, shrink: Callable[[dict[str, Any]], dict[str, Any]] = dict) -> Section:
-    """A file of format 1. `shrink` sees each object as it is parsed. Errors leave it to the caller to name the file."""
+def read_json(
+    path: FilePath, limit: int, shrink: Callable[[dict[str, Any]], dict[str, Any]] = dict, newest: int = 1
+) -> Section:
+    """A file of a format up to `newest`. `shrink` sees each object as it is parsed. The caller names the file."""
     text = read_text(path, limit).rstrip()
     try:
         document = json.loads(text, object_pairs_hook=lambda pairs: shrink(_unique(pairs)))
@@ -45,7 +47,7 @@ def read_json(path: FilePath, limit: int, shrink: Callable[[dict[str, Any]], dic
     if not isinstance(document, dict):
         raise InputError(f"must hold one JSON object, not {shown(document)}")
     section = Section(document)
-    section.get("format", None, format_one)
+    section.get("format", None, format_one, newest)
     return section
 
 

@@ -28,9 +28,10 @@ from dcs_ros.geometry.obstacles import Obstacle, Workspace
 from dcs_ros.model.scenario import Scenario
 
 KEYS = (
-    *("format", "dt", "horizon", "risk", "separation", "clearance", "between_steps"),
+    *("format", "dt", "horizon", "risk", "flight_risk", "separation", "clearance", "between_steps"),
     *("workspace", "obstacles", "planner", "defaults", "agents"),
 )
+_USUAL_RISK = 0.003
 OBSTACLE_KEYS = ("type", "center", "radius", "size")
 
 
@@ -64,7 +65,9 @@ def _scenario(document: Any) -> Scenario:
         raise InputError("lists Crazyflies and is no scenario; make one from it with 'dcs new crazyflies'")
     top = Section(document, KEYS)
     dt, horizon = top.need("dt", positive), top.need("horizon", whole, 1, limits.HORIZON)
-    risk, separation = top.need("risk", _risk), top.need("separation", non_negative)
+    flight_risk = top.get("flight_risk", None, _risk)
+    risk = top.need("risk", _risk) if flight_risk is None else top.get("risk", _USUAL_RISK, _risk)
+    separation = top.need("separation", non_negative)
     obstacles = top.get("obstacles", [], listed)
     limits.at_most(len(obstacles), limits.OBSTACLES, "obstacles")
     agents = read_agents(top, dt, horizon)
@@ -78,10 +81,11 @@ def _scenario(document: Any) -> Scenario:
         separation=separation,
         agents=agents,
         clearance=top.get("clearance", 0.0, non_negative),
-        between_steps=top.get("between_steps", True, flag),
+        between_steps=top.get("between_steps", True, flag) or flight_risk is not None,
         obstacles=tuple(_obstacle(entry, index, axes) for index, entry in enumerate(obstacles)),
         workspace=top.get("workspace", None, _workspace, axes),
         planner=planner,
+        flight_risk=flight_risk,
     )
 
 

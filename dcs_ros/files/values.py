@@ -151,7 +151,8 @@ def per_axis(value: Any, size: int, read: Callable[[Any], float]) -> Array:
     return vector(value, size, read) if isinstance(value, list) else np.full(size, read(value))
 
 
-def format_one(value: Any) -> None:
-    """Check a file's `format`."""
-    if number(value) != 1:
-        raise InputError(f"this version of dcs_ros reads format 1, not {shown(value)}")
+def format_one(value: Any, newest: int = 1) -> None:
+    """Check a file's `format`, which may be from 1 to `newest`."""
+    if number(value) not in range(1, newest + 1):
+        known = "format 1" if newest == 1 else f"formats 1 to {newest}"
+        raise InputError(f"this version of dcs_ros reads {known}, not {shown(value)}")

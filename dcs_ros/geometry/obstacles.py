@@ -93,3 +93,10 @@ class Workspace:
             np.vstack([-endless, np.where(own_axis, self.high + setback, -np.inf)]),
             np.vstack([np.where(own_axis, self.low - setback, np.inf), endless]),
         )
+
+    def walls(self, depth: float) -> Shapes:
+        """A box outside each face, in the same order. Together they hold all else within `depth` of the origin."""
+        reach = 2 * max(depth, np.abs(self.low).max(), np.abs(self.high).max())
+        center = np.vstack([np.diag(self.low - reach), np.diag(self.high + reach)])
+        half = np.full(center.shape, reach)
+        return Shapes(center, -half, half, np.zeros(len(center)))

@@ -75,7 +75,7 @@ class Shapes:
 
     def has_corners(self) -> Mask:
         """Whether each shape has edges at which a sidestep can be caught."""
-        return (self.above[..., :2] > 0).any(axis=-1)
+        return (self.above[..., 0] > 0) | (self.above[..., 1] > 0)
 
     def foot(self, points: Array) -> Array:
         """The points of the cores [..., q] that are nearest to these."""
@@ -101,16 +101,24 @@ class Shapes:
         """How far [...] each shape reaches beyond its centre along a unit normal [..., q]."""
         return dot(np.abs(normal), self._half) + self.radius
 
-    def normal_towards(self, start: Array, end: Array) -> Array:
-        """A cheap unit normal [C, q] that parts C shapes from segments, whose ends are relative to the centres."""
+    def closest_share(self, start: Array, end: Array) -> tuple[Array, Array]:
+        """About where [C] each segment comes closest to its shape, and the way [C, q] from the core to that point.
+
+        The segments' ends [C, q] are relative to the centres.
+        """
         half = self._half
         along = (end - start) * (half < _ENDLESS)
         length = dot(along, along).clip(1e-100)
         on_core = np.zeros_like(start)
         for _ in range(3 if half.any() else 1):
-            on_line = start + (dot(on_core - start, along) / length).clip(0.0, 1.0)[:, None] * (end - start)
+            share = (dot(on_core - start, along) / length).clip(0.0, 1.0)
+            on_line = start + share[:, None] * (end - start)
             on_core = on_line.clip(-half, half)
-        return unit(on_line - on_core)
+        return share, on_line - on_core
+
+    def normal_towards(self, start: Array, end: Array) -> Array:
+        """A cheap unit normal [C, q] that parts each shape from such a segment."""
+        return unit(self.closest_share(start, end)[1])
 
     def best_normal(self, mean: Array, cov: Array) -> Array:
         """The unit normal [C, q] along which a Gaussian about `mean` (from the centre) is most deviations away.

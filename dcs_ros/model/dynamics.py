@@ -8,7 +8,10 @@ from dcs_ros.arrays import Array
 
 CUSTOM = "custom"
 _DRONE_DRAG = (1.1, 1.1, 6.0)  # 1/s; the drone's input is a velocity demand
-BUILT_IN = ("double_integrator_2d", "double_integrator_3d", "drone")
+DIFFERENTIAL_DRIVE = "differential_drive"
+SINGLE_INTEGRATORS = ("single_integrator_2d", DIFFERENTIAL_DRIVE)
+"""Their control is the velocity of their position, m/s."""
+BUILT_IN = ("double_integrator_2d", "double_integrator_3d", "drone", *SINGLE_INTEGRATORS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,8 @@ class Dynamics:
     """The states that are the position, one for each axis."""
     velocity: tuple[int, ...]
     """The states that are the velocity, one for each axis; empty if the model has none."""
+    rates: Array | None = None
+    """[1 or T, n, n + m]: the continuous model's [A B] times dt, of which these are steps; None for a discrete one."""
 
     @property
     def states(self) -> int:
@@ -47,6 +52,20 @@ class Dynamics:
             states.append(states[-1] @ a.T + controls[..., k, :] @ b.T)
         return np.stack(states, axis=-2)
 
+    def bulges(self, parts: int) -> Array:
+        """D [1 or T, parts + 1, q, n + m]. At share j / parts of a step, the curve is D[j] (x, u) off the chord."""
+        n, size = self.states, self.states + self.controls
+        if self.rates is None:
+            return np.zeros((1, parts + 1, len(self.position), size))
+        from scipy.linalg import expm
+
+        part = np.array([expm(np.pad(rates, ((0, size - n), (0, 0))) / parts) for rates in self.rates])
+        flows = [np.broadcast_to(np.eye(size)[list(self.position)], (len(part), len(self.position), size))]
+        for _ in range(parts):
+            flows.append(flows[-1] @ part)
+        t = np.linspace(0.0, 1.0, parts + 1)[:, None, None]
+        return np.stack(flows, axis=1) - (1 - t) * flows[0][:, None] - t * flows[-1][:, None]
+
 
 def discretise(a: Array, b: Array, dt: float) -> tuple[Array, Array]:
     """The exact zero-order-hold step of dx/dt = a x + b u, for a [n, n] and b [n, m]."""
@@ -58,16 +77,20 @@ def discretise(a: Array, b: Array, dt: float) -> tuple[Array, Array]:
 
 
 def built_in(name: str, dt: float, horizon: int) -> Dynamics:
-    """One of the `BUILT_IN` models. Its states are positions, then velocities."""
-    q = 2 if name == "double_integrator_2d" else 3
-    zero = np.zeros((q, q))
-    one = np.eye(q)
-    drag, drive = (np.diag(_DRONE_DRAG),) * 2 if name == "drone" else (zero, one)
-    a, b = discretise(np.block([[zero, one], [zero, -drag]]), np.vstack([zero, drive]), dt)
+    """One of the `BUILT_IN` models. Its states are positions, then any velocities."""
+    q = 3 if name in ("double_integrator_3d", "drone") else 2
+    zero, one = np.zeros((q, q)), np.eye(q)
+    if name in SINGLE_INTEGRATORS:
+        flow = zero, one
+    else:
+        drag, drive = (np.diag(_DRONE_DRAG),) * 2 if name == "drone" else (zero, one)
+        flow = np.block([[zero, one], [zero, -drag]]), np.vstack([zero, drive])
+    a, b = discretise(*flow, dt)
     return Dynamics(
         name,
         np.broadcast_to(a, (horizon, *a.shape)),
         np.broadcast_to(b, (horizon, *b.shape)),
         tuple(range(q)),
-        tuple(range(q, 2 * q)),
+        tuple(range(q, len(a))),
+        np.hstack(flow)[None] * dt,
     )

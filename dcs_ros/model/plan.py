@@ -8,7 +8,7 @@ from dcs_ros.model.policy import Policy
 
 @dataclass(frozen=True)
 class Risk:
-    """An upper bound on the probability of one unwanted event at one instant."""
+    """An upper bound on the probability of one unwanted event, at one instant or in one encounter."""
 
     probability: float
     kind: str
@@ -37,6 +37,10 @@ class Certificate:
     """The largest error in any entry of a terminal mean."""
     goal_cov_ratio: float
     """The largest terminal variance, in any direction, as a share of the goal's."""
+    flight_risk: float = 1.0
+    """A bound on the probability that any separation, clearance or workspace face is broken at any time."""
+    contributors: tuple[Risk, ...] = ()
+    """The encounters that add most to `flight_risk`, the largest first."""
 
     @property
     def certified(self) -> bool:
@@ -45,6 +49,12 @@ class Certificate:
     @property
     def worst(self) -> Risk | None:
         return self.risks[0] if self.risks else None
+
+    @property
+    def flight_summary(self) -> str:
+        """`flight_risk` and what contributes most, in words."""
+        most = f"; most from {self.contributors[0]}" if self.contributors else ""
+        return f"at most {self.flight_risk:.3g}{most}"
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,9 @@ from dcs_ros.arrays import Array, digest
 from dcs_ros.geometry.obstacles import Obstacle, Workspace, shapes_of
 from dcs_ros.geometry.shapes import Shapes
 from dcs_ros.geometry.spacing import Spacing
+from dcs_ros.model.autopilot import Autopilot
 from dcs_ros.model.dynamics import Dynamics
+from dcs_ros.model.sensors import KalmanFilter, Sensor
 
 METHODS = ("fcc", "pcc", "mc")
 SOLVERS = ("fast", "reference")
@@ -39,6 +41,23 @@ class Profile:
     """[q], m/s"""
     radius: float = 0.0
     """m"""
+    sensor: Sensor | None = None
+    """None if it measures its whole state exactly."""
+    autopilot: Autopilot | None = None
+    """The loop that flies in place of a policy's gains, if any."""
+    look_ahead: float = 0.0
+    """m; how far a differential drive's position is before its axle"""
+    max_turn_rate: float | None = None
+    """rad/s, of a differential drive. `max_control` keeps it."""
+
+    @cached_property
+    def filter(self) -> KalmanFilter:
+        return KalmanFilter.of(self.dynamics, self.sensor, self.start_cov, self.noise_cov)
+
+    @cached_property
+    def loop(self) -> tuple[object, ...]:
+        """The values that describe its sensor and its autopilot; none if it has neither."""
+        return tuple(value for part in (self.sensor, self.autopilot) if part for value in vars(part).values())
 
     @cached_property
     def key(self) -> str:
@@ -49,6 +68,7 @@ class Profile:
             *(self.start_cov, self.goal_cov, self.noise_cov),
             *(self.control_cost, self.state_cost, self.deviation_cost),
             *(self.max_control, self.max_speed, self.radius),
+            *(model.rates, self.look_ahead, self.max_turn_rate, *self.loop),
         )
 
 
@@ -88,6 +108,8 @@ class PlannerSettings:
     fixed_radius: float | None = None
     neighbors: tuple[tuple[int, ...], ...] | None = None
     """For each agent, the indices of the agents that it keeps clear of."""
+    quantile: float = 0.0
+    """The least margin of any distance, in standard deviations. The planner sets it, to keep `flight_risk`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +126,8 @@ class Scenario:
     obstacles: tuple[Obstacle, ...] = ()
     workspace: Workspace | None = None
     planner: PlannerSettings = field(default_factory=PlannerSettings)
+    flight_risk: float | None = None
+    """The allowed probability that any distance is broken at any time, on the true curve."""
 
     @property
     def dimension(self) -> int:

@@ -11,8 +11,9 @@ from dcs_ros.planning.admm import consensus
 from dcs_ros.planning.local_problem import half_planes
 from dcs_ros.planning.local_problem.condensed import pack_bodies
 from dcs_ros.planning.solvers.kernels import working_set
-from dcs_ros.planning.solvers.kernels.moments import excess_cost, paths_of
+from dcs_ros.planning.solvers.kernels.moments import bulges_of, excess_cost, paths_of
 from dcs_ros.planning.solvers.kernels.rows import CONSTRAINT
+from dcs_ros.planning.solvers.kernels.sag import pad_faces
 
 _MODULES = (working_set.__file__, half_planes.__file__, consensus.__file__)
 
@@ -40,9 +41,10 @@ def warm_up() -> None:
         working_set.assess(bodies, rows, values)
         working_set.second_moments(bodies, values)
         excess_cost(bodies, values, rest)
-        paths = paths_of(bodies, values)
+        paths, bulges = paths_of(bodies, values), bulges_of(bodies, values)
+        pad_faces(rows, rest, ends[0, :0], paths[0], bulges[0], values)
         half_planes.linearise(
-            half_planes.Hazards(none, np.zeros(0), True, True), paths, paths[0], values, 1.0, 1.0, rows
+            half_planes.Hazards(none, np.zeros(0), True, True), paths, paths[0], bulges, values, 1.0, 1.0, rows
         )
         consensus.update_duals(
             values, consensus.offer(values, values, values, 1.0), values, values, ends, values, values

@@ -47,6 +47,8 @@ class Directive:
     """The tracks that the new guess should keep clear of."""
     margins: tuple[Array, ...] = ()
     """For each neighbour, the `Track.margins` [T+1] that it last announced."""
+    quantile: float = 0.0
+    """With a guess: the `PlannerSettings.quantile` to plan with from now on."""
 
 
 class Share(NamedTuple):

@@ -96,7 +96,10 @@ def is_tall(low: Array, high: Array) -> bool:
 
 def cut_to(obstacle: Obstacle, low: Array, high: Array) -> tuple[Array, Array]:
     """The centre and half extent [q] of an obstacle, cut off at the floor and ceiling of this box."""
-    bottom, top = obstacle.cut_to(low[-1], high[-1]).shape.bounds()
+    shape = obstacle.cut_to(low[-1], high[-1]).shape
+    bottom, top = shape.bounds()
+    if obstacle.kind == "cylinder":  # its ends are flat
+        bottom[2:], top[2:] = (corner[2:] for corner in shape.core_bounds)
     return (bottom + top) / 2, (top - bottom) / 2
 
 

@@ -81,7 +81,7 @@ class Subject:
             return f"NOT CERTIFIED: {certificate.faults[0]}"
         cost = f"{certificate.cost:,.1f}" if 100 <= certificate.cost < 1e12 else f"{certificate.cost:.4g}"
         risk = f"; worst risk {certificate.worst}, {self.scenario.risk:g} allowed" if certificate.worst else ""
-        return f"Certified. Cost {cost}{risk}"
+        return f"Certified. Cost {cost}{risk}. Flight risk {certificate.flight_summary}"
 
     @property
     def flights_label(self) -> str:

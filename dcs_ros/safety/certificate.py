@@ -1,6 +1,7 @@
 """The certificate: every promise of a scenario, checked against the policies alone."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import compress
 from statistics import NormalDist
 
@@ -11,6 +12,7 @@ from dcs_ros.model.plan import Certificate, Risk
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.safety.collisions import Finding, search
+from dcs_ros.safety.flight_risk import flight_risk
 from dcs_ros.safety.hazards import Limit, hazards, limits
 from dcs_ros.safety.moments import Batch, Tubes, batches, misfits
 from dcs_ros.safety.scores import standardise, tail
@@ -25,6 +27,23 @@ _LISTED = 5  # misfits named before the rest are counted
 
 def certify(scenario: Scenario, policies: Mapping[str, Policy]) -> Certificate:
     """Check policies, by agent name, against a scenario. Malformed ones fail the certificate and raise nothing."""
+    return with_flight_risk(scenario, policies, certify_instants(scenario, policies))
+
+
+def with_flight_risk(scenario: Scenario, policies: Mapping[str, Policy], certificate: Certificate) -> Certificate:
+    """Complete what `certify_instants` gave."""
+    if not np.isfinite(certificate.cost):
+        return certificate
+    found = flight_risk(scenario, policies)
+    certificate = replace(certificate, flight_risk=found.probability, contributors=found.contributors)
+    if scenario.flight_risk is None or found.probability <= scenario.flight_risk:
+        return certificate
+    fault = f"the flight risk is {certificate.flight_summary}, and {scenario.flight_risk:g} is allowed"
+    return replace(certificate, faults=(*certificate.faults, fault))
+
+
+def certify_instants(scenario: Scenario, policies: Mapping[str, Policy]) -> Certificate:
+    """All of the certificate but `flight_risk`."""
     if faults := misfits(scenario, policies):
         return _refusal(faults)
     needed = max(-NormalDist().inv_cdf(scenario.risk), 0.0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -54,13 +55,14 @@ class Obstacles:
     moving = False
 
     def __init__(self, scenario: Scenario) -> None:
-        obstacles = scenario.obstacles
-        self.names = [f"obstacles[{index}] ({obstacle.kind})" for index, obstacle in enumerate(obstacles)]
-        self.exist = bool(obstacles)
+        self.names = [f"obstacles[{index}] ({obstacle.kind})" for index, obstacle in enumerate(scenario.obstacles)]
+        self.exist = bool(self.names)
         self.reach = scenario.spacing.from_obstacles()
         self._shapes = scenario.shapes
-        if obstacles:
-            self._tree = BoxTree(*np.clip(self._shapes.bounds(), -1e30, 1e30)[:, None])
+
+    @cached_property
+    def _tree(self) -> BoxTree:
+        return BoxTree(*np.clip(self._shapes.bounds(), -1e30, 1e30)[:, None])
 
     def near(self, low: Array, high: Array) -> Iterator[Overlaps]:
         return BoxTree(low - self.reach[:, None], high + self.reach[:, None]).overlaps(self._tree)
@@ -75,6 +77,23 @@ class Obstacles:
 
     def body(self, first: Indices, second: Indices) -> Shapes:
         return self._shapes[second].grown(self.reach[first])
+
+
+class Faces(Obstacles):
+    """The workspace's faces, as walls for centres that stay within `depth` (m) of the origin."""
+
+    kind = "workspace"
+
+    def __init__(self, scenario: Scenario, depth: float) -> None:
+        assert scenario.workspace
+        self.names = [_face(axis, upper) for upper in (False, True) for axis in range(scenario.dimension)]
+        self.exist = True
+        self.reach = np.zeros(len(scenario.agents))
+        self._shapes = scenario.workspace.walls(depth)
+
+
+def _face(axis: int, upper: bool) -> str:
+    return f"the workspace's {'max' if upper else 'min'} {'xyz'[axis]}"
 
 
 Hazard = Pairs | Obstacles
@@ -96,7 +115,7 @@ class Limit:
         if self.entries is None:
             return f"{'+' if upper else '-'}max_control on input {entry}"
         if self.kind == "workspace":
-            return f"the workspace's {'max' if upper else 'min'} {'xyz'[entry]}"
+            return _face(entry, upper)
         return f"max_speed along {'+' if upper else '-'}{'xyz'[entry]}"
 
 

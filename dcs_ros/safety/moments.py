@@ -71,14 +71,23 @@ class Covariances:
     """[G, T+1, n, n]"""
     lag: Array
     """[G, T, n, n]: the covariance of x[k+1] with x[k]"""
-    control: Array
-    """[G, T, m, m]"""
+    joint: Array
+    """[G, T, n + m, n + m] of x[k] and u[k]"""
+
+    @property
+    def control(self) -> Array:
+        """[G, T, m, m]"""
+        n = self.state.shape[-1]
+        return self.joint[..., n:, n:]
 
 
 class Batch:
     """B agents whose models and policies have the same shapes."""
 
-    def __init__(self, members: Sequence[int], agents: Sequence[Agent], policies: Sequence[Policy]) -> None:
+    def __init__(
+        self, members: Sequence[int], agents: Sequence[Agent], policies: Sequence[Policy], feedback: Mapping[str, Array]
+    ) -> None:
+        self._feedback = feedback
         self.members = np.array(members)
         self.agents = agents
         self.policies = policies
@@ -100,18 +109,33 @@ class Batch:
         return np.stack(states, axis=1)[..., 0]
 
     @cached_property
+    def gains(self) -> Array:
+        """[B, T, history, m, n] on the innovations; zero where an autopilot flies."""
+        gains = np.array([policy.gains for policy in self.policies], float)
+        gains[[profile.autopilot is not None for profile in self.profiles]] = 0.0
+        return gains
+
+    @cached_property
+    def feedback(self) -> Array:
+        """[B or 1, T, m, n] on the estimate's deviation from the mean."""
+        none = np.zeros(self.gains.shape[1:2] + self.gains.shape[3:])
+        own = self.stack(lambda p: p.autopilot.feedback(p.dynamics) if p.autopilot else none)
+        return own + [self._feedback.get(agent.name, none) for agent in self.agents] if self._feedback else own
+
+    @cached_property
     def spread(self) -> Covariances:
-        gains = [np.ascontiguousarray(policy.gains, float) for policy in self.policies]
         rows: dict[tuple[Profile, bytes], int] = {}
-        keys = zip(self.profiles, (hashlib.sha256(g.data).digest() for g in gains), strict=True)
+        loops = np.concatenate([self.gains, self.feedback[:, :, None]], axis=2) if self._feedback else self.gains
+        keys = zip(self.profiles, (hashlib.sha256(loop.data).digest() for loop in loops), strict=True)
         row = np.array([rows.setdefault(key, len(rows)) for key in keys])
         firsts = np.unique(row, return_index=True)[1]
-        return Covariances(row, *_propagate([self.profiles[i] for i in firsts], np.array([gains[i] for i in firsts])))
+        feedback = self.feedback[firsts] if len(self.feedback) > 1 else self.feedback
+        return Covariances(row, *_propagate([self.profiles[i] for i in firsts], self.gains[firsts], feedback))
 
 
 def moments(agent: Agent, policy: Policy) -> Moments:
     """One agent's state and control moments under its policy."""
-    batch = Batch([0], [agent], [policy])
+    batch = Batch([0], [agent], [policy], {})
     return Moments(batch.means[0], batch.spread.state[0], batch.spread.control[0])
 
 
@@ -151,7 +175,9 @@ def misfits(scenario: Scenario, policies: Mapping[str, Policy]) -> list[str]:
     return found
 
 
-def batches(scenario: Scenario, policies: Mapping[str, Policy]) -> Iterator[Batch]:
+def batches(
+    scenario: Scenario, policies: Mapping[str, Policy], feedback: Mapping[str, Array] | None = None
+) -> Iterator[Batch]:
     """All the agents, in batches of bounded size. Raises InputError if the policies do not fit them."""
     if found := misfits(scenario, policies):
         raise InputError(found[0])
@@ -163,7 +189,9 @@ def batches(scenario: Scenario, policies: Mapping[str, Policy]) -> Iterator[Batc
         size = max(1, _BATCH_NUMBERS // (steps * history * max(m, n) * n))
         for first in range(0, len(members), size):
             agents = [scenario.agents[i] for i in members[first : first + size]]
-            yield Batch(members[first : first + size], agents, [policies[agent.name] for agent in agents])
+            yield Batch(
+                members[first : first + size], agents, [policies[agent.name] for agent in agents], feedback or {}
+            )
 
 
 def _stack(profiles: Sequence[Profile], part: Callable[[Profile], Array]) -> Array:
@@ -171,29 +199,37 @@ def _stack(profiles: Sequence[Profile], part: Callable[[Profile], Array]) -> Arr
     return np.array([parts[profile] for profile in (profiles if len(parts) > 1 else parts)])
 
 
-def _propagate(profiles: Sequence[Profile], gains: Array) -> tuple[Array, Array, Array]:
-    """State, lag and control covariances for gains [G, T, history, m, n].
+def _propagate(profiles: Sequence[Profile], gains: Array, feedback: Array) -> tuple[Array, Array, Array]:
+    """State, lag and joint covariances for gains [G, T, history, m, n] and feedback [G or 1, T, m, n].
 
-    The disturbances still being fed back are kept as a factor, newest first. The older ones have left the policy's
-    memory, so their summed covariance just drifts with A. That makes the work linear in T.
+    They are the estimate's, plus the filter's error. The innovations still being fed back are kept as a factor, newest
+    first. The older ones have left the policy's memory, so their summed covariance just follows the closed loop. That
+    makes the work linear in T.
     """
     count, steps, history, m, n = gains.shape
-    a, b = _stack(profiles, lambda p: p.dynamics.a), _stack(profiles, lambda p: p.dynamics.b)
-    roots = _stack(profiles, disturbance_roots)
+    model = _stack(profiles, lambda p: np.concatenate([p.dynamics.a, p.dynamics.b], axis=2))
+    roots = _stack(profiles, lambda p: square_root(p.filter.innovation_cov))
     source = np.arange(steps)[:, None] - np.arange(history)
     windows = roots[:, source.clip(0)] * (source >= 0)[..., None, None]
-    feedback = (gains @ windows).swapaxes(2, 3).reshape(count, steps, m, history * n)
+    response = (gains @ windows).swapaxes(2, 3).reshape(count, steps, m, history * n)
+    spanned = np.concatenate([np.broadcast_to(np.eye(n), (*feedback.shape[:2], n, n)), feedback], axis=2)
 
-    state, lag = np.empty((count, steps + 1, n, n)), np.empty((count, steps, n, n))
+    joint = np.empty((count, steps, n + m, n + m))
     recent, older = np.zeros((count, n, history * n)), np.zeros((count, n, n))
-    for k in range(steps + 1):
+    for k in range(steps):
         recent[..., :n] = roots[:, k]
-        transposed = recent.swapaxes(1, 2).copy()
-        state[:, k] = older + recent @ transposed
-        if k < steps:
-            moved = a[:, k] @ recent + b[:, k] @ feedback[:, k]
-            drifted = a[:, k] @ older
-            lag[:, k] = drifted + moved @ transposed
-            older = drifted @ a[:, k].swapaxes(1, 2) + moved[..., -n:] @ moved[..., -n:].swapaxes(1, 2).copy()
-            recent[..., n:] = moved[..., :-n]
-    return state, lag, feedback @ feedback.swapaxes(2, 3).copy()
+        factor = spanned[:, k] @ recent
+        factor[:, n:] += response[:, k]
+        settled = spanned[:, k] @ older @ _transposed(spanned[:, k])
+        joint[:, k] = settled + factor @ _transposed(factor)
+        moved = model[:, k] @ factor
+        older = model[:, k] @ settled @ _transposed(model[:, k]) + moved[..., -n:] @ _transposed(moved[..., -n:])
+        recent[..., n:] = moved[..., :-n]
+    joint[..., :n, :n] += _stack(profiles, lambda p: p.filter.error_cov[:-1])
+    last = model[:, -1] @ joint[:, -1] @ _transposed(model[:, -1]) + _stack(profiles, lambda p: p.noise_cov[-1])
+    return np.concatenate([joint[..., :n, :n], last[:, None]], axis=1), model @ joint[..., :n], joint
+
+
+def _transposed(matrices: Array) -> Array:
+    """As a copy, with which small products are several times quicker."""
+    return matrices.swapaxes(-1, -2).copy()

@@ -1,7 +1,7 @@
 """Monte Carlo flights of a plan: a check on the certificate that uses none of its covariances or bounds."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +23,7 @@ _POSITIONS = 1 << 24  # of the flights that share one spatial index
 _STATES = 1 << 20  # of the flights and agents that are flown together
 _KEPT = 1 << 22  # of the flights returned by default
 
+_CURVE_PARTS = 8  # instants checked in each step of the true curve
 _PARTS = 4  # instants checked in each step where risks hold between steps
 _AT_ONCE = 256  # flights that share one spatial index, at most
 
@@ -39,12 +40,14 @@ class Simulation:
     violation_rate: float
     """The share of (flight, agent, instant) at which the agent is too close to another or to an obstacle."""
     flight_violation_rate: float
-    """The share of flights in which that happens to any agent at any instant."""
+    """The share of flights in which that happens at all: on the true curve, or at the steps without `between_steps`."""
     worst: Risk | None
     """The one constraint and instant broken most often, with its share of the flights. The scenario's `risk` limits
     the true value; being the largest of many estimates, this one errs high. None if none was broken."""
     flights: Array
     """[kept, N, T+1, q] the positions of the first flights, m"""
+    flight_risk: float = 0.0
+    """The share of flights that broke a separation, a clearance or a face of the workspace, on the true curve."""
 
 
 def simulate(
@@ -64,7 +67,8 @@ def simulate(
     count = len(scenario.agents)
     instants = scenario.horizon + 1
     q = scenario.dimension
-    at_once = min(max(1, _POSITIONS // (count * instants * q)), _AT_ONCE)
+    widest = max(sum(agent.profile.dynamics.b.shape[1:]) for agent in scenario.agents)
+    at_once = min(max(1, _POSITIONS // (count * instants * (q + widest))), _AT_ONCE)
     keep = min(max(1, _KEPT // (count * instants * q)), 100) if keep is None else keep
     flights = np.empty((min(samples, keep), count, instants, q))
     costs = np.zeros(samples)
@@ -72,6 +76,7 @@ def simulate(
     for first in range(0, samples, at_once):
         size = min(at_once, samples - first)
         positions = room[:, :, :size]
+        driven = np.zeros((count, instants - 1, size, widest))
         for batch in groups:
             axes = list(batch.profiles[0].dynamics.position)
             stride = max(8, _STATES // batch.means.size)
@@ -80,24 +85,37 @@ def simulate(
                 states, controls, cost = _fly(batch, end - begin, random)
                 costs[first + begin : first + end] += cost
                 positions[batch.members, :, begin:end] = states[..., axes]
+                driven[batch.members, :, begin:end, : states.shape[-1] + controls.shape[-1]] = np.concatenate(
+                    [states[:, :-1], controls], axis=-1
+                )
                 tally.add_limits(batch, states, controls)
         tally.add_collisions(positions)
+        tally.add_curves(positions, driven)
         kept = flights[first : first + size]
         kept[:] = np.moveaxis(positions[:, :, : len(kept)], 2, 0)
     error = float(costs.std(ddof=1) / np.sqrt(samples)) if samples > 1 else 0.0
     rates = tally.violations / (samples * count * (scenario.horizon * tally.parts + 1)), tally.bad_flights / samples
-    return Simulation(samples, float(costs.mean()), error, *rates, tally.worst(samples), flights)
+    return Simulation(
+        samples, float(costs.mean()), error, *rates, tally.worst(samples), flights, tally.broken_flights / samples
+    )
 
 
 def _fly(batch: Batch, size: int, random: np.random.Generator) -> tuple[Array, Array, Array]:
     """States [B, T+1, S, n], controls [B, T, S, m] and the batch's cost [S] in S flights."""
-    gains = np.array([policy.gains for policy in batch.policies], float).swapaxes(-1, -2)
-    count, steps, history, n, _ = gains.shape
+    count, steps, history, _, n = batch.gains.shape
+    gains = batch.gains.swapaxes(-1, -2)
     a, b = batch.stack(lambda p: p.dynamics.a.swapaxes(1, 2)), batch.stack(lambda p: p.dynamics.b.swapaxes(1, 2))
     states = random.standard_normal((count, steps + 1, size, n)) @ batch.stack(disturbance_roots)
+    innovations = _sense(batch, states, random)  # so far, `states` holds the disturbances w[-1] to w[T-1]
     controls = np.repeat(batch.controls[:, :, None], size, axis=2)
-    for j in range(min(history, steps)):  # so far, `states` holds the disturbances w[-1] to w[T-1]
-        controls[:, j:] += states[:, : steps - j] @ gains[:, j:, j]
+    for j in range(min(history, steps)):
+        controls[:, j:] += innovations[:, : steps - j] @ gains[:, j:, j]
+    if batch.feedback.any():
+        deviation = np.zeros((count, size, n))  # of the estimate from the mean
+        for k in range(steps):
+            deviation = deviation + innovations[:, k]
+            controls[:, k] += deviation @ batch.feedback[:, k].swapaxes(1, 2)
+            deviation = deviation @ a[:, k] + (controls[:, k] - batch.controls[:, k, None]) @ b[:, k]
     states[:, 0] += batch.means[:, :1]
     for k in range(steps):
         states[:, k + 1] += states[:, k] @ a[:, k] + controls[:, k] @ b[:, k]
@@ -109,6 +127,27 @@ def _fly(batch: Batch, size: int, random: np.random.Generator) -> tuple[Array, A
     return states, controls, np.sum([np.einsum("bksi,bksi->s", x, x @ cost) for x, cost in terms if cost.any()], axis=0)
 
 
+def _sense(batch: Batch, disturbances: Array, random: np.random.Generator) -> Array:
+    """The filters' innovations, under sampled sensor errors. A bias is also taken off the first disturbance."""
+    innovations = disturbances.copy()
+    for profile in dict.fromkeys(batch.profiles):
+        if (sensor := profile.sensor) is None:
+            continue
+        model, gains = profile.dynamics, profile.filter.gains
+        assert gains is not None
+        rows = np.flatnonzero([other is profile for other in batch.profiles])
+        entries = sensor.entries(model)
+        offset, bias = random.standard_normal((2, len(rows), *disturbances.shape[2:])) * model.at_rest(sensor.bias_std)
+        error = offset  # of the prediction, from the state as the sensor sees it
+        for k in range(len(model.a)):
+            error = error + disturbances[rows, k]
+            measured = error[..., entries] + sensor.std * random.standard_normal((*error.shape[:2], len(entries)))
+            innovations[rows, k] = innovation = measured @ gains[k].T
+            error = (error - innovation) @ model.a[k].T
+        disturbances[rows, 0] += offset - bias
+    return innovations
+
+
 class _Tally:
     """Counts of broken constraints."""
 
@@ -117,7 +156,12 @@ class _Tally:
         self._hazards = hazards(scenario)
         self._counts: Counter[tuple[str, int, str, float]] = Counter()
         self.parts = _PARTS if scenario.between_steps else 1
-        self.violations = self.bad_flights = 0
+        models = [agent.profile.dynamics for agent in scenario.agents]
+        self._bulges = [
+            (model.bulges(_CURVE_PARTS)[:, :-1].swapaxes(2, 3), np.flatnonzero([other is model for other in models]))
+            for model in dict.fromkeys(models)
+        ]
+        self.violations = self.bad_flights = self.broken_flights = 0
 
     def worst(self, samples: int) -> Risk | None:
         for (kind, agent, other, step), count in self._counts.most_common(1):
@@ -135,8 +179,7 @@ class _Tally:
 
     def add_collisions(self, positions: Array) -> None:
         """Count among positions [N, T+1, S, q], a few steps at a time."""
-        count, instants, size, _ = positions.shape
-        bad_flights = np.zeros(size, bool)
+        count, instants = positions.shape[:2]
         stride = max(1, BOXES // (count * self.parts))
         for begin in range(0, instants, stride):
             points = subdivide(positions[:, begin : begin + stride + 1], self.parts)[:, : stride * self.parts]
@@ -144,12 +187,34 @@ class _Tally:
             low, high = by_axis.min(axis=3), by_axis.max(axis=3)
             bad = np.zeros(points.shape[:3], bool)
             for hazard in self._hazards:
-                for cases in hazard.near(low, high):
-                    for first in range(0, len(cases.layer), 1024):
-                        self._check(hazard, points, Overlaps(*(c[first : first + 1024] for c in cases)), begin, bad)
+                for cases in _chunks(hazard.near(low, high)):
+                    self._check(hazard, points, cases, begin, bad)
             self.violations += int(bad.sum())
-            bad_flights |= bad.any(axis=(0, 1))
-        self.bad_flights += int(bad_flights.sum())
+
+    def add_curves(self, positions: Array, driven: Array) -> None:
+        """Count whole flights, given also each step's state and control [N, T, S, widest]."""
+        count, instants, size, q = positions.shape
+        collided, broken = np.zeros((2, size), bool)
+        every = _CURVE_PARTS // self.parts
+        stride = max(1, BOXES // (count * _CURVE_PARTS))
+        for begin in range(0, instants - 1, stride):
+            steps = np.arange(begin, min(begin + stride, instants - 1))
+            points = subdivide(positions[:, begin : begin + stride + 1], _CURVE_PARTS)
+            for bulges, members in self._bulges:
+                own = driven[members[:, None], steps, None, :, : bulges.shape[2]]
+                points[members, :-1] += (own @ bulges[steps % len(bulges)]).reshape(len(members), -1, size, q)
+            by_axis = np.ascontiguousarray(points.transpose(1, 0, 3, 2))
+            low, high = by_axis.min(axis=3), by_axis.max(axis=3)
+            if box := self._scenario.workspace:
+                beyond = (points < box.low - TOLERANCE) | (points > box.high + TOLERANCE)
+                broken |= beyond.any(axis=(0, 1, 3))
+            for hazard in self._hazards:
+                for cases in _chunks(hazard.near(low, high)):
+                    hits = gaps_of(hazard, points, cases) < -TOLERANCE
+                    broken |= hits.any(axis=0)
+                    collided |= hits[cases.layer % every == 0].any(axis=0)
+        self.bad_flights += int(collided.sum())
+        self.broken_flights += int(broken.sum())
 
     def _check(self, hazard: Hazard, points: Array, cases: Overlaps, begin: int, bad: NDArray[np.bool_]) -> None:
         hits = gaps_of(hazard, points, cases) < -TOLERANCE
@@ -157,3 +222,9 @@ class _Tally:
             instant, first, second = (int(column[row]) for column in cases)
             bad[[first, second] if hazard.moving else first, instant] |= hits[row]
             self._counts[hazard.kind, first, hazard.names[second], begin + instant / self.parts] += int(hits[row].sum())
+
+
+def _chunks(found: Iterable[Overlaps]) -> Iterator[Overlaps]:
+    for cases in found:
+        for first in range(0, len(cases.layer), 1024):
+            yield Overlaps(*(column[first : first + 1024] for column in cases))

@@ -98,7 +98,7 @@ def test_a_plan_cut_off_anywhere_is_refused_by_name(path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda stored: stored.update(format=2), "reads format 1, not 2"),
+        (lambda stored: stored.update(format=3), "reads formats 1 to 2, not 3"),
         (lambda stored: stored["agents"][1].update(name="left"), "agents: the name left is repeated"),
         (lambda stored: stored["agents"][1].update(gains=None), "agent right: gains has no value"),
         (lambda stored: stored["agents"][1]["gains"][4].append([]), "agent right: gains: must be nested lists"),

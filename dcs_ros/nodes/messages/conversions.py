@@ -13,10 +13,12 @@ from dcs_ros import msg
 from dcs_ros.errors import InputError
 from dcs_ros.geometry.obstacles import Obstacle, Workspace
 from dcs_ros.model.arrays import Array
-from dcs_ros.model.dynamics import Dynamics
+from dcs_ros.model.autopilot import Autopilot
+from dcs_ros.model.dynamics import BUILT_IN, Dynamics, built_in
 from dcs_ros.model.plan import Plan
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import BALLS, METHODS, SOLVERS, Agent, PlannerSettings, Profile, Scenario
+from dcs_ros.model.sensors import MEASURED, Sensor
 from dcs_ros.planning.protocol import Track
 
 _OPTIONAL_NUMBERS = ("rho_v", "rho_k", "rho_r", "fixed_radius")
@@ -70,7 +72,7 @@ def unpack_states(values: Any, profiles: Iterable[Profile]) -> list[Array]:
 
 
 def _profile_to_msg(profile: Profile) -> msg.Profile:
-    model = profile.dynamics
+    model, sensor, autopilot = profile.dynamics, profile.sensor, profile.autopilot
     return msg.Profile(
         model=model.name,
         states=model.states,
@@ -88,16 +90,49 @@ def _profile_to_msg(profile: Profile) -> msg.Profile:
         max_control=pack(profile.max_control),
         max_speed=pack(profile.max_speed),
         radius=float(profile.radius),
+        rates=pack(None if model.name in BUILT_IN else model.rates),
+        measured=sensor.measured if sensor else "",
+        sensor_std=pack(sensor.std if sensor else None),
+        bias_std=pack(sensor.bias_std if sensor else None),
+        position_gain=pack(autopilot.position_gain if autopilot else None),
+        velocity_gain=pack(autopilot.velocity_gain if autopilot else None),
+        look_ahead=float(profile.look_ahead),
+        max_turn_rate=float(profile.max_turn_rate or 0.0),
     )
 
 
-def _profile_from_msg(message: msg.Profile, steps: int, q: int) -> Profile:
+def _rates_from_msg(message: msg.Profile, steps: int, dt: float) -> Array | None:
+    shape = message.states, message.states + message.controls
+    if message.rates:
+        return unpack(message.rates, 1 if len(message.rates) == math.prod(shape) else steps, *shape)
+    rates = built_in(message.model, dt, 1).rates if message.model in BUILT_IN else None
+    return rates if rates is not None and rates.shape[1:] == shape else None
+
+
+def _sensor_from_msg(message: msg.Profile, q: int) -> Sensor | None:
+    if not message.measured:
+        return None
+    if message.measured not in MEASURED:
+        raise InputError(f"a scenario message has an agent that measures neither {' nor '.join(MEASURED)}")
+    size = message.states if message.measured == "state" else q
+    return Sensor(message.measured, unpack(message.sensor_std, size), unpack(message.bias_std, q))
+
+
+def _autopilot_from_msg(message: msg.Profile, dt: float) -> Autopilot | None:
+    if not message.position_gain:
+        return None
+    size = len(message.velocity)
+    return Autopilot(unpack(message.position_gain, size), unpack(message.velocity_gain, size), dt)
+
+
+def _profile_from_msg(message: msg.Profile, steps: int, q: int, dt: float) -> Profile:
     n, m = message.states, message.controls
     if len(message.position) != q or len(message.velocity) not in (0, q) or m == 0:
         raise InputError(f"a scenario message has a model that does not move in {q} dimensions")
     a, b = _unpack_steps(message.a, steps, n, n), _unpack_steps(message.b, steps, n, m)
+    position, velocity = check_indices(message.position, n), check_indices(message.velocity, n)
     profile = Profile(
-        Dynamics(message.model, a, b, check_indices(message.position, n), check_indices(message.velocity, n)),
+        Dynamics(message.model, a, b, position, velocity, _rates_from_msg(message, steps, dt)),
         start_cov=unpack(message.start_cov, n, n),
         goal_cov=unpack(message.goal_cov, n, n),
         noise_cov=_unpack_steps(message.noise_cov, steps, n, n),
@@ -107,6 +142,10 @@ def _profile_from_msg(message: msg.Profile, steps: int, q: int) -> Profile:
         max_control=unpack(message.max_control, m) if message.max_control else None,
         max_speed=unpack(message.max_speed, q) if message.max_speed else None,
         radius=message.radius,
+        sensor=_sensor_from_msg(message, q),
+        autopilot=_autopilot_from_msg(message, dt),
+        look_ahead=message.look_ahead,
+        max_turn_rate=message.max_turn_rate or None,
     )
     return _PROFILES.setdefault((message.model, profile.key), profile)
 
@@ -143,6 +182,7 @@ def scenario_to_msg(scenario: Scenario, mission: int) -> msg.Scenario:
         dt=float(scenario.dt),
         horizon=scenario.horizon,
         risk=float(scenario.risk),
+        flight_risk=float(scenario.flight_risk or 0.0),
         separation=float(scenario.separation),
         clearance=float(scenario.clearance),
         between_steps=scenario.between_steps,
@@ -175,8 +215,10 @@ def scenario_from_msg(message: msg.Scenario) -> Scenario:
         0 < message.dt < math.inf and 0 < message.risk < 1 and 0 <= message.separation + message.clearance < math.inf
     ):
         raise InputError("a scenario message has a step, a risk or a distance out of range")
+    if not 0 <= message.flight_risk < 1:
+        raise InputError("a scenario message has a flight risk out of range")
     settings = _settings_from_msg(message)
-    distinct = [_profile_from_msg(profile, message.horizon, q) for profile in message.profiles]
+    distinct = [_profile_from_msg(profile, message.horizon, q, message.dt) for profile in message.profiles]
     profiles = [distinct[index] for index in check_indices(message.profile_of, len(distinct))]
     starts, goals = unpack_states(message.starts, profiles), unpack_states(message.goals, profiles)
     if any(len(o.half_size) != q or not all(half >= 0 for half in (*o.half_size, o.radius)) for o in message.obstacles):
@@ -193,6 +235,7 @@ def scenario_from_msg(message: msg.Scenario) -> Scenario:
         tuple(Obstacle(o.kind, unpack(o.center, q), np.array(o.half_size), o.radius) for o in message.obstacles),
         Workspace(*(unpack(corner, q) for corner in corners)) if any(corners) else None,
         settings,
+        message.flight_risk or None,
     )
 
 
@@ -220,6 +263,7 @@ def plan_to_msg(plan: Plan, mission: int, scenario: Scenario | None = None) -> m
     message.policies = [policy_to_msg(policy, mission, agent) for agent, policy in enumerate(plan.policies.values())]
     if plan.certificate is not None:
         message.cost = float(plan.certificate.cost)
+        message.flight_risk = float(plan.certificate.flight_risk)
         message.risk = float(plan.certificate.worst.probability) if plan.certificate.worst else 0.0
     return message
 

@@ -62,6 +62,7 @@ def directive_to_msg(directive: Directive, agent: int) -> msg.Directive:
         margins=pack(*directive.margins),
         age=directive.age,
         guess=directive.guess,
+        quantile=directive.quantile,
         avoid=tracks_to_msg(directive.avoid, 0),
     )
 
@@ -79,6 +80,7 @@ def directive_from_msg(message: msg.Directive, scenario: Scenario, stage: int) -
         margins=tuple(unpack(message.margins, len(neighbours), scenario.horizon + 1)) if message.margins else (),
         age=message.age,
         guess=message.guess,
+        quantile=float(unpack([message.quantile])),
         avoid=tuple(tracks_from_msg(message.avoid, scenario)),
     )
 

@@ -13,7 +13,7 @@ from dcs_ros.planning.admm.consensus import Consensus
 from dcs_ros.planning.admm.penalty_schedule import pair_pad, setting_at
 from dcs_ros.planning.local_problem.neighbourhood import Neighbourhood
 from dcs_ros.planning.local_problem.single_agent import SingleAgent
-from dcs_ros.planning.methods import method_of
+from dcs_ros.planning.methods import method_of, with_quantile
 from dcs_ros.planning.protocol import Directive, Exchange, Share, StageResult, Track
 from dcs_ros.planning.routes.initial_guess import initial_guess, obstacles_along
 from dcs_ros.planning.solvers.choice import make_solver
@@ -33,7 +33,8 @@ class AgentPlanner:
     _margins: Array
 
     def __init__(self, scenario: Scenario, index: int) -> None:
-        self._scenario, self._index = scenario, index
+        self._given = self._scenario = scenario
+        self._index = index
         self._solver = make_solver(scenario.planner.solver)
         self._policies: dict[int, Policy] = {}
         self._age = 0
@@ -128,7 +129,7 @@ class AgentPlanner:
 
     def _open(self, directive: Directive) -> None:
         """Forget all consensus and take up a new guess."""
-        scenario = self._scenario
+        scenario = self._scenario = with_quantile(self._given, directive.quantile)
         self._single = SingleAgent(scenario, self._index)
         try:
             own, self._local, self._routed = initial_guess(scenario, self._single, directive, self._solver)

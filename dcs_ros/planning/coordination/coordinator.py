@@ -1,151 +1,76 @@
-"""Directs the stages of a planning run. It optimises nothing: it introduces neighbours, watches, and certifies."""
+"""Directs a planning run. It optimises nothing: it introduces neighbours, watches, and certifies."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 
 from dcs_ros.errors import NoSafePlanError
 from dcs_ros.model.plan import Plan
 from dcs_ros.model.scenario import Scenario
-from dcs_ros.planning.admm.penalty_schedule import OLD_AGE, RETRY_AGE, stage_rounds
-from dcs_ros.planning.coordination.graph import Graph
+from dcs_ros.planning.coordination.attempt import Attempt
 from dcs_ros.planning.coordination.history import History
-from dcs_ros.planning.coordination.plan_selection import PlanSelection, total_cost
-from dcs_ros.planning.coordination.recovery import Recovery
-from dcs_ros.planning.diagnosis import diagnose
+from dcs_ros.planning.coordination.margin_search import MarginSearch
+from dcs_ros.planning.coordination.plan_selection import refusal
+from dcs_ros.planning.methods import with_quantile
 from dcs_ros.planning.protocol import Directive, Progress, StageResult, Track
-
-MAX_ROUNDS = 1500
-TOLERANCE = 3e-4
-_MAX_REFUSALS = 8
-_CONGESTED = 1.4  # a group's cost, relative to that of its first guesses
-_MAX_REHEATS = 2
+from dcs_ros.safety.certificate import with_flight_risk
 
 
 class Coordinator:
-    """A group of agents rests once it keeps its margins and a round changes its cost by less than `TOLERANCE` of it."""
+    """A run is one `Attempt`, or more if the first misses the scenario's `flight_risk`."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        count = len(scenario.agents)
-        self._graph = Graph(scenario)
         self._history = History(scenario)
-        self._recovery = Recovery(scenario)
-        self._selection = PlanSelection(scenario)
-        self._max_rounds = scenario.planner.max_rounds or MAX_ROUNDS
-        self._stage, self._refusals, self._reheats = 0, 0, 0
-        self._directives: dict[int, Directive] = {}
-        self._latest: list[StageResult] = []
-        self._first_costs: list[float] = []
-        self._ages = [0] * count
-        self._next_age = dict.fromkeys(range(count), 0)  # agents that must work again, and at what age
-        self._retried: set[int] = set()
-        self._failure = ""
+        self._plan: Plan | None = None
+        self._failure: NoSafePlanError | None = None
         self.progress = Progress(0, 0.0, 0.0, 0.0, 0.0, 0)
 
     @property
     def tracks(self) -> list[Track]:
         """Every agent's latest track."""
-        return [outcome.track for outcome in self._latest]
+        return self._tracks
 
     @property
     def chosen_stages(self) -> list[int]:
         """For each agent, the stage whose policy is in the plan."""
-        return [outcome.stage for outcome in self._selection.chosen]
+        return [result.stage for result in self._attempt.selection.chosen]
 
     def begin(self) -> dict[int, Directive]:
         """The first stage's directives. Raises `NoSafePlanError` if the scenario plainly has no plan."""
-        diagnose(self._scenario)
-        self._directives = dict.fromkeys(range(len(self._ages)), Directive(0, 0, guess=1))
-        return self._directives
+        self._search = MarginSearch(self._scenario)
+        return self._try(0)
 
-    def review(self, outcomes: Mapping[int, StageResult]) -> dict[int, Directive]:
-        """Take the outcomes of all directed agents; return the next stage's directives, or none at the end."""
-        shortfalls = self._take(outcomes)
-        self._stage += 1
-        self._directives = {}
-        if len(self._history.rounds) < self._max_rounds and self._stage <= 2 * self._max_rounds:
-            try:
-                self._directives = self._direct(shortfalls) or self._conclude()
-            except NoSafePlanError as error:
-                self._failure = str(error)
-        if not self._directives:
-            self._selection.salvage(self._latest)
-        return self._directives
+    def review(self, results: Mapping[int, StageResult]) -> dict[int, Directive]:
+        """Take the results of all directed agents; return the next stage's directives, or none at the end."""
+        attempt = self._attempt
+        directives = attempt.review(results)
+        self.progress, self._tracks = attempt.progress, attempt.tracks
+        return directives or (self._try(attempt.stage) if self._conclude(attempt) else {})
 
     def plan(self) -> Plan:
         """The cheapest certified plan, once `review` has given no more directives."""
-        rounds = tuple(self._history.rounds)
-        return self._selection.plan(rounds, self._history.effort(), self._failure)
+        if self._plan is None:
+            assert self._failure
+            raise self._failure
+        return replace(self._plan, rounds=tuple(self._history.rounds), effort=self._history.effort())
 
-    def _take(self, outcomes: Mapping[int, StageResult]) -> list[float]:
-        """Record a stage; return by how much each agent misses its margins."""
-        self._latest = [outcomes[i] if i in self._directives else self._latest[i] for i in range(len(self._ages))]
-        self._first_costs = self._first_costs or [outcome.cost for outcome in self._latest]
-        for i, directive in self._directives.items():
-            self._ages[i] = directive.age + directive.rounds
-        self._history.enter(self._directives, self._latest)
-        self._graph.update(self._latest)
-        shortfalls = [max(o.shortfall, self._graph.unchecked.get(i, 0.0)) for i, o in enumerate(self._latest)]
-        rounds = self._history.rounds
-        missed = max(shortfalls)
-        primal, dual = (rounds[-1].primal, rounds[-1].dual) if rounds else (0.0, 0.0)
-        self.progress = Progress(
-            len(rounds), total_cost(self._latest), primal, dual, 0.0 - missed, len(self._directives)
-        )
-        if not missed:
-            self._selection.note(self._latest)
-        return shortfalls
+    def _try(self, stage: int) -> dict[int, Directive]:
+        self._attempt = Attempt(with_quantile(self._scenario, self._search.quantile), self._history, stage)
+        return self._attempt.directives
 
-    def _settled(self, group: Sequence[int], shortfalls: Sequence[float]) -> bool:
-        if any(shortfalls[i] or i in self._next_age for i in group):
+    def _conclude(self, attempt: Attempt) -> bool:
+        """Keep the attempt's plan or its failure; say whether to make another."""
+        scenario, rounds = self._scenario, len(self._history.rounds)
+        in_time = scenario.planner.max_rounds is None or rounds < scenario.planner.max_rounds
+        if not attempt.selection.chosen:
+            self._failure = self._failure or refusal(scenario, attempt.selection.certificate, rounds, attempt.failure)
+            return in_time and self._search.narrow()
+        policies = attempt.selection.policies()
+        certificate = with_flight_risk(scenario, policies, attempt.selection.certificate)
+        if certificate.certified:
+            self._plan = Plan(policies, scenario.planner.method, certificate)
             return False
-        outcomes = [self._latest[i] for i in group]
-        drift = sum(float(o.costs[-1] - o.costs[len(o.costs) // 2 - 1]) / ((len(o.costs) + 1) // 2) for o in outcomes)
-        return self._ages[group[0]] >= OLD_AGE or abs(drift) <= TOLERANCE * total_cost(outcomes)
-
-    def _direct(self, shortfalls: Sequence[float]) -> dict[int, Directive]:
-        """Directives for every group that has not settled."""
-        graph, tracks = self._graph, self.tracks
-        working = []
-        directives = {}
-        for group in graph.groups():
-            if self._settled(group, shortfalls):
-                continue
-            ages = [self._next_age[i] for i in group if i in self._next_age]
-            age = max(ages or [self._ages[i] for i in group])
-            missed = {i: shortfalls[i] for i in group}
-            restarts = {} if self._reheats else self._recovery.advise(missed, age, tracks, graph.neighbours)
-            for i, (guess, avoid) in restarts.items():
-                directives[i] = Directive(self._stage, 0, guess=guess, avoid=avoid)
-            if restarts:
-                self._next_age.update(dict.fromkeys([*group, *restarts], RETRY_AGE))
-                self._retried.update(group)
-            else:
-                working.append((group, age))
-        working = [(group, age) for group, age in working if directives.keys().isdisjoint(group)]
-        rounds = stage_rounds(min((age for _, age in working), default=0))
-        rounds = min(rounds, self._max_rounds - len(self._history.rounds))
-        for group, age in working:
-            for i in group:
-                self._next_age.pop(i, None)
-                held = graph.neighbours[i]
-                margins = tuple(tracks[j].margins for j in graph.neighbours[i])
-                directives[i] = Directive(self._stage, rounds, held, graph.holders[i], age, margins=margins)
-        return directives
-
-    def _conclude(self) -> dict[int, Directive]:
-        """Every group has settled: certify, then put back to work those at fault, or those that might do better."""
-        best = total_cost(self._selection.chosen) if self._selection.chosen else float("inf")
-        blamed = self._selection.judge(self._latest)
-        shortfalls = [1e-6 * (agent.name in blamed) for agent in self._scenario.agents]
-        if blamed:
-            self._refusals += 1
-            return self._direct(shortfalls) if self._refusals <= _MAX_REFUSALS else {}
-        if self._selection.chosen and total_cost(self._latest) < 0.99 * best and self._reheats < _MAX_REHEATS:
-            # In a crowd, who passes whom on which side was settled blindly. A second soft start undoes bad choices.
-            self._reheats += 1
-            self._max_rounds = min(self._max_rounds, len(self._history.rounds) + 4 * RETRY_AGE)
-            for group in self._graph.groups():
-                crowded = sum(self._latest[i].cost - _CONGESTED * self._first_costs[i] for i in group) > 0
-                if crowded and len(group) > 2 and self._retried.isdisjoint(group):
-                    self._next_age.update(dict.fromkeys(group, 0))
-        return self._direct(shortfalls)
+        self._failure = refusal(
+            scenario, certificate, rounds, "Make room there, lessen the noise, or raise flight_risk"
+        )
+        return in_time and self._search.widen(certificate)

@@ -3,19 +3,19 @@
 from collections.abc import Sequence
 
 from dcs_ros.errors import NoSafePlanError
-from dcs_ros.model.plan import Certificate, Effort, Plan, Round
+from dcs_ros.model.plan import Certificate
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.methods import method_of
 from dcs_ros.planning.protocol import StageResult
-from dcs_ros.safety.certificate import certify
+from dcs_ros.safety.certificate import certify_instants
 
 _KEPT = 3  # unjudged states
 _LISTED = 3  # faults
 
 
-def total_cost(outcomes: Sequence[StageResult]) -> float:
-    return sum(outcome.cost for outcome in outcomes)
+def total_cost(results: Sequence[StageResult]) -> float:
+    return sum(result.cost for result in results)
 
 
 def refusal(scenario: Scenario, certificate: Certificate, rounds: int, advice: str = "") -> NoSafePlanError:
@@ -35,12 +35,12 @@ def refusal(scenario: Scenario, certificate: Certificate, rounds: int, advice: s
 
 
 class PlanSelection:
-    """A state is every agent's latest outcome."""
+    """A state is every agent's latest result. The flight's risk is left to the coordinator."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self.chosen: Sequence[StageResult] = ()
-        self._certificate = Certificate(("nothing was planned",), 0.0, (), 0.0, 0.0)
+        self.certificate = Certificate(("nothing was planned",), 0.0, (), 0.0, 0.0)
         self._unjudged: list[Sequence[StageResult]] = []
 
     def note(self, state: Sequence[StageResult]) -> None:
@@ -52,9 +52,9 @@ class PlanSelection:
         self._unjudged = [other for other in self._unjudged if other is not state]
         if self.chosen and total_cost(state) >= total_cost(self.chosen):
             return set()
-        certificate = certify(self._scenario, self._policies(state))
+        certificate = certify_instants(self._scenario, self._policies(state))
         if certificate.certified or not self.chosen:
-            self._certificate = certificate
+            self.certificate = certificate
         if certificate.certified:
             self.chosen = state
         risks = [risk for risk in certificate.risks if risk.probability > self._scenario.risk]
@@ -67,10 +67,8 @@ class PlanSelection:
         if not self.chosen:
             self.judge(last)
 
-    def plan(self, rounds: tuple[Round, ...], effort: Effort, advice: str) -> Plan:
-        if not self.chosen:
-            raise refusal(self._scenario, self._certificate, len(rounds), advice)
-        return Plan(self._policies(self.chosen), self._scenario.planner.method, self._certificate, rounds, effort)
+    def policies(self) -> dict[str, Policy]:
+        return self._policies(self.chosen)
 
     def _policies(self, state: Sequence[StageResult]) -> dict[str, Policy]:
-        return {agent.name: outcome.policy for agent, outcome in zip(self._scenario.agents, state, strict=True)}
+        return {agent.name: result.policy for agent, result in zip(self._scenario.agents, state, strict=True)}

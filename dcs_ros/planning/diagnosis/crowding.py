@@ -8,7 +8,7 @@ from dcs_ros.arrays import Array, Indices, square_root
 from dcs_ros.errors import NoSafePlanError
 from dcs_ros.geometry.boxes import meeting
 from dcs_ros.geometry.shapes import Shapes
-from dcs_ros.planning.diagnosis.fleet import SLACK, Fleet, place
+from dcs_ros.planning.diagnosis.fleet import SLACK, Fleet, least_covariances, place
 
 _SOLVED_AGENTS = 16  # MC's gains are solved for at most this many agents, those with least room at their goals
 
@@ -22,8 +22,8 @@ class Miss(NamedTuple):
 
 
 def check_crowding(fleet: Fleet) -> None:
-    _refuse(_misses(fleet, "start", fleet.position_covariances(lambda profile: profile.start_cov)))
-    least = fleet.position_covariances(lambda profile: profile.noise_cov[-1])
+    _refuse(_misses(fleet, "start", fleet.position_covariances(lambda profile: least_covariances(profile)[0])))
+    least = fleet.position_covariances(lambda profile: least_covariances(profile)[-1])
     _refuse(_misses(fleet, "goal", least))
     if fleet.method.optimises_gains or fleet.method.fixed_radius is not None:
         return
@@ -48,7 +48,9 @@ def _refuse(misses: list[Miss]) -> None:
 
 def _misses(fleet: Fleet, end: str, covariances: Array, key: str = "") -> list[Miss]:
     """The breaches at the `start` or the `goal`, under position covariances [N, q, q] that stem from `key`."""
-    spot = _Spot(fleet, end, covariances, key or ("start_cov" if end == "start" else "noise_cov"))
+    key = key or ("start_cov" if end == "start" else "noise_cov")
+    sensed = any(profile.sensor for profile in fleet.members)
+    spot = _Spot(fleet, end, covariances, key + " and the sensor's error" * sensed)
     return [miss for miss in (spot.faces(), spot.obstacles(), spot.pairs()) if miss is not None]
 
 

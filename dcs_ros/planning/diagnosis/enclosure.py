@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from dcs_ros.arrays import Array, Indices
 from dcs_ros.geometry.boxes import meeting
 from dcs_ros.geometry.shapes import Shapes
-from dcs_ros.planning.diagnosis.fleet import SLACK, Fleet, place, position_part
+from dcs_ros.planning.diagnosis.fleet import SLACK, Fleet, least_covariances, place, position_part
 
 _MAX_CELLS = 20_000
 _SIZES = 4  # agents of this many sizes are checked, the largest first
@@ -53,8 +53,7 @@ def _least_margins(fleet: Fleet) -> Array:
     """The margin [N] that each agent has at every step and in every direction, whatever its gains."""
     margins = np.zeros(len(fleet.radii))
     for profile, members in fleet.members.items():
-        noise = profile.noise_cov[:1] if profile.noise_cov.strides[0] == 0 else profile.noise_cov
-        covariances = position_part(profile, np.concatenate([profile.start_cov[None], noise]))
+        covariances = position_part(profile, least_covariances(profile))
         if fleet.method.directional:
             covariances = np.linalg.eigvalsh(covariances)[:, :1, None]
         margins[members] = fleet.method.margins(covariances).min()

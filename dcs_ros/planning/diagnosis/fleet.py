@@ -8,6 +8,7 @@ from dcs_ros.arrays import Array
 from dcs_ros.errors import NoSafePlanError
 from dcs_ros.model.scenario import Profile, Scenario
 from dcs_ros.planning.methods import method_of
+from dcs_ros.planning.uncertainty import split_uncertainty
 
 SLACK = 1e-6  # m, or a share of a limit: a miss this small is left to the planner
 
@@ -42,6 +43,12 @@ class Fleet:
         """The error about one agent, with the count of the others that have the same trouble."""
         more = f" ({others} more agent{'s' * (others > 1)} likewise)" if others else ""
         return NoSafePlanError(f"agent {self.scenario.agents[index].name}: {cause}{more}")
+
+
+def least_covariances(profile: Profile) -> Array:
+    """The state's covariances [T+1, n, n] that no gains can lessen."""
+    innovations, fixed = split_uncertainty(profile)
+    return innovations + fixed[:, : profile.dynamics.states, : profile.dynamics.states]
 
 
 def position_part(profile: Profile, covariances: Array) -> Array:

@@ -5,11 +5,14 @@ import numpy as np
 from dcs_ros.arrays import Array
 from dcs_ros.model.scenario import Profile
 from dcs_ros.planning.diagnosis.fleet import SLACK, Fleet
+from dcs_ros.planning.uncertainty import split_uncertainty
 
 
 def check_noise(fleet: Fleet) -> None:
     for profile, members in fleet.members.items():
         _check_goal_covariance(fleet, profile, members)
+        if profile.loop:
+            _check_loop(fleet, profile, members)
         if profile.max_speed is not None:
             _check_speeds(fleet, profile, profile.max_speed, members)
 
@@ -34,9 +37,31 @@ def _check_goal_covariance(fleet: Fleet, profile: Profile, members: list[int]) -
     raise fleet.refusal(members[0], f"{cause}. {advice}", len(members) - 1)
 
 
+def _check_loop(fleet: Fleet, profile: Profile, members: list[int]) -> None:
+    """No control answers the last innovation or the filter's error, and no gains improve on an autopilot's loop."""
+    innovations, fixed = split_uncertainty(profile)
+    n, goal = profile.dynamics.states, profile.goal_cov
+    least = innovations[-1] + fixed[-1, :n, :n]
+    if (excess := _excess(least, goal)) <= 1 + SLACK:
+        return
+    state = int(np.argmax(np.diag(least) / np.diag(goal)))
+    parts = [
+        ("sensor", profile.sensor, "lessen sensor_std or bias_std"),
+        ("autopilot", profile.autopilot, "tune its gains"),
+    ]
+    names, remedies = zip(*((name, remedy) for name, part, remedy in parts if part), strict=True)
+    raise fleet.refusal(
+        members[0],
+        f"with its {' and '.join(names)} it ends with at least {excess:.3g} times goal_cov (a deviation of "
+        f"{least[state, state] ** 0.5:.3g} against {goal[state, state] ** 0.5:.3g} in state {state}). Widen goal_cov, "
+        f"or {', or '.join(remedies)}",
+        len(members) - 1,
+    )
+
+
 def _check_speeds(fleet: Fleet, profile: Profile, top: Array, members: list[int]) -> None:
     velocity = list(profile.dynamics.velocity)
-    quantile = fleet.method.quantile
+    quantile = fleet.method.limit_quantile
     for end, key, covariance in (
         ("start", "start_cov", profile.start_cov),
         ("goal", "noise_cov", profile.noise_cov[-1]),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dcs_ros.arrays import Array
-from dcs_ros.model.dynamics import CUSTOM, Dynamics
+from dcs_ros.model.dynamics import CUSTOM, SINGLE_INTEGRATORS, Dynamics
 from dcs_ros.model.scenario import Agent, Profile
 from dcs_ros.planning.diagnosis.fleet import SLACK, Fleet
 
@@ -27,7 +27,7 @@ def check_timing(fleet: Fleet) -> None:
             hurry[i] = max([0.0] + [(peak / top).max() for peak, top in limits if top is not None])
 
     scenario = fleet.scenario
-    quantile = fleet.method.quantile
+    quantile = fleet.method.limit_quantile
     suspects = [int(i) for i in np.argsort(-hurry, kind="stable")[:_SUSPECTS] if hurry[i] > 1]
     late = [i for i in suspects if not _in_time(scenario.agents[i], scenario.horizon, quantile)]
     if late:
@@ -114,6 +114,9 @@ def _too_late(fleet: Fleet, index: int, least: int, quantile: float) -> Exceptio
     if least <= _LONGEST:
         advice = f"The least horizon that could work is {least} ({least * scenario.dt:.4g} s); "
         advice += "feedback and any detours need some more"
+    if agent.profile.dynamics.name in SINGLE_INTEGRATORS:
+        limits = [f"{values[0].min():.3g} m/s on each axis"]
+        keys = ["max_speed", "max_turn_rate", "look_ahead"] if agent.profile.max_turn_rate else ["max_speed"]
     return fleet.refusal(
         index,
         f"horizon {scenario.horizon} ({scenario.horizon * scenario.dt:.4g} s) is too little time to reach its goal, "

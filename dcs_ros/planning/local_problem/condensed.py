@@ -9,6 +9,7 @@ from dcs_ros.arrays import Array, square_root
 from dcs_ros.model.scenario import Agent, Profile
 from dcs_ros.planning.solvers.kernels.layout import Bodies, lane_count
 from dcs_ros.planning.solvers.kernels.rows import GOAL_SHARE
+from dcs_ros.planning.uncertainty import split_uncertainty
 
 
 class Condensed:
@@ -27,8 +28,9 @@ class Condensed:
             self.from_start[k + 1] = a[k] @ self.from_start[k]
             self.from_controls[k + 1] = a[k] @ self.from_controls[k]
             self.from_controls[k + 1, :, k * m : (k + 1) * m] = b[k]
-        self.roots = square_root(np.concatenate([profile.start_cov[None], profile.noise_cov]))
-        """[T+1, n, n]: the square root of each disturbance's covariance"""
+        innovations, self._fixed = split_uncertainty(profile)
+        self.roots = square_root(innovations)
+        """[T+1, n, n]: the square root of the covariance of each disturbance that the gains answer"""
         self._unroots = np.linalg.pinv(self.roots[:-1], 1e-7, hermitian=True)
         self.goal_whitener = np.linalg.inv(np.linalg.cholesky(GOAL_SHARE * profile.goal_cov))
         self.effort = float(np.trace(profile.control_cost, axis1=1, axis2=2).mean() / m)
@@ -79,12 +81,17 @@ class Condensed:
         self.free_gains = best.transpose(1, 2, 0).ravel()
         """The cheapest gains with no goal covariance to meet."""
         self.free_gain_cost = float(np.sum(self.roots * (to_go @ self.roots)) + np.sum(best * slopes))
+        self.free_gain_cost += float(np.sum(weights * self._fixed[:, :n, :n]))
+        self.free_gain_cost += float(np.sum(self.profile.control_cost * self._fixed[:-1, n:, n:]))
 
         factor = np.linalg.cholesky(blocks).transpose(1, 2, 0)
         factor[range(rows), range(rows)] **= -1
         roots = np.zeros((n, n, lane_count(steps)))
         roots[..., : steps + 1] = self.roots.transpose(1, 2, 0)
-        parts = (a, b, self.hessian, self.compliance, roots, factor, self.goal_whitener)
+        bulge = np.broadcast_to(
+            4 * self.profile.dynamics.bulges(2)[:, 1], (steps, len(self.profile.dynamics.position), n + m)
+        )
+        parts = (a, b, self.hessian, self.compliance, roots, factor, self.goal_whitener, self._fixed, bulge)
         self.table = np.concatenate([part.ravel() for part in parts])
         """A flattened `kernels.layout.Model`."""
         self.metres = np.sqrt(np.array([np.diag(self.hessian).mean(), np.diag(matrix).mean()]) / self.stiffness)

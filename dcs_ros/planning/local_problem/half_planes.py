@@ -11,6 +11,7 @@ from dcs_ros.arrays import Array, Records
 from dcs_ros.compiled import kernel
 from dcs_ros.geometry.kernels.separation import separate
 from dcs_ros.model.scenario import Scenario
+from dcs_ros.planning.solvers.kernels.sag import pads_of
 
 
 class Hazards(NamedTuple):
@@ -38,13 +39,14 @@ def hazards_of(
 
 @kernel
 def linearise(
-    hazards: Hazards, paths: Array, own: Array, margins: Array, share: float, depth: float, rows: Records
+    hazards: Hazards, paths: Array, own: Array, bulges: Array, margins: Array, share: float, depth: float, rows: Records
 ) -> None:
     """Set the normal and offset of every hazard's `rows`. No policy can change step 0, so it has no row.
 
     Neighbours are linearised about `paths` [bodies, T+1, q], which both sides of a pair know. Obstacles are linearised
     about the agent's `own` path [T+1, q], because the neighbours' copies of it know nothing of walls.
-    `margins` [bodies, T+1] are those to an obstacle, of which each of two agents keeps a `share`.
+    `margins` [bodies, T+1] are those to an obstacle, of which each of two agents keeps a `share`. With
+    `bulges` [bodies or 0, T, q], the half-planes hold on the true curves.
     """
     bodies, points, dimension = paths.shape
     relative = np.zeros((points, 3))
@@ -61,8 +63,16 @@ def linearise(
             first = k - 1 if hazards.between_steps else k
             need, growth = distance + kept[first], kept[k] - kept[first]
             normal, reach = separate(core, relative, first, k, need, growth, depth * distance, dimension)
+            pads = (0.0, 0.0)
+            if len(bulges):
+                sag, before, after = 0.0, -reach - need, -reach - need - growth
+                for i in range(dimension):
+                    sag -= normal[i] * (bulges[0, first, i] - (bulges[other, first, i] if other else 0.0))
+                    before += normal[i] * relative[first, i]
+                    after += normal[i] * relative[k, i]
+                pads = pads_of(sag, before, after, first, points - 1)
             for step in range(max(first, 1), k + 1):
                 row = rows[at]
                 row.normal[0], row.normal[1], row.normal[2] = normal
-                row.offset = reach + distance + (kept[step] if hazards.fixed_margins else 0.0)
+                row.offset = reach + distance + (kept[step] if hazards.fixed_margins else 0.0) + pads[step - first]
                 at += 1

@@ -13,14 +13,16 @@ from dcs_ros.planning.local_problem.half_planes import Hazards, hazards_of, line
 from dcs_ros.planning.local_problem.single_agent import SingleAgent
 from dcs_ros.planning.methods import method_of
 from dcs_ros.planning.methods.method import Method
-from dcs_ros.planning.solvers.kernels.moments import excess_cost, paths_of
+from dcs_ros.planning.solvers.kernels.moments import bulges_of, excess_cost, paths_of
 from dcs_ros.planning.solvers.kernels.rows import CONSTRAINT, FROBENIUS, join_rows
+from dcs_ros.planning.solvers.kernels.sag import pad_faces
 from dcs_ros.planning.solvers.kernels.working_set import assess
 from dcs_ros.planning.solvers.problem import LocalProblem, WarmStart
 
 OBSTACLE_PAD = 1e-3  # of the agent's size
 
 
+_STRAIGHT: Array = np.zeros((0, 0, 0))
 _plane_rows = lru_cache(maxsize=64)(Method.plane_rows)
 
 
@@ -30,6 +32,26 @@ def own_rows(scenario: Scenario, single: SingleAgent) -> Records:
     variances = None if method.optimises_gains else single.feedback.variances
     limits = limit_rows(scenario, single.agent.profile, single.length, variances)
     return join_rows(method.covariance_rows(single.length), limits)
+
+
+class _Faces:
+    """The workspace's rows among an agent's own, whose offsets follow the sag of its curve."""
+
+    def __init__(self, scenario: Scenario, single: SingleAgent, own: Records) -> None:
+        position = list(single.agent.profile.dynamics.position)
+        self._rows = slice(0)
+        if scenario.flight_risk is None or scenario.workspace is None:
+            return
+        first = int(np.isin(own["axis"], position).argmax())
+        self._axes = np.repeat(np.arange(len(position)), 2)
+        self._rows = slice(first, first + len(self._axes) * scenario.horizon)
+        faces = own[self._rows]
+        self._bare = faces["offset"].copy()
+        self._margins = faces["quantile"][0] * np.sqrt(single.feedback.variances[:, position].T[self._axes])
+
+    def pad(self, rows: Records, path: Array, bulges: Array) -> None:
+        if self._rows.stop:
+            pad_faces(rows[self._rows], self._bare, self._axes, path, bulges, self._margins)
 
 
 class Neighbourhood:
@@ -68,6 +90,8 @@ class Neighbourhood:
         np.concatenate([own.view(np.uint8), planes.view(np.uint8)], out=self.rows.view(np.uint8))  # records copy slowly
         self._planes = self.rows[len(own) :]
         self._planes["scale"] = single.length
+        self._curved = scenario.flight_risk is not None
+        self._faces: _Faces = _Faces(scenario, single, own) if previous is None else previous._faces
         self._leeway = np.zeros(pairs)
         self.margins = np.tile(single.feedback.margins, (pairs + 1, 1))
         """[bodies, T+1]: each body's margin to an obstacle"""
@@ -132,9 +156,12 @@ class Neighbourhood:
     def linearise(self, values: Array, own_path: Array, depth: float) -> None:
         """Put the neighbours' half-planes about the bodies' `values`, and the obstacles' about `own_path`."""
         self._linearised = True
-        linearise(
-            self._hazards, paths_of(self.bodies, values), own_path, self.margins, self._share, depth, self._planes
-        )
+        bulges = _STRAIGHT
+        if self._curved:
+            bulges = bulges_of(self.bodies, values)
+            self._faces.pad(self.rows, own_path, bulges[0])
+        paths = paths_of(self.bodies, values)
+        linearise(self._hazards, paths, own_path, bulges, self.margins, self._share, depth, self._planes)
 
     def problem(self, targets: Array, penalties: Array) -> LocalProblem:
         return LocalProblem(self.agents, self.bodies, self.rows, self._single.cheapest, targets, penalties)

@@ -1,5 +1,6 @@
 """The paper's three algorithms. They share one ADMM round, and differ only as their classes here say."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 from dcs_ros.model.scenario import Scenario
@@ -14,3 +15,9 @@ _BY_NAME = {kind.name: kind for kind in (FullCovarianceConsensus, PartialCovaria
 @lru_cache(maxsize=4)
 def method_of(scenario: Scenario) -> Method:
     return _BY_NAME[scenario.planner.method](scenario)
+
+
+@lru_cache(maxsize=4)
+def with_quantile(scenario: Scenario, quantile: float) -> Scenario:
+    """The scenario with this least margin. The agents of a process get the same one, and so share the work on it."""
+    return replace(scenario, planner=replace(scenario.planner, quantile=quantile)) if quantile else scenario

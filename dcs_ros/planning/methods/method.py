@@ -29,8 +29,10 @@ class Method(ABC):
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self.quantile = max(-NormalDist().inv_cdf(scenario.risk), 0.0)
-        """z = Φ⁻¹(1 − ε): the standard deviations that leave the risk beyond a half-plane."""
+        self.limit_quantile = max(-NormalDist().inv_cdf(scenario.risk), 0.0)
+        """Φ⁻¹(1 − ε): the standard deviations that leave the risk beyond a half-plane."""
+        self.quantile = max(self.limit_quantile, scenario.planner.quantile)
+        """z: those that a distance keeps, which `flight_risk` may raise."""
 
     @abstractmethod
     def margins(self, covariances: Array) -> Array:
@@ -60,7 +62,7 @@ class Method(ABC):
         """√β: the standard deviations of a ball that an agent leaves with half of the risk, its share of a pair's."""
         from scipy.special import chdtri
 
-        return float(np.sqrt(chdtri(self.scenario.dimension, self.scenario.risk / 2)))
+        return max(float(np.sqrt(chdtri(self.scenario.dimension, self.scenario.risk / 2))), self.quantile)
 
     @property
     def or_narrower(self) -> str:

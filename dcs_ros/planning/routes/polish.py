@@ -51,7 +51,7 @@ def polished(scenario: Scenario, index: int, route: Array, avoid: Sequence[Track
     warm = WarmStart.cold(bodies, len(rows))
     with suppress(UnsolvedError):
         for _ in range(_TURNS):
-            linearise(hazards, paths, paths[0], margins, share, 0.0, planes)
+            linearise(hazards, paths, paths[0], np.zeros((0, 0, 0)), margins, share, 0.0, planes)
             passing["offset"] += (passing["normal"][:, :q] * paths[1:, at].reshape(-1, q)).sum(axis=1)
             paths[0] = paths_of(bodies, solver.solve(problem, warm))[0]
     return paths[0]

@@ -9,23 +9,24 @@ import numpy as np
 from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError, NoSafePlanError
 from dcs_ros.geometry.close_pairs import close_pairs
-from dcs_ros.model.plan import Effort, Plan, Round
+from dcs_ros.model.plan import Certificate, Effort, Plan, Round
+from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.admm.penalty_schedule import setting_at
 from dcs_ros.planning.compilation import warm_up
+from dcs_ros.planning.coordination.margin_search import MarginSearch
 from dcs_ros.planning.coordination.plan_selection import refusal
-from dcs_ros.planning.diagnosis import diagnose
 from dcs_ros.planning.local_problem.constraints import LEAST_PAD
 from dcs_ros.planning.local_problem.neighbourhood import Neighbourhood
 from dcs_ros.planning.local_problem.single_agent import SingleAgent
-from dcs_ros.planning.methods import method_of
+from dcs_ros.planning.methods import method_of, with_quantile
 from dcs_ros.planning.protocol import Directive, Progress
 from dcs_ros.planning.routes.initial_guess import initial_guess, obstacles_along
 from dcs_ros.planning.solvers.choice import make_solver
 from dcs_ros.planning.solvers.problem import UnsolvedError
 from dcs_ros.planning.solvers.reference import Block, minimise_within
 from dcs_ros.planning.solvers.statement import PolicyVariables
-from dcs_ros.safety.certificate import certify
+from dcs_ros.safety.certificate import certify_instants, with_flight_risk
 
 MAX_ROUNDS = 40
 MAX_VARIABLES = 500_000
@@ -119,9 +120,23 @@ class JointProblem:
 def plan_centrally(scenario: Scenario, on_progress: Callable[[Progress], None] | None = None) -> Plan:
     """The cheapest certified plan among the rounds. It tries no second guess. Raises `NoSafePlanError`."""
     began = perf_counter()
-    rounds = []
+    search = MarginSearch(scenario)
+    rounds: list[Round] = []
+    while True:
+        policies, certificate = _solve(with_quantile(scenario, search.quantile), rounds, on_progress)
+        certificate = with_flight_risk(scenario, policies, certificate)
+        if certificate.certified:
+            seconds = perf_counter() - began
+            return Plan(policies, scenario.planner.method, certificate, tuple(rounds), Effort(seconds, seconds))
+        if not search.widen(certificate):
+            raise refusal(scenario, certificate, len(rounds), "Plan without --central, or raise flight_risk")
+
+
+def _solve(
+    scenario: Scenario, rounds: list[Round], on_progress: Callable[[Progress], None] | None
+) -> tuple[dict[str, Policy], Certificate]:
+    """With one set of margins. It adds to `rounds`."""
     plans = []
-    diagnose(scenario)
     try:
         joint = JointProblem(scenario)
         for turn in range(scenario.planner.max_rounds or MAX_ROUNDS):
@@ -131,7 +146,7 @@ def plan_centrally(scenario: Scenario, on_progress: Callable[[Progress], None] |
             policies = {
                 single.agent.name: single.policy(row) for single, row in zip(joint.singles, joint.values, strict=True)
             }
-            certificate = certify(scenario, policies)
+            certificate = certify_instants(scenario, policies)
             missed = joint.shortfall()
             if safe := certificate.certified and not missed:
                 plans.append((joint.cost, policies, certificate))
@@ -146,6 +161,4 @@ def plan_centrally(scenario: Scenario, on_progress: Callable[[Progress], None] |
         plans.append((joint.cost, policies, certificate))
     if not plans:
         raise refusal(scenario, certificate, len(rounds), "Plan without --central, which also tries other guesses")
-    _, policies, certificate = min(plans, key=lambda plan: plan[0])
-    seconds = perf_counter() - began
-    return Plan(policies, scenario.planner.method, certificate, tuple(rounds), Effort(seconds, seconds))
+    return min(plans, key=lambda plan: plan[0])[1:]

@@ -4,14 +4,18 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-import cvxpy as cp
 import numpy as np
 import scipy.sparse as sparse
 
 from dcs_ros.arrays import Array, Records, square_root
+from dcs_ros.errors import explaining_dependencies
 from dcs_ros.model.scenario import Agent
 from dcs_ros.planning.solvers.kernels.rows import DEVIATION, FROBENIUS, GOAL, GOAL_SHARE, POSITION, RADII, SPECTRAL
 from dcs_ros.planning.solvers.problem import UnsolvedError
+from dcs_ros.planning.uncertainty import split_uncertainty
+
+with explaining_dependencies():
+    import cvxpy as cp
 
 Expression = Any  # CVXPY's atoms are untyped
 
@@ -20,6 +24,7 @@ class PolicyVariables:
     """One agent's feed-forward controls v, with its radii r and whitened gains K W^½ where they are variables.
 
     Stacked over the horizon, (states, controls) = θ(v) + Θ(K) ŵ, where ŵ is the disturbances at unit covariance.
+    Each step also has a covariance that no gains change.
     """
 
     def __init__(self, agent: Agent, history: int, radii: bool, gains: bool) -> None:
@@ -32,7 +37,9 @@ class PolicyVariables:
             g_w[k + 1] += a[k] @ g_w[k]
         g_w = g_w.reshape((steps + 1) * n, -1)
         g_u = g_w[:, n:] @ sparse.block_diag(list(b))
-        roots = sparse.block_diag(list(square_root(np.concatenate([profile.start_cov[None], profile.noise_cov]))))
+        innovations, fixed = split_uncertainty(profile)
+        roots = sparse.block_diag(list(square_root(innovations)))
+        self._fixed = _stacked(fixed, n)
         self._by_control = np.vstack([g_u, np.eye(steps * m)])
         self._by_noise = np.vstack([g_w @ roots, np.zeros((steps * m, len(g_w)))])
         self._drift = np.concatenate([g_w[:, :n] @ agent.start, np.zeros(steps * m)])
@@ -68,6 +75,15 @@ class PolicyVariables:
         """select · Θ(K): a factor of the covariance of the selected outputs."""
         return select @ self._by_noise + self._response(select @ self._by_control, self.k)
 
+    def fixed_cov(self, select: Any) -> Array:
+        """The rest of that covariance, among outputs of one step."""
+        return sparse.csr_matrix(select @ self._fixed @ select.T).toarray()
+
+    def factor(self, select: Any) -> Expression:
+        """A row for each selected output, whose length is its standard deviation."""
+        fixed = np.sqrt(np.diag(self.fixed_cov(select)).clip(0.0))[:, None]
+        return cp.hstack([self.deviation(select), fixed]) if fixed.any() else self.deviation(select)
+
     def _weights(self, with_deviation: bool) -> Any:
         """The square root of bdiag(Q, R), less its zero rows."""
         profile = self.agent.profile
@@ -85,6 +101,7 @@ class PolicyVariables:
         free = weights @ self._by_noise
         slope = np.zeros(self.k.size)
         slope[self._used] = (lever.T @ free)[self._place]
+        cost += np.trace(self.fixed_cov(weights))
         return cost + cp.quad_form(self.k, self._gain_metric(), assume_PSD=True) + 2 * slope @ self.k + np.sum(free**2)
 
     def _gain_metric(self) -> Any:
@@ -140,16 +157,25 @@ class PolicyVariables:
         n = self._n
         factor = self.deviation(select)
         reached = np.flatnonzero(abs(select).sum(axis=0)).max() // n + 1
-        shares = [cp.Variable((size, size), symmetric=True) for _ in range(reached)]
-        blocks = (factor[:, c * n : (c + 1) * n] for c in range(reached))
+        blocks = [factor[:, c * n : (c + 1) * n] for c in range(reached)]
+        if (fixed := self.fixed_cov(select)).any():
+            blocks.append(square_root(fixed))
+        shares = [cp.Variable((size, size), symmetric=True) for _ in blocks]
         return [
-            *(cp.bmat([[s, f], [f.T, bound * np.eye(n)]]) >> 0 for s, f in zip(shares, blocks, strict=True)),
+            *(cp.bmat([[s, f], [f.T, bound * np.eye(f.shape[1])]]) >> 0 for s, f in zip(shares, blocks, strict=True)),
             bound * np.eye(size) - sum(shares) >> 0,
         ]
 
     def meets_goal_covariance(self) -> list[Expression]:
         whiten = np.linalg.inv(square_root(GOAL_SHARE * self.agent.profile.goal_cov))
         return self.within(whiten @ self.states(self._steps, range(self._n)), 1.0)
+
+
+def _stacked(fixed: Array, n: int) -> Any:
+    """Each step's covariance [T+1, n + m, n + m] of state and control, on all the states and then all the controls."""
+    step, entry = np.indices(fixed.shape[:2]).reshape(2, -1)
+    order = np.lexsort((step, entry >= n))[: n - fixed.shape[1]]  # step T has no control
+    return sparse.block_diag(list(fixed), "csr")[order][:, order]
 
 
 def impose(rows: Records, bodies: Sequence[PolicyVariables]) -> tuple[list[Expression], Expression]:
@@ -164,7 +190,7 @@ def impose(rows: Records, bodies: Sequence[PolicyVariables]) -> tuple[list[Expre
         room = sum(sign * body.mean(a) for sign, (body, a) in zip((1, -1), involved, strict=False)) - group["offset"]
         margin: Expression = 0.0
         if kind == DEVIATION:
-            factor = cp.hstack([body.deviation(a) for body, a in involved])
+            factor = cp.hstack([body.factor(a) for body, a in involved])
             margin = cp.multiply(group["quantile"], cp.norm(factor, axis=1))
         elif kind == RADII:
             margin = sum(body.r[group["step"]] for body, _ in involved if body.r is not None)
@@ -176,7 +202,7 @@ def impose(rows: Records, bodies: Sequence[PolicyVariables]) -> tuple[list[Expre
         position = own.states(row["step"], own.agent.profile.dynamics.position)
         radius = ((0.0 if own.r is None else own.r[row["step"]]) - row["offset"]) / row["quantile"]
         if row["kind"] == FROBENIUS:
-            constraints.append(cp.norm(own.deviation(position), "fro") <= radius)
+            constraints.append(cp.norm(own.factor(position), "fro") <= radius)
         elif row["kind"] == SPECTRAL:
             constraints += own.within(position, radius)
         elif row["kind"] == GOAL:

@@ -50,6 +50,10 @@ class Model(NamedTuple):
     """[history m, history m, lanes]: each disturbance's cost, factorised by `batched_linalg.factorise`"""
     goal: Array
     """[n, n]: whitens the terminal covariance by the goal's"""
+    fixed: Array
+    """[T+1, n + m, n + m]: the covariance of the state and control that no gains change"""
+    bulge: Array
+    """[T, q, n + m]: at share t of a step, the true curve is about t (1 − t) times this, of (x, u), off its chord"""
 
 
 def lane_count(steps: int) -> int:
@@ -72,6 +76,9 @@ def model_of(bodies: Bodies, body: int) -> Model:
     roots = compliance + (steps * m) ** 2
     factor = roots + n * n * lanes
     goal = factor + rows * rows * lanes
+    fixed = goal + n * n
+    bulge = fixed + (steps + 1) * (n + m) ** 2
+    q = bodies.position.shape[1]
     return Model(
         table[:b].reshape((steps, n, n)),
         table[b:hessian].reshape((steps, n, m)),
@@ -79,7 +86,9 @@ def model_of(bodies: Bodies, body: int) -> Model:
         table[compliance:roots].reshape((steps * m, steps * m)),
         table[roots:factor].reshape((n, n, lanes)),
         table[factor:goal].reshape((rows, rows, lanes)),
-        table[goal : goal + n * n].reshape((n, n)),
+        table[goal:fixed].reshape((n, n)),
+        table[fixed:bulge].reshape((steps + 1, n + m, n + m)),
+        table[bulge : bulge + steps * q * (n + m)].reshape((steps, q, n + m)),
     )
 
 

@@ -45,6 +45,20 @@ def paths_of(bodies: Bodies, values: Array) -> Array:
     return paths
 
 
+@kernel
+def bulges_of(bodies: Bodies, values: Array) -> Array:
+    """Each body's mean curve is t (1 − t) times these [bodies, T, q] off each step's chord."""
+    means = means_of(bodies, values)
+    bulges = np.zeros((len(values), bodies.steps, bodies.position.shape[1]))
+    for body in range(len(values)):
+        bulge = model_of(bodies, body).bulge
+        for k in range(bodies.steps):
+            for i in range(bulge.shape[1]):
+                for j in range(bulge.shape[2]):
+                    bulges[body, k, i] += bulge[k, i, j] * means[body, k, j]
+    return bulges
+
+
 @subroutine
 def covariances_of(bodies: Bodies, body: int, values: Array, position: Array, variance: Array) -> None:
     """Fill in a body's position covariances [T+1, q, q] and, unless it is empty, `variance` [T+1, n + m]."""
@@ -53,6 +67,7 @@ def covariances_of(bodies: Bodies, body: int, values: Array, position: Array, va
     a, b, roots = model.a, model.b, model.roots
     axes = bodies.position[body]
     steps, n, m = b.shape
+    fixed = model.fixed
     lanes = gains.shape[2]
     state, following = np.zeros((n, lanes * n)), np.zeros((n, lanes * n))  # responses to each disturbance's entries
     for k in range(steps + 1):
@@ -66,13 +81,13 @@ def covariances_of(bodies: Bodies, body: int, values: Array, position: Array, va
                 first, second = state[axes[i]], state[axes[j]]
                 for c in range(live):
                     total += first[c] * second[c]
-                position[k, i, j] = position[k, j, i] = total
+                position[k, i, j] = position[k, j, i] = total + fixed[k, axes[i], axes[j]]
         if len(variance):
             for i in range(n):
                 total = 0.0
                 for c in range(live):
                     total += state[i, c] * state[i, c]
-                variance[k, i] = total
+                variance[k, i] = total + fixed[k, i, i]
         if k == steps:
             break
         for i in range(n):
@@ -92,7 +107,7 @@ def covariances_of(bodies: Bodies, body: int, values: Array, position: Array, va
                     for i in range(n):
                         following[i, (k - age) * n + column] += b[k, i, j] * gain
             if len(variance):
-                variance[k, n + j] = total
+                variance[k, n + j] = total + fixed[k, n + j, n + j]
         state, following = following, state
 
 

@@ -24,6 +24,8 @@ class Spread(NamedTuple):
     """The weight on the gains' distance from their centre."""
     terms: Indices
     """[terms, 3]: a multiplier, and the two features whose covariance it weighs"""
+    fixed: Array
+    """[terms]: the part of that covariance that no gains change"""
     levers: Array
     """[history m, features, lanes]: how the gains, whitened by their cost, move each feature"""
     basis: Array
@@ -85,10 +87,16 @@ def make_spread(
             for r in range(rows):
                 for c in range(lanes):
                     centre[f, j, c] += levers[r, f, c] * gains[r, j, c]
+    fixed = np.zeros(len(terms))
+    for t in range(len(terms)):
+        a, b = terms[t, 1], terms[t, 2]
+        for i in range(n + m):
+            for j in range(n + m):
+                fixed[t] += directions[a, i] * model.fixed[steps[a], i, j] * directions[b, j]
     forward(model.factor, levers)
     basis = levers if rows <= count else _span(levers)
     return Spread(
-        body, stiffness, terms, levers, basis, centre, centre.copy(), np.empty((len(basis), len(basis), lanes))
+        body, stiffness, terms, fixed, levers, basis, centre, centre.copy(), np.empty((len(basis), len(basis), lanes))
     )
 
 
@@ -163,7 +171,7 @@ def respond(spread: Spread, weights: Array, covariances: Array) -> float:
                     response[f, j, c] -= basis[i, f, c] * pull[i, j, c]
     for t in range(len(terms)):
         a, b = terms[t, 1], terms[t, 2]
-        covariances[terms[t, 0]] += inner(response[a], response[b]) * (1.0 if a == b else ROOT_TWO)
+        covariances[terms[t, 0]] += (inner(response[a], response[b]) + spread.fixed[t]) * (1.0 if a == b else ROOT_TWO)
     flat = pull.reshape((1, pull.size))
     return spread.stiffness * inner(flat, flat)
 
