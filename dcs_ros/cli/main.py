@@ -10,13 +10,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 
 from dcs_ros import __version__
-from dcs_ros.errors import DcsError
+from dcs_ros.errors import DcsError, explaining_dependencies
 from dcs_ros.nodes.launcher.processes import single_threaded
 
 # Modules of dcs_ros.cli, each with `register(subparsers)`. They import NumPy and the like only when run.
 COMMANDS = ["new", "plan", "verify", "plot", "compare", "calibrate", "swarm", "fly"]
 _NUMERICAL = {"new", "plan", "verify", "plot", "compare", "calibrate"}
-_PLANNING = {"plan", "compare"}
+_PLANNING = {"new", "plan", "compare"}  # `new` solves local problems to check its scenario
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
 _EPILOG = """example:
   dcs plan two_agents --out plan.json
@@ -45,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         args = build_parser().parse_args(argv)
         if args.command in _NUMERICAL:
             os.environ.update(single_threaded())
-        with _planning() if args.command in _PLANNING else nullcontext():
+        with explaining_dependencies(), _planning() if args.command in _PLANNING else nullcontext():
             status = args.run(args)
         sys.stdout.flush()
         return status
