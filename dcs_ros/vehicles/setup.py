@@ -30,3 +30,9 @@ def check_setup(vehicle: str, path: str, scenario: Scenario | None = None) -> No
     for module, remedy in needs.items():
         if importlib.util.find_spec(module) is None:
             raise InputError(f"vehicle:={vehicle} needs {remedy}")
+
+
+def own_loops(vehicle: str, path: str, scenario: Scenario) -> list[str]:
+    """The agents whose vehicles close their own loop on the reference, in place of the policy's feedback."""
+    settings = (read_mavlink_vehicles if vehicle == "mavlink" else read_crazyswarm_vehicles)(path)[1]
+    return [agent.name for agent in scenario.agents if settings.feedback == "autopilot"]
