@@ -82,6 +82,7 @@ def test_a_remapped_swarm_in_its_own_frame_has_tf_paths_and_one_clock(ros, tmp_p
     clock = ros.record(Clock, "/clock", every)
     transforms = ros.record(TFMessage, "/tf", topics.reliable(1000))
     diagnostics = ros.record(DiagnosticArray, "/diagnostics", topics.reliable(100))
+    orders = ros.record(msg.FlightOrder, "/lab/dcs/flight_order", topics.best_effort(100))
     markers = ros.record(MarkerArray, "/lab/dcs/markers/scene", topics.latched())
     fixed = ros.record(TFMessage, "/tf_static", every)
     ros.swarm(n=2, namespace="lab", params_file="params.yaml", remap=remap, plan="plan.json", **QUICK)
@@ -114,8 +115,10 @@ def test_a_remapped_swarm_in_its_own_frame_has_tf_paths_and_one_clock(ros, tmp_p
     shown = {from_stamp(each.header.stamp): get_vector(each.transform.translation, 3).tolist() for each in bodies}
     assert len(both := measured.keys() & shown.keys()) > 1
     assert all(measured[time] == shown[time] for time in both)
-    stamps = [*(state.stamp for state in states), *(message.header.stamp for message in (*framed, *diagnostics))]
+    stamps = [message.stamp for message in (*states, *orders)]
+    stamps += [message.header.stamp for message in (*framed, *diagnostics)]
     assert states
+    assert orders
     assert max(map(from_stamp, stamps)) <= from_stamp(clock[-1].clock)
 
 
@@ -158,6 +161,18 @@ def test_the_simulator_leaves_the_clock_to_another(ros, publish_clock, rival):
     ros.until(lambda: ticks)
     ros.spin(0.1)
     assert (clock, ros.node.count_publishers("/clock")) == ([], int(rival))
+
+
+def test_simulated_odometry_has_the_covariance_of_its_sensor(ros):
+    pytest.importorskip("rotorpy")
+    odometry = ros.record(Odometry, "a0/odom", topics.latched())
+    ros.add(Simulator(**options(ros, vehicle="quadrotor", position_noise=0.02, velocity_noise=0.3)))
+    scenarios = ros.node.create_publisher(msg.Scenario, topics.SCENARIO, topics.latched())
+    scenarios.publish(scenario_to_msg(first_scenario("room_8"), 1))
+    (message,) = ros.until(lambda: odometry)
+    assert message.child_frame_id == "a0/base_link"
+    np.testing.assert_allclose(message.pose.covariance.reshape(6, 6)[:3, :3], 0.02**2 * np.eye(3))
+    np.testing.assert_allclose(message.twist.covariance.reshape(6, 6)[:3, :3], 0.3**2 * np.eye(3))
 
 
 def test_a_path_heads_where_it_goes_and_a_late_subscriber_never_gets_an_outdated_one(ros):

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import yaml
 
+from dcs_ros.arrays import Array
 from dcs_ros.files.atomic import write_atomically
 from dcs_ros.files.bundled import bundled_scenarios
-from dcs_ros.model.arrays import Array
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.nodes.runtime.arguments import NO_TOPIC
 from dcs_ros.plots.appearance import bounds, box_edges, is_tall

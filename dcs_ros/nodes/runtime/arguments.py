@@ -85,7 +85,7 @@ def _read_remap(text: str) -> str:
 
 
 _MISSION, _SIMULATOR = ("mission",), ("simulator",)
-_IN_FRAME = ("mission", "simulator", "bridge", "visualizer")
+_IN_FRAME = ("mission", "controller", "simulator", "bridge", "visualizer")
 _TABLE = (
     Argument("n", int, _MISSION, "Agents in a generated field scenario (default: 32)", minimum=1),
     Argument("scenario", str, _MISSION, "A scenario file or a bundled name, in place of n"),

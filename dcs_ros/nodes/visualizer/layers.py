@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from visualization_msgs.msg import Marker
 
-from dcs_ros.model.arrays import Array, Indices
+from dcs_ros.arrays import Array, Indices
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.nodes.visualizer.markers import MOST_SINGLE, balls, ellipsoids, in_space, lines, shape, text
 from dcs_ros.plots.appearance import CIRCLE, agent_colours, bounds, box_edges, cut_to, ends, is_tall
@@ -78,7 +78,7 @@ class Layers:
         for index, obstacle in enumerate(self.scenario.obstacles):
             centre, half = cut_to(obstacle, self._low, self._high)
             kind = {"box": Marker.CUBE, "cylinder": Marker.CYLINDER, "sphere": Marker.SPHERE}.get(obstacle.kind)
-            size = 2 * np.where(half > 0, half, obstacle.radius).clip(5e-4)
+            size = 2 * half.clip(5e-4)
             if len(centre) == 2:  # a low block, so that it hides nothing
                 kind = Marker.CUBE if kind == Marker.CUBE else Marker.CYLINDER
                 size = np.append(size, self._unit)

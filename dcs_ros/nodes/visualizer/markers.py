@@ -8,7 +8,7 @@ from geometry_msgs.msg import Point, Quaternion, Vector3
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
-from dcs_ros.model.arrays import Array
+from dcs_ros.arrays import Array
 from dcs_ros.nodes.messages.rotations import quaternions
 from dcs_ros.plots.appearance import confidence_scale
 

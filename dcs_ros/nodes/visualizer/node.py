@@ -11,8 +11,8 @@ import numpy as np
 from visualization_msgs.msg import Marker, MarkerArray
 
 from dcs_ros import msg
+from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError
-from dcs_ros.model.arrays import Array
 from dcs_ros.nodes.messages import conversions
 from dcs_ros.nodes.runtime import topics
 from dcs_ros.nodes.runtime.hosting import HostNode, run_node
