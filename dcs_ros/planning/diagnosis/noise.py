@@ -13,6 +13,8 @@ def check_noise(fleet: Fleet) -> None:
         _check_goal_covariance(fleet, profile, members)
         if profile.loop:
             _check_loop(fleet, profile, members)
+        if profile.autopilot and profile.max_control is not None:
+            _check_feedback(fleet, profile, profile.max_control, members)
         if profile.max_speed is not None:
             _check_speeds(fleet, profile, profile.max_speed, members)
 
@@ -57,6 +59,19 @@ def _check_loop(fleet: Fleet, profile: Profile, members: list[int]) -> None:
         f"or {', or '.join(remedies)}",
         len(members) - 1,
     )
+
+
+def _check_feedback(fleet: Fleet, profile: Profile, top: Array, members: list[int]) -> None:
+    variances = np.einsum("kii->ki", split_uncertainty(profile)[1])[:, profile.dynamics.states :]
+    needed = fleet.method.limit_quantile * np.sqrt(variances.clip(0.0))
+    step, control = np.unravel_index((needed / top).argmax(), needed.shape)
+    if needed[step, control] > top[control] * (1 + SLACK):
+        raise fleet.refusal(
+            members[0],
+            f"its autopilot's feedback alone needs {needed[step, control]:.3g} on input {control} at step {step}, "
+            f"above max_control {top[control]:.3g}. Raise max_control, or lessen the gains, start_cov or the noise",
+            len(members) - 1,
+        )
 
 
 def _check_speeds(fleet: Fleet, profile: Profile, top: Array, members: list[int]) -> None:

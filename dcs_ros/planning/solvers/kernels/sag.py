@@ -9,12 +9,15 @@ import numpy as np
 from dcs_ros.arrays import Array, Indices, Records
 from dcs_ros.compiled import kernel, subroutine
 
+_SPARE = 1.02  # the sag is that of the last round's path, which still changes a little
+
 
 @subroutine
 def pads_of(sag: float, before: float, after: float, step: int, steps: int) -> tuple[float, float]:
     """The pads at both ends of a step, whose rooms are `before` and `after`. A start or a goal cannot move."""
     if sag <= 0.0:
         return 0.0, 0.0
+    sag *= _SPARE
     whole = np.sqrt(sag)
     first, second = np.sqrt(max(before, 0.0)), np.sqrt(max(after, 0.0))
     if first + second >= whole:
