@@ -61,7 +61,8 @@ def run_trial(seed: int, method: str) -> Trial:
     for samples, doubt in ((SAMPLES, 1e-4), (CONFIRMING_SAMPLES, UNLIKELY)):
         flown = simulate(scenario, plan.policies, samples, seed + samples, keep=0)
         risk = flown.worst.probability if flown.worst else 0.0
-        if not (unsafe := bool(bdtrc(round(risk * samples) - 1, samples, scenario.risk) < doubt)):
+        claims = (risk, scenario.risk), (flown.flight_risk, plan.certificate.flight_risk if plan.certificate else 0.0)
+        if not (unsafe := any(bdtrc(round(rate * samples) - 1, samples, bound) < doubt for rate, bound in claims)):
             break
     return Trial(*setting, seconds, "", len(plan.rounds), plan.effort.guesses, flown.cost, risk, unsafe)
 

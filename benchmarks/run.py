@@ -5,7 +5,7 @@ import sys
 
 from benchmarks.results import parser_for
 
-BENCHMARKS = ("solvers", "paper", "scale", "rooms", "swarm", "network", "soak", "quadrotor")
+BENCHMARKS = ("solvers", "paper", "scale", "flight_risk", "rooms", "swarm", "network", "soak", "quadrotor")
 
 
 def main() -> int:

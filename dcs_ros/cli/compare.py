@@ -8,7 +8,7 @@ import dcs_ros
 from dcs_ros.cli import arguments, terminal
 from dcs_ros.errors import NoSafePlanError
 
-_HEADINGS = ("method", "cost", "flight risk", "worst risk", "rounds", "time (s)", "bytes/agent/round")
+_HEADINGS = ("method", "cost", "worst risk", "rounds", "time (s)", "bytes/agent/round", "flight risk", "most from")
 
 
 def register(subparsers: Any) -> None:
@@ -38,9 +38,6 @@ def run(args: argparse.Namespace) -> int:
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         for name, *cells in table:
             print(name.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), sep="  ")
-        for result in results:
-            for most in result.get("contributors", ())[:1]:
-                print(f"{result['method']}: most of the flight risk is from {most['agent']} and {most['other']}")
     failed: dict[str, list[str]] = {}
     for result in results:
         if not result["certified"]:
@@ -61,13 +58,14 @@ def _attempt(scenario: "dcs_ros.Scenario", method: str, args: argparse.Namespace
 
 def _row(result: dict[str, Any]) -> tuple[str, ...]:
     if not result["certified"]:
-        return (result["method"], "no safe plan", "-", "-", "-", "-", "-")
+        return (result["method"], "no safe plan", *["-"] * (len(_HEADINGS) - 2))
     return (
         result["method"],
         terminal.cost_text(result["cost"]),
-        f"{result['flight_risk']:.3g}",
         f"{result['worst_risk']['probability']:.3g}" if result["worst_risk"] else "0",
         str(result["rounds"]),
         f"{result['seconds']:.2f}",
         f"{result['bytes_per_agent_round']:,.0f}",
+        f"{result['flight_risk']:.3g}",
+        next((f"{most['agent']} and {most['other']}" for most in result["contributors"]), "-"),
     )

@@ -53,8 +53,10 @@ class Certificate:
     @property
     def flight_summary(self) -> str:
         """`flight_risk` and what contributes most, in words."""
-        most = f"; most from {self.contributors[0]}" if self.contributors else ""
-        return f"at most {self.flight_risk:.3g}{most}"
+        words = f"at most {self.flight_risk:.3g}"
+        for most in self.contributors[:1]:
+            words += f", most from {most.agent} and {most.other} near step {most.step:.3g} ({most.probability:.2g})"
+        return words
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,6 @@ from dcs_ros.safety.distances import gaps, subdivide
 from dcs_ros.safety.hazards import Hazard, Obstacles, Pairs
 
 Chart = Callable[[Axes], None]
-_INSTANTS = 120  # roughly the points on a curve that also covers the time between steps
 _MOST_CURVES = 64  # agents, past which bands take the place of their curves
 _BLUE, _ORANGE = "#1f6fd6", "#e07b12"
 
@@ -37,7 +36,7 @@ def convergence_charts(subject: Subject) -> list[Chart]:
 
 def _distances(subject: Subject, hazard: Hazard, key: str, limit: float, ax: Axes) -> None:
     scenario = subject.scenario
-    parts = int(np.clip(_INSTANTS // scenario.horizon, 1, 16)) if scenario.between_steps else 1
+    parts = subject.parts
     seconds = np.linspace(0, scenario.horizon * scenario.dt, scenario.horizon * parts + 1)
 
     def nearest(paths: Array) -> Array:
@@ -46,7 +45,7 @@ def _distances(subject: Subject, hazard: Hazard, key: str, limit: float, ax: Axe
     def curves(values: Array) -> list[Array]:
         return list(np.stack(np.broadcast_arrays(seconds, values), axis=-1))
 
-    planned = nearest(subject.tubes.mean)
+    planned = gaps(hazard, subject.curves)[0] + limit
     if subject.count > _MOST_CURVES:
         for share, alpha in ((50, 0.12), (5, 0.3)):
             top = np.percentile(planned, share, axis=0)

@@ -44,7 +44,7 @@ class Panel:
             self._ellipses(means[self._rows], covs[self._rows], fill=0.0, edge=0.95, linestyles=[style])
 
     def draw_means(self, alpha: float = 1.0) -> None:
-        means = self._subject.tubes.mean[self._rows]
+        means = self._subject.curves[self._rows]
         if not self._camera.axes:
             shadows = self._camera.project(np.where([False, False, True], self._camera.low, means))
             self._add(LineCollection(list(shadows), colors=self._tint(0.25 * alpha), linewidths=self._weight, zorder=1))

@@ -11,11 +11,13 @@ from dcs_ros.model.plan import Plan
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.plots.appearance import agent_colours, bounds, confidence_scale, ends
 from dcs_ros.safety.certificate import certify
-from dcs_ros.safety.moments import tubes
+from dcs_ros.safety.curves import Curves
+from dcs_ros.safety.moments import batches, tubes
 from dcs_ros.safety.sampling import simulate
 
 _SAMPLED_PATHS = 200  # by default, over all agents
 _MOST_SAMPLED_PATHS = 100_000
+_INSTANTS = 120  # roughly the points on a curve that also covers the time between steps
 
 
 class Subject:
@@ -28,13 +30,17 @@ class Subject:
             raise InputError(f"the plan cannot be drawn: {self.certificate.faults[0]}")
         self.count = len(scenario.agents)
         self.tubes = tubes(scenario, plan.policies)
+        self.parts = int(np.clip(_INSTANTS // scenario.horizon, 1, 16))
+        self.curves = Curves.of(scenario, batches(scenario, plan.policies)).mean_paths(self.parts)
+        """[N, T parts + 1, q] the true curves of the means"""
         self.colours = agent_colours(self.count)
         self.radii = scenario.spacing.radii
         self.start, self.goal = ends(scenario, "start"), ends(scenario, "goal")
         self.flights = _flown_paths(scenario, flown)[None] if flown else self._sample(samples, seed)
         """[S, N, T+1, q]"""
-        strays = [(self.flights, np.zeros_like(self.tubes.cov[0, 0]))] if flown else []
-        self.low, self.high = bounds(scenario, (self.tubes.mean, self.tubes.cov), *strays)
+        exact = np.zeros_like(self.tubes.cov[0, 0])
+        strays = [(self.flights, exact)] if flown else []
+        self.low, self.high = bounds(scenario, (self.tubes.mean, self.tubes.cov), (self.curves, exact), *strays)
 
     def _sample(self, samples: int | None, seed: int) -> Array:
         samples = min(100, max(1, _SAMPLED_PATHS // self.count)) if samples is None else samples
@@ -81,7 +87,7 @@ class Subject:
             return f"NOT CERTIFIED: {certificate.faults[0]}"
         cost = f"{certificate.cost:,.1f}" if 100 <= certificate.cost < 1e12 else f"{certificate.cost:.4g}"
         risk = f"; worst risk {certificate.worst}, {self.scenario.risk:g} allowed" if certificate.worst else ""
-        return f"Certified. Cost {cost}{risk}. Flight risk {certificate.flight_summary}"
+        return f"Certified. Cost {cost}. Flight risk {certificate.flight_summary}{risk}"
 
     @property
     def flights_label(self) -> str:

@@ -56,6 +56,12 @@ class Curves:
         """The same flight with no noise."""
         return Curves(self.mean, np.zeros_like(self.row), np.zeros_like(self.cov[:1]), self.slack)
 
+    def mean_paths(self, parts: int) -> Array:
+        """Mean positions [N, T parts + 1, q], with each step cut into equal parts."""
+        t = np.arange(parts) / parts
+        points = np.stack([(1 - t) ** 2, 2 * t * (1 - t), t**2], axis=1) @ self.mean
+        return np.concatenate([points.reshape(len(points), -1, points.shape[-1]), self.mean[:, -1, 2:]], axis=1)
+
     def boxes(self, steps: slice, deviations: float) -> tuple[Array, Array]:
         """The corners [N, steps, 3, q] of a box round each control point, slack included."""
         deviation = np.sqrt(np.einsum("gkpipi->gkpi", self.cov[:, steps]).clip(0.0))[self.row]

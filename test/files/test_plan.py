@@ -134,3 +134,12 @@ def test_files_of_format_1_keep_opening():
     for agent in task.agents:
         assert report.paths[agent.name].shape == (task.horizon + 1, 2)
         assert np.linalg.norm(report.paths[agent.name][-1] - agent.goal_position) < 0.3
+
+
+def test_a_stored_format_2_plan_opens_and_is_still_certified():
+    folder = FORMAT_1.with_name("format2")
+    stored_for = load_scenario(folder / "scenario.yaml")
+    plan = load_plan(folder / "plan.json", stored_for)
+    assert certify(stored_for, plan).certified
+    assert certify(stored_for, plan).cost == pytest.approx(plan.certificate.cost)
+    assert 0 < plan.certificate.contributors[0].probability <= plan.certificate.flight_risk <= 0.001

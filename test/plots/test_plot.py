@@ -17,6 +17,7 @@ from dcs_ros.plots import animation, plot
 from dcs_ros.plots.appearance import agent_colours
 from dcs_ros.plots.camera import Camera
 from test.safety.cases import random_obstacle, seeded, walker, walking
+from test.safety.test_flight_risk import ARC
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 ROUNDS = Round(9.0, 0.5, 0.1), Round(8.0, 0.01, 0.0)
@@ -203,3 +204,10 @@ def test_the_markers_and_the_certificate_load_neither_matplotlib_nor_the_planner
     modules = "dcs_ros.plots.appearance, dcs_ros.safety.certificate, dcs_ros.safety.sampling"
     check = f"import sys, {modules}; sys.exit('matplotlib' in sys.modules or 'dcs_ros.planning' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check], timeout=120).returncode == 0
+
+
+def test_the_true_curve_is_drawn_with_the_flight_risk():
+    scenario = dcs_ros.build_scenario(ARC)
+    figure = dcs_ros.plot(scenario, dcs_ros.plan(scenario), kind="distances")
+    assert min(figure.axes[0].lines[0].get_ydata()) == pytest.approx(-0.075)
+    assert "Flight risk at most 1, most from a and obstacles[0]" in figure.texts[1].get_text()

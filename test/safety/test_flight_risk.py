@@ -257,7 +257,7 @@ def test_a_curve_through_a_wall_is_seen_though_every_step_is_clear():
     sampled = dcs_ros.simulate(scenario, plan, samples=50)
     assert sampled.flight_risk == sampled.flight_violation_rate == 1
     (fault,) = dcs_ros.certify(dcs_ros.build_scenario({**ARC, "flight_risk": 0.01}), plan).faults
-    assert fault.startswith("the flight risk is at most 1; most from 1 (a and obstacles[0] (box)")
+    assert fault.startswith("the flight risk is at most 1, most from a and obstacles[0] (box) near step 0.")
 
 
 @pytest.mark.parametrize(("gap", "risk"), [(1e-4, 0), (-1e-4, 1)])

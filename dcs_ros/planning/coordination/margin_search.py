@@ -13,7 +13,7 @@ from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.diagnosis import diagnose
 from dcs_ros.planning.methods import with_quantile
 
-_EVENTS = 6  # for each agent: how many times the risk at a margin a flight usually has
+_EVENTS = 15  # for each agent: the times that a flight through a cluttered room takes the risk of its margin
 _AIM = 0.5  # of the allowed risk, for a wider margin
 _MOST_ATTEMPTS = 5
 _MOST_FAILURES = 2
