@@ -6,7 +6,7 @@ from scipy.special import ndtr
 
 from dcs_ros.errors import InputError
 from dcs_ros.geometry.obstacles import Obstacle, Workspace
-from dcs_ros.safety import sampling
+from dcs_ros.safety import sampling, tally
 from dcs_ros.safety.certificate import certify
 from dcs_ros.safety.distances import subdivide
 from dcs_ros.safety.moments import tubes
@@ -30,7 +30,7 @@ def test_samples_agree_with_the_moments_and_the_certificate(random):
 @pytest.mark.parametrize("boxes", [1, 10_000])
 @pytest.mark.parametrize("between_steps", [False, True])
 def test_rates_are_those_of_the_flights(between_steps, boxes, monkeypatch):
-    monkeypatch.setattr(sampling, "BOXES", boxes)
+    monkeypatch.setattr(tally, "BOXES", boxes)
     monkeypatch.setattr(sampling, "_STATES", boxes)
     paths = [[[-2, 0.7], [-1, 0.7], [1, 0.7], [2, 0.7]], [[0, 0], [-0.5, 0], [0.5, 0], [0, 0]], [[5, 0]] * 4]
     wall = Obstacle.box([6.4, 0], [2, 9])

@@ -31,9 +31,9 @@ class MarginSearch:
         self._scenario = scenario
         self._attempts = self._failures = 0
         allowed = scenario.flight_risk
-        self._narrow = _quantile(allowed) if allowed else 0.0  # any narrower margin is too risky
+        self._narrow = _quantile(min(allowed, scenario.risk)) if allowed else 0.0  # any narrower margin is too risky
         self._wide = math.inf  # this one leaves no plan
-        self.quantile = _quantile(allowed / (_EVENTS * len(scenario.agents))) if allowed else 0.0
+        self.quantile = max(_quantile(allowed / (_EVENTS * len(scenario.agents))), self._narrow) if allowed else 0.0
         if not self._fits(self.quantile):
             diagnose(with_quantile(scenario, self._narrow))
             self._fit()
