@@ -8,11 +8,11 @@ from dcs_ros.nodes.runtime.arguments import read_namespace
 
 _CALLS = {
     "status": "say what the vehicles are doing, or why they cannot arm",
-    "arm": "arm and take off; the swarm then plans and flies",
+    "arm": "arm and take off, or let external robots move; the swarm then plans and flies",
     "stop": "slow the swarm along its plan and hold, ready for another goal",
     "hold": "stop and hold through the bridge, even without the mission node; only a landing follows",
-    "land": "stop, then land every vehicle that has a clear way down",
-    "land_now": "land every vehicle where it is, whatever is below it",
+    "land": "stop, then land every vehicle that has a clear way down; external robots get zeros and are let go",
+    "land_now": "land every vehicle where it is, whatever is below it; external robots get zeros at once",
 }
 
 

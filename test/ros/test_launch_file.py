@@ -33,6 +33,10 @@ def generate_launch_description():
 """
 
 
+def children(launch):
+    return [name for pid, name in launch.family().items() if pid != launch.pid]
+
+
 @pytest.mark.parametrize(
     ("file", "task", "status", "words"),
     [
@@ -68,9 +72,10 @@ def test_included_it_ends_only_its_own_processes(ros, tmp_path, task, words):
     launch = ros.run("env", "PYTHONUNBUFFERED=1", "ros2", "launch", parent, cwd=tmp_path)
     if task == {"n": "2"}:
         ros.until(lambda: ros.node.count_publishers("/lab/red/robot/odom"))
-    ros.until(lambda: words in launch.output + launch.errors and sorted(launch.family().values()) == ["ros2", "sleep"])
+    ros.until(lambda: words in launch.output + launch.errors and children(launch) == ["sleep"])
     ros.spin(1.0)
-    assert sorted(launch.family().values()) == ["ros2", "sleep"]
+    assert children(launch) == ["sleep"]
+    assert launch.poll() is None
     assert "file own" in launch.output
     launch.signal_group(signal.SIGINT)
     assert ros.exit_status(launch) == 0
