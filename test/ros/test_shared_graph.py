@@ -105,6 +105,7 @@ def test_a_remapped_swarm_in_its_own_frame_has_tf_paths_and_one_clock(ros, tmp_p
     ros.until(lambda: diagnostics and from_stamp(diagnostics[-1].header.stamp) == from_stamp(clock[-1].clock))
 
     assert shares
+    assert {entry.hardware_id for entry in diagnostics[-1].status} == {"/lab"}
     unused = ("/lab/a0/odom", "/lab/a1/global", "/lab/dcs/swarm_state", "/lab/goal_pose", "/goal_pose", "/lab/none")
     assert {name for name, _ in ros.node.get_topic_names_and_types()} & set(unused) == set()
     bodies = [message.transforms[0] for message in transforms]

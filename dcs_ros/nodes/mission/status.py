@@ -78,5 +78,8 @@ class StatusBoard:
             values=[KeyValue(key=key, value=str(getattr(status, key))) for key in ("mission", "round", "outcome")],
         )
         array = DiagnosticArray(status=[own, *self._health()])
+        if (namespace := self._node.get_namespace()) != "/":  # swarms share the topic
+            for entry in array.status:
+                entry.hardware_id = namespace
         array.header.stamp = to_stamp(self._node.stamp())
         self._diagnostics.publish(array)
