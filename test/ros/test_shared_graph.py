@@ -104,7 +104,7 @@ def test_a_remapped_swarm_in_its_own_frame_has_tf_paths_and_one_clock(ros, tmp_p
     assert from_stamp(paths[-1].header.stamp) >= scenario.horizon * period
     ros.until(lambda: diagnostics and from_stamp(diagnostics[-1].header.stamp) == from_stamp(clock[-1].clock))
 
-    assert shares
+    ros.until(lambda: shares)  # the missions can be over before DDS has introduced the planner to this observer
     assert {entry.hardware_id for entry in diagnostics[-1].status} == {"/lab"}
     unused = ("/lab/a0/odom", "/lab/a1/global", "/lab/dcs/swarm_state", "/lab/goal_pose", "/goal_pose", "/lab/none")
     assert {name for name, _ in ros.node.get_topic_names_and_types()} & set(unused) == set()
