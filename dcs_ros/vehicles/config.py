@@ -47,7 +47,7 @@ class Settings:
 
 @dataclass(frozen=True)
 class Url:
-    """`udpin` or `udpout` with a host and a port, or `serial` with a device and a baud rate."""
+    """`udpin`, `udpout` or `tcp` with a host and a port, or `serial` with a device and a baud rate."""
 
     scheme: str
     place: str
@@ -131,9 +131,10 @@ def _addresses(value: Any) -> dict[str, Address]:
 
 
 def _url(value: Any) -> Url:
-    match = re.fullmatch(r"(udpin|udpout|serial):(?!//)(\S+):([0-9]{1,8})", words(value).strip(), re.IGNORECASE)
+    match = re.fullmatch(r"(udpin|udpout|tcp|serial):(?!//)(\S+):([0-9]{1,8})", words(value).strip(), re.IGNORECASE)
     if not match:
-        raise InputError(f"must be udpin:HOST:PORT, udpout:HOST:PORT or serial:DEVICE:BAUD, not {shown(value)}")
+        forms = "udpin:HOST:PORT, udpout:HOST:PORT, tcp:HOST:PORT or serial:DEVICE:BAUD"
+        raise InputError(f"must be {forms}, not {shown(value)}")
     url = Url(match[1].lower(), match[2], int(match[3]))
     if url.scheme != "serial" and not 0 < url.number < 65536:
         raise InputError(f"the port must be from 1 to 65535, not {url.number}")

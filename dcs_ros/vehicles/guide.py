@@ -1,5 +1,6 @@
 """One vehicle in the air: where it should be now, and whether all is well with it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ from dcs_ros.model.arrays import Array
 from dcs_ros.model.obstacles import Workspace
 from dcs_ros.model.scenario import Agent
 from dcs_ros.vehicles.checks import climb_path
-from dcs_ros.vehicles.vehicle import AutopilotSetpoint, Stage, Vehicle
+from dcs_ros.vehicles.vehicle import AutopilotSetpoint, Stage, Vehicle, gist
 
 _FRESH = 0.15  # s by which a command or a reading may be overdue while an acceleration alone steers the vehicle
 _AT_HEIGHT = 0.2  # m below the top of the climb, from where it may move across
@@ -40,8 +41,6 @@ class Guide:
         """z where it took off."""
         self.arrived = False
         """Whether the climb is over."""
-        self.trusted = True
-        """False after any trouble: its autopilot then tracks the reference, in place of the policy's feedback."""
         self._room = room
         self._settings = vehicle.settings
         assert agent.profile.max_control is not None and agent.profile.max_speed is not None
@@ -51,6 +50,7 @@ class Guide:
         self._flying: TrackingCommand | None = None
         self._cut_off: float | None = None  # when it began to brake without its controller
         self._time = 0.0
+        self._told: set[str] = set()  # this flight's troubles, by gist; after any, the policy's feedback is not sent
 
     @property
     def place(self) -> Array:
@@ -75,7 +75,7 @@ class Guide:
         self.target, *self._corners = climb_path(self.place, self.agent.start_position)
         self.floor = self.target[2]
         self.arrived = False
-        self.trusted = True
+        self._told.clear()
         self._flying = self._cut_off = None
 
     def take(self, command: TrackingCommand, now: float, obey: bool) -> None:
@@ -108,25 +108,34 @@ class Guide:
             self.target = np.append(self.target[:2], self.place[2])
         return AutopilotSetpoint(self.target)
 
-    def trouble(self, now: float) -> str:
-        """Why the swarm must stop for this vehicle; empty if it need not."""
+    def news(self, now: float) -> list[str]:
+        """What has gone wrong with this vehicle since the last call. Each kind of trouble is told once in a flight."""
+        found = [trouble for trouble in self._troubles(now) if gist(trouble) not in self._told]
+        self._told.update(map(gist, found))
+        return found
+
+    def _troubles(self, now: float) -> Iterator[str]:
         settings = self._settings
-        if self.vehicle.fault:
-            return self.vehicle.fault
-        if self.vehicle.age(now) > settings.timeout:
-            return f"its telemetry is lost, older than {settings.timeout:g} s"
-        if self.controller_lost(now):
-            return f"its controller is lost, silent for {settings.timeout:g} s"
+        if self.vehicle.stage is Stage.GROUNDED:
+            return
+        yield from self.vehicle.faults.values()
+        if self.vehicle.stage is Stage.TAKEN:
+            return
+        if blind := self.vehicle.age(now) > settings.timeout:
+            yield f"its telemetry is lost, older than {settings.timeout:g} s"
+        if self._cut_off is None and self.controller_lost(now):
+            yield f"its controller is lost, silent for {settings.timeout:g} s"
+        if blind or self.vehicle.stage is Stage.LANDING:
+            return
         beyond = np.maximum(self._room.low - self.place, self.place - self._room.high)
         error = self.place - self.target
         if not self.arrived:  # it starts below the workspace, and an autopilot is slow to lift off
             beyond[2] = self.place[2] - self._room.high[2]
             error[2] = max(error[2], 0.0)
         if beyond.max() > settings.workspace_margin:
-            return f"it has left the workspace, by {beyond.max():.2f} m in {'xyz'[beyond.argmax()]}"
+            yield f"it has left the workspace, by {beyond.max():.2f} m in {'xyz'[beyond.argmax()]}"
         if np.linalg.norm(error) > settings.max_error:
-            return f"it is {np.linalg.norm(error):.2f} m from its setpoint, and max_error is {settings.max_error:g} m"
-        return ""
+            yield f"it is {np.linalg.norm(error):.2f} m from its setpoint, and max_error is {settings.max_error:g} m"
 
     def _climb(self, elapsed: float) -> None:
         way = self._corners[0] - self.target
@@ -140,8 +149,6 @@ class Guide:
 
     def _follow(self, command: TrackingCommand, now: float) -> AutopilotSetpoint:
         """The command's reference, carried on to `now` and clamped to the scenario's limits."""
-        if self.controller_lost(now):
-            self.brake(now)
         age = max((now if self._cut_off is None else self._cut_off) - command.time, 0.0)
         pushed = min(age, command.duration)  # after its step it coasts
         acceleration = command.acceleration.clip(-self._max_control, self._max_control)
@@ -160,7 +167,9 @@ class Guide:
                 acceleration = np.zeros(3)
         elif age > command.duration + _FRESH:
             acceleration = np.zeros(3)
-        elif self.trusted and command.control is not None and self.vehicle.age(now) <= 1 / self._settings.rate + _FRESH:
+        elif (
+            not self._told and command.control is not None and self.vehicle.age(now) <= 1 / self._settings.rate + _FRESH
+        ):
             control = command.control.clip(-self._max_control, self._max_control)
         self.target = position.clip(self._room.low, self._room.high)
         inside = self.target == position

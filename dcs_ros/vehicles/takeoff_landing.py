@@ -16,6 +16,7 @@ _ARMING_TIME = 8.0  # s; both autopilots disarm again after 10 s on the ground
 _SETTLING_TIME = 30.0  # s beyond the climb itself
 _STILL_TIME = 1.0  # s that all must stay settled
 _STOPPING_TIME = 10.0  # s beyond the time that braking takes, for the controllers to end their stop
+_LOOK_PERIOD = 0.2  # s between two looks below a vehicle that may not land
 _DOWN = (Stage.GROUNDED, Stage.TAKEN)
 
 
@@ -45,7 +46,8 @@ class TakeoffLanding:
         self._deadline = np.inf  # of the present phase
         self._unsettled = 0.0  # when some vehicle last was
         self._patience = np.inf  # s to hold once stopped
-        self._blocked: dict[str, str] = {}  # the vehicles that hold while the others land, and why
+        self._blocked: dict[Guide, str] = {}  # the vehicles that hold while the others land, and why
+        self._looked = -np.inf  # when their ways down were last checked
 
     def objections(self, now: float) -> list[str]:
         """Every reason not to arm now."""
@@ -56,11 +58,14 @@ class TakeoffLanding:
         found = found or placement_objections(self._scenario, np.array([g.place for g in guides]), self._settings)
         return found or [f"{g.vehicle.name}: its controller is silent" for g in guides if g.controller_lost(now)]
 
+    def warnings(self) -> list[str]:
+        return [f"{guide.vehicle.name}: {text}" for guide in self._guides if (text := guide.vehicle.warning())]
+
     def waiting_for(self) -> str:
         """What keeps a landing from its end; empty in other phases."""
         if self.phase is not FleetPhase.LANDING:
             return ""
-        notes = [f"{name} holds, because {hazard}" for name, hazard in self._blocked.items()]
+        notes = [f"{guide.vehicle.name} holds, because {hazard}" for guide, hazard in self._blocked.items()]
         if notes:
             notes.append("land_now comes down regardless")
         landing = [guide.vehicle.name for guide in self._guides if guide.vehicle.stage is Stage.LANDING]
@@ -113,7 +118,7 @@ class TakeoffLanding:
     def tick(self, now: float) -> None:
         for guide in self._guides:
             guide.vehicle.listen(now)
-        if self.phase not in (FleetPhase.GROUNDED, FleetPhase.LANDING):
+        if self.phase is not FleetPhase.GROUNDED:
             self._guard(now)
         self._advance(now)
         for guide in self._guides:
@@ -121,11 +126,11 @@ class TakeoffLanding:
 
     def _guard(self, now: float) -> None:
         for guide in self._guides:
-            watched = guide.trusted and guide.vehicle.stage not in (Stage.GROUNDED, Stage.LANDING)
-            if watched and (trouble := guide.trouble(now)):
-                guide.trusted = False
+            for trouble in guide.news(now):
                 self.cause = "; ".join(filter(None, [self.cause, f"{guide.vehicle.name}: {trouble}"]))
                 self.hold(now, self.cause, self._settings.land_after)
+            if guide.controller_lost(now):
+                guide.brake(now)
 
     def _advance(self, now: float) -> None:
         guides = self._guides
@@ -154,8 +159,10 @@ class TakeoffLanding:
                     guide.brake(now)
         if self.phase is FleetPhase.HOLDING and (now >= self._deadline or self._all_down()):
             self._descend(now, regardless=False)
-        if self.phase is FleetPhase.LANDING and self._all_down():
-            self._enter(FleetPhase.GROUNDED, np.inf)
+        if self.phase is FleetPhase.LANDING:
+            self._release(now)
+            if self._all_down():
+                self._enter(FleetPhase.GROUNDED, np.inf)
 
     def _take_off(self, now: float) -> None:
         longest = max(np.abs(guide.agent.start_position - guide.place).sum() for guide in self._guides)
@@ -166,15 +173,34 @@ class TakeoffLanding:
 
     def _descend(self, now: float, regardless: bool) -> None:
         self._enter(FleetPhase.LANDING, np.inf)
-        places = {guide.agent: guide.place for guide in self._guides}
         self._blocked = {}
         for guide in self._guides:
             guide.brake(now)
             careful = not regardless and guide.vehicle.stage is Stage.AIRBORNE
-            if careful and (hazard := descent_hazard(self._scenario, guide.agent, places, guide.floor)):
-                self._blocked[guide.vehicle.name] = hazard
+            if careful and (hazard := self._hazard(guide)):
+                self._blocked[guide] = hazard
             else:
                 guide.vehicle.land(now)
+
+    def _release(self, now: float) -> None:
+        """Land each vehicle that was kept up, once it is seen at rest with a clear way down."""
+        if now < self._looked + _LOOK_PERIOD:
+            return
+        self._looked = now
+        for guide in list(self._blocked):
+            if guide.vehicle.stage is not Stage.AIRBORNE:
+                del self._blocked[guide]
+            elif hazard := self._hazard(guide):
+                self._blocked[guide] = hazard
+            elif guide.vehicle.age(now) <= self._settings.timeout and guide.settled():
+                del self._blocked[guide]
+                guide.vehicle.land(now)
+            else:
+                self._blocked[guide] = "it has yet to be seen at rest over its clear way down"
+
+    def _hazard(self, guide: Guide) -> str:
+        places = {each.agent: each.place for each in self._guides}
+        return descent_hazard(self._scenario, guide.agent, places, guide.floor)
 
     def _all_down(self) -> bool:
         return all(guide.vehicle.stage in _DOWN for guide in self._guides)

@@ -1,10 +1,12 @@
 """What take-off and landing need of a real vehicle, whatever link reaches it.
 
-Vectors are [3], in the scenario's frame (z up) and in SI units. Times are seconds on the caller's clock.
+Vectors are [q], in the scenario's frame (z up) and in SI units. Times are seconds on the caller's clock.
 No call waits: each starts something that later calls of `listen` and `steer` carry on.
 """
 
+import re
 from abc import ABC, abstractmethod
+from collections import deque
 from dataclasses import dataclass
 from enum import Enum
 
@@ -14,6 +16,12 @@ from dcs_ros.model.arrays import Array
 from dcs_ros.vehicles.config import Settings
 
 _HARDEST_TURN = 10.0  # m/s²; more than a vehicle accelerates between two readings
+_BASELINE = 0.08  # s, the least time over which a velocity is taken from positions
+
+
+def gist(sentence: str) -> str:
+    """A sentence without its measured numbers, which change all the time."""
+    return re.sub(r"-?\d+\.\d+", "", sentence)
 
 
 class Stage(Enum):
@@ -60,11 +68,16 @@ class Vehicle(ABC):
         self.settings = settings
         self.stage = Stage.GROUNDED
         self.reading: Reading | None = None
-        self.fault = ""
-        """What went wrong since it was last told to arm."""
+        self.faults: dict[str, str] = {}
+        """What went wrong since it was last told to arm, in order, by gist."""
         self.reset_time = -np.inf
         """When its estimator last jumped or restarted."""
-        self._jumped = np.zeros(3)
+        self._jumped: Array | float = 0.0
+        self._track: deque[tuple[float, Array]] = deque()  # recent stamps and positions
+
+    @property
+    def fault(self) -> str:
+        return "; ".join(self.faults.values())
 
     @abstractmethod
     def listen(self, now: float) -> None:
@@ -95,9 +108,35 @@ class Vehicle(ABC):
     def commanding(self) -> bool:
         """Whether a command still awaits the vehicle's answer."""
 
+    def warning(self) -> str:
+        """What the operator should know before arming, though it is no reason not to."""
+        return ""
+
     def age(self, now: float) -> float:
         """Seconds since the last reading."""
         return now - self.reading.time if self.reading else np.inf
+
+    def _measure(self, now: float, time: float, stamp: float, position: Array, velocity: Array | None = None) -> bool:
+        """Take a state from `time`, which its sender calls `stamp`, unless it was overtaken on the way.
+
+        Without a velocity, one is taken from the positions.
+        """
+        elapsed = stamp - self._track[-1][0] if self._track else 0.0
+        if self._track and -self.settings.timeout < elapsed <= 0:
+            return False
+        position = self._steady(position, max(elapsed, 0.0), now)
+        if elapsed < 0 or self.reset_time == now:
+            self._track.clear()
+        while len(self._track) > 1 and stamp - self._track[1][0] >= _BASELINE:
+            self._track.popleft()
+        if velocity is None and self._track:
+            then, there = self._track[0]
+            velocity = (position - there) / (stamp - then)
+        elif velocity is None:
+            velocity = self.reading.velocity if self.reading else np.zeros_like(position)
+        self._track.append((stamp, position))
+        self.reading = Reading(time, position, velocity)
+        return True
 
     def _steady(self, position: Array, elapsed: float, now: float) -> Array:
         """A reported position without this flight's estimator jumps, `elapsed` seconds after the last one.
@@ -111,7 +150,7 @@ class Vehicle(ABC):
                 self._jumped = self._jumped + jump
                 self._note_reset(now, f"its position estimate jumped by {np.linalg.norm(jump):.2f} m")
         if self.stage is Stage.GROUNDED:
-            self._jumped = np.zeros(3)
+            self._jumped = 0.0
         return position - self._jumped
 
     def _own(self, position: Array) -> Array:
@@ -124,8 +163,8 @@ class Vehicle(ABC):
             self._fail(what)
 
     def _fail(self, what: str) -> None:
-        self.fault = self.fault or what
+        self.faults.setdefault(gist(what), what)
 
     def _give_up(self, what: str) -> None:
         self.stage = Stage.TAKEN
-        self.fault = what
+        self._fail(what)

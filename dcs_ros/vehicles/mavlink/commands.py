@@ -31,6 +31,7 @@ class Command:
     _first: float = float("inf")
     _last: float = -float("inf")
     _result: int | None = None
+    _refused: bool = False
 
     def hear(self, message: Any) -> None:
         """Take a message from the autopilot that this command goes to."""
@@ -42,12 +43,12 @@ class Command:
             if message.result == mavlink.MAV_RESULT_ACCEPTED:
                 self.done = self.shown_by is None
             elif message.result not in _NOT_FINAL and (self.repeatable or self._attempts == 1):
-                self.failure = self._complaint()
+                self._refused = True
 
     def due(self, now: float, system: int) -> Any | None:
         """The message to send now, if any."""
         self._first = min(self._first, now)
-        if now - self._first > _PATIENCE:
+        if now - self._first > _PATIENCE or (self._refused and now - self._last >= _RETRY):  # its reason comes after it
             self.failure = self._complaint()
         if self.done or self.failure or self._result == mavlink.MAV_RESULT_ACCEPTED or now - self._last < _RETRY:
             return None

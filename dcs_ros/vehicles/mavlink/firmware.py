@@ -26,6 +26,8 @@ class Firmware:
     lead: float | None
     """Seconds of setpoints that it needs before it steers by them. None if it takes off by command instead."""
     counts_resets: bool
+    rate_limit: str
+    """What to change if its positions come too slowly."""
 
 
 FIRMWARES = {
@@ -34,9 +36,14 @@ FIRMWARES = {
         AutopilotMode("LAND", (4, 6), 4 << 16 | 6 << 24),
         lead=1.2,
         counts_resets=True,
+        rate_limit="raise the port's MAV_0_RATE (or MAV_1_RATE), which is 1200 B/s by default",
     ),
     mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA: Firmware(
-        AutopilotMode("GUIDED", (4, 0), 4), AutopilotMode("LAND", (9, 0), 9), lead=None, counts_resets=False
+        AutopilotMode("GUIDED", (4, 0), 4),
+        AutopilotMode("LAND", (9, 0), 9),
+        lead=None,
+        counts_resets=False,
+        rate_limit="turn other streams off, or use a faster link",
     ),
 }
 

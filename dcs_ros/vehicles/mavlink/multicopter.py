@@ -12,14 +12,17 @@ from dcs_ros.vehicles.config import Address, Settings
 from dcs_ros.vehicles.mavlink.commands import Command
 from dcs_ros.vehicles.mavlink.firmware import FIRMWARES, MULTICOPTERS, Firmware, is_armed, request, set_armed, set_mode
 from dcs_ros.vehicles.mavlink.ports import Port
+from dcs_ros.vehicles.mavlink.resets import ResetWatch
+from dcs_ros.vehicles.mavlink.status_texts import StatusTexts
 from dcs_ros.vehicles.vehicle import AutopilotSetpoint, Reading, Stage, Vehicle
 
 # The fields of SET_POSITION_TARGET_LOCAL_NED to ignore. All three leave the heading to the autopilot.
 _POSITION_ONLY, _WHOLE_STATE, _ACCELERATION_ONLY = 0b1101_1111_1000, 0b1100_0000_0000, 0b1100_0011_1111
 _SILENCE = 3.0  # s without a heartbeat, which comes once a second
 _REBOOT = 2.0  # s; a reading that is older than the last by less than this was only overtaken on the way
-_RESET_COUNTER_RATE = 5.0  # Hz
-_TEXT_LIFE = 6.0  # s for which an autopilot's warning may explain a refusal
+_RESET_COUNTER_RATE = 1.0  # Hz; ODOMETRY has 244 bytes, and with 20 positions of 40 it fits PX4's default 1200 B/s
+_COUNTING = 2.0  # s over which the rate of positions is measured
+_ENOUGH = 0.75  # of the rate that was asked for
 
 
 def _swap(vector: Sequence[float] | Array) -> Array:
@@ -44,8 +47,9 @@ class MavlinkVehicle(Vehicle):
         self._climb = (0.0, 0.0)  # z on the ground, and at the end of the take-off
         self._boot_time = 0.0
         self._arrivals: deque[tuple[float, float]] = deque()  # of recent positions, on both clocks
-        self._reset_counter: int | None = None
-        self._warning = (-np.inf, "")
+        self._counted: deque[float] = deque()  # when the latest positions were taken, on the autopilot's clock
+        self._resets = ResetWatch()
+        self._texts = StatusTexts()
         self._start = np.inf
 
     @property
@@ -63,11 +67,29 @@ class MavlinkVehicle(Vehicle):
             return f"its autopilot (MAV_AUTOPILOT {beat.autopilot}) is neither PX4 nor ArduPilot"
         if beat.type not in MULTICOPTERS:
             return f"it is not a multicopter (MAV_TYPE {beat.type})"
-        return "it is armed already" if is_armed(beat) else ""
+        if is_armed(beat):
+            return "it is armed already"
+        return self.warning() if self._rate < 2 / self.settings.timeout else ""
+
+    def warning(self) -> str:
+        if self._rate >= _ENOUGH * self.settings.rate or self._heartbeat.autopilot not in FIRMWARES:
+            return ""
+        return f"its positions come at {self._rate:.1f} Hz, and rate is {self.settings.rate:g}; {self._firmware.rate_limit}"
+
+    @property
+    def _rate(self) -> float:
+        """Hz at which positions come; endless until that is known."""
+        if (
+            self._heartbeat is None
+            or not self._counted
+            or (span := self._counted[-1] - self._counted[0]) < _COUNTING / 2
+        ):
+            return np.inf
+        return (len(self._counted) - 1) / span
 
     def arm(self, now: float) -> None:
         self.stage = Stage.ARMING
-        self.fault = ""
+        self.faults.clear()
         self._in_mode = self._lifted = False
         self._commands = deque([set_mode(self._firmware.steering), set_armed(True)])
         self._not_before = now + (self._firmware.lead or 0.0)
@@ -75,6 +97,7 @@ class MavlinkVehicle(Vehicle):
     def take_off(self, now: float, height: float) -> None:
         assert self.reading is not None
         self._lifted = True
+        self._texts.clear()  # it has passed its checks
         if self._firmware.lead is not None:
             self.stage = Stage.AIRBORNE
             return
@@ -104,11 +127,9 @@ class MavlinkVehicle(Vehicle):
             elif kind == "LOCAL_POSITION_NED":
                 self._on_position(message, now)
             elif kind == "ODOMETRY":
-                if self._reset_counter not in (None, message.reset_counter):
-                    self._note_reset(now, "its estimator was reset")
-                self._reset_counter = message.reset_counter
-            elif kind == "STATUSTEXT" and message.severity <= mavlink.MAV_SEVERITY_WARNING:
-                self._warning = now, message.text.strip()
+                self._resets.count(message.reset_counter)
+            elif kind == "STATUSTEXT":
+                self._texts.hear(message, now)
 
     def steer(self, now: float, setpoint: AutopilotSetpoint | None) -> None:
         self._start = min(self._start, now)
@@ -150,9 +171,8 @@ class MavlinkVehicle(Vehicle):
         command = self._commands[0]
         if command.failure:
             self._commands.clear()
-            said, text = self._warning
             if self.stage is not Stage.GROUNDED:
-                self._fail(command.failure + (f': "{text}"' if now - said < _TEXT_LIFE else ""))
+                self._fail(command.failure + self._texts.quote(now))
         elif command.done:
             self._commands.popleft()
             if self.stage is Stage.ARMING:
@@ -203,9 +223,16 @@ class MavlinkVehicle(Vehicle):
             self._note_reset(now, "its autopilot restarted")
             self._asked = -np.inf
             self._arrivals.clear()
+            self._counted.clear()
         self._boot_time = message.time_boot_ms / 1000
         position = self._steady(_swap(state[:3]) + self._address.origin, max(elapsed, 0.0), now)
+        before = self.reading
         self.reading = Reading(self._measured_at(now), position, _swap(state[3:]))
+        if before is not None and (step := self._resets.compare(before, self.reading, max(elapsed, 0.0))):
+            self._note_reset(now, f"its estimator was reset, by {step}")
+        self._counted.append(self._boot_time)
+        while len(self._counted) > 2 and self._boot_time - self._counted[1] >= _COUNTING:
+            self._counted.popleft()
         if self.stage is Stage.LIFTING:
             ground, height = self._climb
             if position[2] > ground + 0.1:  # it rises, even if the acknowledgement was lost

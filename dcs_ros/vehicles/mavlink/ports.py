@@ -1,7 +1,5 @@
-"""MAVLink 2 over a UDP socket or a serial line, which several vehicles may share. Nothing here waits."""
+"""MAVLink 2 over one wire, which several vehicles may share. Nothing here waits."""
 
-import os
-import socket
 from collections import deque
 from typing import Any
 
@@ -9,53 +7,12 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from dcs_ros.errors import InputError
 from dcs_ros.vehicles.config import OWN_SYSTEM, Url
+from dcs_ros.vehicles.mavlink.wires import open_wire
 
 _HEARTBEAT_PERIOD = 1.0  # s
 _MOST_READS = 1000  # in one call, so that a flood cannot starve the setpoints
 _MOST_PEERS = 1024
 _MOST_WAITING = 1000  # messages for one vehicle
-
-
-class _Udp:
-    def __init__(self, url: Url) -> None:
-        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        self._socket.setblocking(False)
-        try:
-            # No SO_REUSEADDR: a second program on the port would silently take the telemetry.
-            (self._socket.bind if url.scheme == "udpin" else self._socket.connect)((url.place, url.number))
-        except OSError:
-            self._socket.close()
-            raise
-
-    def read(self) -> tuple[bytes, Any]:
-        return self._socket.recvfrom(65535)
-
-    def write(self, data: bytes, peer: Any) -> None:
-        if peer is None:
-            self._socket.send(data)
-        else:
-            self._socket.sendto(data, peer)
-
-    def close(self) -> None:
-        self._socket.close()
-
-
-class _Serial:
-    def __init__(self, url: Url) -> None:
-        import serial
-
-        self._line = serial.Serial(url.place, url.number, timeout=0, write_timeout=0, exclusive=True)
-
-    def read(self) -> tuple[bytes, Any]:
-        if data := self._line.read(4096):
-            return data, None
-        raise BlockingIOError
-
-    def write(self, data: bytes, peer: Any) -> None:
-        os.write(self._line.fileno(), data)  # pyserial's own write spins while the line's buffer is full
-
-    def close(self) -> None:
-        self._line.close()
 
 
 class Port:
@@ -68,7 +25,7 @@ class Port:
         self.strangers: set[int] = set()
         """Autopilots that were heard here, but belong to no vehicle."""
         try:
-            self._wire = _Serial(url) if url.scheme == "serial" else _Udp(url)
+            self._wire = open_wire(url)
         except (OSError, ValueError) as error:
             raise InputError(f"cannot open {url}: {getattr(error, 'strerror', None) or error}") from None
         self._codec = mavlink.MAVLink(None, OWN_SYSTEM, mavlink.MAV_COMP_ID_MISSIONPLANNER)
