@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcs_ros.model.arrays import Array
+from dcs_ros.arrays import Array
 
 CUSTOM = "custom"
 _DRONE_DRAG = (1.1, 1.1, 6.0)  # 1/s; the drone's input is a velocity demand
@@ -60,7 +60,8 @@ def discretise(a: Array, b: Array, dt: float) -> tuple[Array, Array]:
 def built_in(name: str, dt: float, horizon: int) -> Dynamics:
     """One of the `BUILT_IN` models. Its states are positions, then velocities."""
     q = 2 if name == "double_integrator_2d" else 3
-    zero, one = np.zeros((q, q)), np.eye(q)
+    zero = np.zeros((q, q))
+    one = np.eye(q)
     drag, drive = (np.diag(_DRONE_DRAG),) * 2 if name == "drone" else (zero, one)
     a, b = discretise(np.block([[zero, one], [zero, -drag]]), np.vstack([zero, drive]), dt)
     return Dynamics(

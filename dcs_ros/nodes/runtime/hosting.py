@@ -2,71 +2,32 @@
 
 import gc
 import os
+import posixpath
 import secrets
 import signal
 import sys
 from collections.abc import Callable, Sequence
-from types import SimpleNamespace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import rclpy
 from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.action import ActionClient, ActionServer
 from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
-from rclpy.waitable import NumberOfEntities, Waitable
 
 from dcs_ros.errors import DcsError, InputError
+from dcs_ros.nodes.runtime import topics
 from dcs_ros.nodes.runtime.arguments import ARGUMENTS, Argument
-
-try:
-    from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
-except ImportError:  # Humble
-    from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
+from dcs_ros.nodes.runtime.rclpy_internals import BareNode, SubscriptionBatch, can_batch
 
 Value = TypeVar("Value", bool, int, float, str)
 _SIGNAL_PERIOD = 0.2  # s; Python sees a signal only between two waits
-_BURST = 32  # messages taken from one subscription before the others have their turn
+_NOT_FOR_LEAN_NODES = ("start_type_description_service", "use_sim_time")
 _MOST_TO_DESTROY = 64  # lean nodes; each endpoint that goes is announced with the list of all that remain
-
-
-class _Subscriptions(Waitable):
-    """Many subscriptions as one entity of the executor, whose own work for each message grows with its entities."""
-
-    def __init__(self, node: Node) -> None:
-        super().__init__(node.default_callback_group)
-        self.by_pointer: dict[int, Any] = {}
-        self._ready: list[int] = []
-
-    def __enter__(self) -> None:
-        """Nothing to hold: subscriptions are destroyed only by the thread that waits on them."""
-
-    def __exit__(self, *_: object) -> None:
-        pass
-
-    def get_num_entities(self) -> NumberOfEntities:
-        return NumberOfEntities(num_subs=len(self.by_pointer))
-
-    def add_to_wait_set(self, wait_set: Any) -> None:
-        for subscription in self.by_pointer.values():
-            wait_set.add_subscription(subscription.handle)
-
-    def is_ready(self, wait_set: Any) -> bool:
-        self._ready = [pointer for pointer in wait_set.get_ready_entities("subscription") if pointer in self.by_pointer]
-        return bool(self._ready)
-
-    def take_data(self) -> list[int]:
-        return self._ready
-
-    async def execute(self, taken_data: list[int]) -> None:
-        for pointer in taken_data:
-            for _ in range(_BURST):
-                subscription = self.by_pointer.get(pointer)  # a callback may have destroyed it
-                if not subscription or not (taken := subscription.handle.take_message(subscription.msg_type, False)):
-                    break
-                subscription.callback(taken[0])
 
 
 class HostNode(Node):
@@ -76,18 +37,16 @@ class HostNode(Node):
         """With `unique`, the name gets a random ending, for a node of which several run."""
         super().__init__(f"{name}_{secrets.token_hex(3)}" if unique else name, **options)
         self.exit_status: int | None = None
-        self.lean_nodes: list[LeanNode] = []
-        self.lean_subscriptions = _Subscriptions(self)
-        self.add_waitable(self.lean_subscriptions)
+        self.lean_nodes: set[LeanNode] = set()
+        self.batch = SubscriptionBatch(self) if can_batch() else None
 
     def parameter(
         self, name: str, default: Value, description: str, choices: Sequence[str] = (), minimum: float | None = None
     ) -> Value:
         """Declare a read-only parameter of the type of `default`, and give its value. An integer may be a float."""
         limits = f"one of {', '.join(choices)}" if choices else "" if minimum is None else f"at least {minimum:g}"
-        descriptor = ParameterDescriptor(
-            description=description, additional_constraints=limits, read_only=True, dynamic_typing=True
-        )
+        descriptor = ParameterDescriptor(description=description, read_only=True, dynamic_typing=True)
+        descriptor.additional_constraints = limits
         kind = type(default)
         value = self.declare_parameter(name, default, descriptor).value
         if kind is float and type(value) is int:
@@ -105,6 +64,11 @@ class HostNode(Node):
         minimum = known.minimum if known.kind in (int, float) else None
         return self.parameter(name, default, known.description, choices, minimum)
 
+    @cached_property
+    def frame(self) -> str:
+        """The scenario's frame. Its first use declares the parameter, so a node that needs it reads it at its start."""
+        return ARGUMENTS["frame"].read(self.argument("frame", topics.FRAME))
+
     def every(self, seconds: float, callback: Callable[[], None]) -> Any:
         """A timer on the steady clock, which runs whatever `use_sim_time` says."""
         return self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
@@ -118,49 +82,56 @@ class HostNode(Node):
     def destroy_node(self) -> None:
         for node in list(self.lean_nodes):
             node.destroy_node()
+        for action in [each for each in self.waitables if isinstance(each, ActionClient | ActionServer)]:
+            action.destroy()  # rclpy leaves them up
         super().destroy_node()
 
     def close(self) -> None:
         """Runs last, also after Ctrl-C, while the node can still publish and `self.executor` can still spin."""
 
 
-class LeanNode(Node):
+class LeanNode(BareNode):
     """A node with nothing but publishers and subscriptions, cheap enough to have a thousand in a process.
 
     Its callbacks run in the host's thread, which alone may create and destroy its subscriptions.
     """
 
-    def __init__(self, host: HostNode, name: str, namespace: str = "") -> None:
+    def __init__(self, host: HostNode, name: str, agent: str = "") -> None:
+        """It lies in the namespace of this agent, or without one in the swarm's."""
+        self._host = host
         super().__init__(
             name,
             context=host.context,
-            namespace=namespace,
-            use_global_arguments=False,
+            # Rules of its own come before the process's, which would give it the host's name and namespace.
+            cli_args=["--ros-args", "-r", f"__node:={name}", "-r", f"__ns:={self.in_swarm(agent)}"],
             enable_rosout=False,
             start_parameter_services=False,
-            parameter_overrides=[Parameter("start_type_description_service", value=False)],
+            parameter_overrides=[Parameter(off, value=False) for off in _NOT_FOR_LEAN_NODES],
         )
-        self._served, self._siblings = host.lean_subscriptions.by_pointer, host.lean_nodes
-        self._siblings.append(self)
+        self.batch = host.batch
+        host.lean_nodes.add(self)
+        if not self.batch:  # the stock executor serves this node, as soon as the host has one
+            host.create_guard_condition(lambda: self in host.lean_nodes and host.executor.add_node(self)).trigger()
+
+    def in_swarm(self, name: str) -> str:
+        """The full form of a name that is relative to the swarm's namespace."""
+        return posixpath.normpath(posixpath.join(self._host.get_namespace(), name))
 
     def create_publisher(self, msg_type: Any, topic: str, qos_profile: Any, **options: Any) -> Any:
-        if topic == "/parameter_events":  # rclpy has no switch for it, and this node has no parameters to announce
-            return SimpleNamespace(publish=lambda _: None)
-        events = PublisherEventCallbacks(use_default_callbacks=False)
-        return super().create_publisher(msg_type, topic, qos_profile, event_callbacks=events, **options)
+        return super().create_publisher(msg_type, self._remapped(topic), qos_profile, **options)
 
     def create_subscription(self, msg_type: Any, topic: str, callback: Any, qos_profile: Any, **options: Any) -> Any:
-        events = SubscriptionEventCallbacks(use_default_callbacks=False)
-        made = super().create_subscription(msg_type, topic, callback, qos_profile, event_callbacks=events, **options)
-        self._served[made.handle.pointer] = made
-        return made
+        return super().create_subscription(msg_type, self._remapped(topic), callback, qos_profile, **options)
 
-    def destroy_subscription(self, subscription: Any) -> bool:
-        del self._served[subscription.handle.pointer]
-        return super().destroy_subscription(subscription)
+    def _remapped(self, topic: str) -> str:
+        """A rule may be relative to the swarm, as `a0/odom:=...`, where it is not to this node, as `odom:=...`."""
+        name = self.resolve_topic_name(topic, only_expand=True)
+        return self._host.resolve_topic_name(name) if self.resolve_topic_name(topic) == name else topic
 
     def destroy_node(self) -> None:
-        self._siblings.remove(self)
+        self._host.lean_nodes.discard(self)
+        if self.executor:
+            self.executor.remove_node(self)
         super().destroy_node()
 
 
@@ -170,7 +141,8 @@ def run_node(create: Callable[[], HostNode]) -> int:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda number, _: interrupts.append(number))
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    executor, node = SingleThreadedExecutor(), None
+    executor = SingleThreadedExecutor()
+    node = None
     try:
         node = create()
         executor.add_node(node)

@@ -24,9 +24,12 @@ class Coordinator:
     """A group of agents rests once it keeps its margins and a round changes its cost by less than `TOLERANCE` of it."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, count = scenario, len(scenario.agents)
-        self._graph, self._ledger, self._recovery = Graph(scenario), History(scenario), Recovery(scenario)
-        self._verdict = PlanSelection(scenario)
+        self._scenario = scenario
+        count = len(scenario.agents)
+        self._graph = Graph(scenario)
+        self._history = History(scenario)
+        self._recovery = Recovery(scenario)
+        self._selection = PlanSelection(scenario)
         self._max_rounds = scenario.planner.max_rounds or MAX_ROUNDS
         self._stage, self._refusals, self._reheats = 0, 0, 0
         self._directives: dict[int, Directive] = {}
@@ -46,7 +49,7 @@ class Coordinator:
     @property
     def chosen_stages(self) -> list[int]:
         """For each agent, the stage whose policy is in the plan."""
-        return [outcome.stage for outcome in self._verdict.chosen]
+        return [outcome.stage for outcome in self._selection.chosen]
 
     def begin(self) -> dict[int, Directive]:
         """The first stage's directives. Raises `NoSafePlanError` if the scenario plainly has no plan."""
@@ -59,19 +62,19 @@ class Coordinator:
         shortfalls = self._take(outcomes)
         self._stage += 1
         self._directives = {}
-        if len(self._ledger.rounds) < self._max_rounds and self._stage <= 2 * self._max_rounds:
+        if len(self._history.rounds) < self._max_rounds and self._stage <= 2 * self._max_rounds:
             try:
                 self._directives = self._direct(shortfalls) or self._conclude()
             except NoSafePlanError as error:
                 self._failure = str(error)
         if not self._directives:
-            self._verdict.salvage(self._latest)
+            self._selection.salvage(self._latest)
         return self._directives
 
     def plan(self) -> Plan:
         """The cheapest certified plan, once `review` has given no more directives."""
-        rounds = tuple(self._ledger.rounds)
-        return self._verdict.plan(rounds, self._ledger.effort(), self._failure)
+        rounds = tuple(self._history.rounds)
+        return self._selection.plan(rounds, self._history.effort(), self._failure)
 
     def _take(self, outcomes: Mapping[int, StageResult]) -> list[float]:
         """Record a stage; return by how much each agent misses its margins."""
@@ -79,16 +82,17 @@ class Coordinator:
         self._first_costs = self._first_costs or [outcome.cost for outcome in self._latest]
         for i, directive in self._directives.items():
             self._ages[i] = directive.age + directive.rounds
-        self._ledger.enter(self._directives, self._latest)
+        self._history.enter(self._directives, self._latest)
         self._graph.update(self._latest)
         shortfalls = [max(o.shortfall, self._graph.unchecked.get(i, 0.0)) for i, o in enumerate(self._latest)]
-        rounds, missed = self._ledger.rounds, max(shortfalls)
+        rounds = self._history.rounds
+        missed = max(shortfalls)
         primal, dual = (rounds[-1].primal, rounds[-1].dual) if rounds else (0.0, 0.0)
         self.progress = Progress(
             len(rounds), total_cost(self._latest), primal, dual, 0.0 - missed, len(self._directives)
         )
         if not missed:
-            self._verdict.note(self._latest)
+            self._selection.note(self._latest)
         return shortfalls
 
     def _settled(self, group: Sequence[int], shortfalls: Sequence[float]) -> bool:
@@ -100,12 +104,15 @@ class Coordinator:
 
     def _direct(self, shortfalls: Sequence[float]) -> dict[int, Directive]:
         """Directives for every group that has not settled."""
-        graph, tracks, working, directives = self._graph, self.tracks, [], {}
+        graph, tracks = self._graph, self.tracks
+        working = []
+        directives = {}
         for group in graph.groups():
             if self._settled(group, shortfalls):
                 continue
             ages = [self._next_age[i] for i in group if i in self._next_age]
-            age, missed = max(ages or [self._ages[i] for i in group]), {i: shortfalls[i] for i in group}
+            age = max(ages or [self._ages[i] for i in group])
+            missed = {i: shortfalls[i] for i in group}
             restarts = {} if self._reheats else self._recovery.advise(missed, age, tracks, graph.neighbours)
             for i, (guess, avoid) in restarts.items():
                 directives[i] = Directive(self._stage, 0, guess=guess, avoid=avoid)
@@ -116,26 +123,27 @@ class Coordinator:
                 working.append((group, age))
         working = [(group, age) for group, age in working if directives.keys().isdisjoint(group)]
         rounds = stage_rounds(min((age for _, age in working), default=0))
-        rounds = min(rounds, self._max_rounds - len(self._ledger.rounds))
+        rounds = min(rounds, self._max_rounds - len(self._history.rounds))
         for group, age in working:
             for i in group:
                 self._next_age.pop(i, None)
-                held, margins = graph.neighbours[i], tuple(tracks[j].margins for j in graph.neighbours[i])
+                held = graph.neighbours[i]
+                margins = tuple(tracks[j].margins for j in graph.neighbours[i])
                 directives[i] = Directive(self._stage, rounds, held, graph.holders[i], age, margins=margins)
         return directives
 
     def _conclude(self) -> dict[int, Directive]:
         """Every group has settled: certify, then put back to work those at fault, or those that might do better."""
-        best = total_cost(self._verdict.chosen) if self._verdict.chosen else float("inf")
-        blamed = self._verdict.judge(self._latest)
+        best = total_cost(self._selection.chosen) if self._selection.chosen else float("inf")
+        blamed = self._selection.judge(self._latest)
         shortfalls = [1e-6 * (agent.name in blamed) for agent in self._scenario.agents]
         if blamed:
             self._refusals += 1
             return self._direct(shortfalls) if self._refusals <= _MAX_REFUSALS else {}
-        if self._verdict.chosen and total_cost(self._latest) < 0.99 * best and self._reheats < _MAX_REHEATS:
+        if self._selection.chosen and total_cost(self._latest) < 0.99 * best and self._reheats < _MAX_REHEATS:
             # In a crowd, who passes whom on which side was settled blindly. A second soft start undoes bad choices.
             self._reheats += 1
-            self._max_rounds = min(self._max_rounds, len(self._ledger.rounds) + 4 * RETRY_AGE)
+            self._max_rounds = min(self._max_rounds, len(self._history.rounds) + 4 * RETRY_AGE)
             for group in self._graph.groups():
                 crowded = sum(self._latest[i].cost - _CONGESTED * self._first_costs[i] for i in group) > 0
                 if crowded and len(group) > 2 and self._retried.isdisjoint(group):

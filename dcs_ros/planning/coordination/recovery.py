@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dcs_ros.arrays import Array
 from dcs_ros.errors import NoSafePlanError
-from dcs_ros.model.arrays import Array
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.protocol import Track
 
@@ -63,8 +63,7 @@ class _Traffic:
 
     def size(self, i: int) -> float:
         """An agent's share of the distance between two, m."""
-        body = self._scenario.separation / 2 + self._scenario.agents[i].profile.radius
-        return max(body + float(self.tracks[i].margins.mean()), 1e-3)
+        return max(float(self._scenario.spacing.share(i) + self.tracks[i].margins.mean()), 1e-3)
 
     def near(self, i: int) -> dict[int, float]:
         """The agents near one, the nearest first, with their least distance as a share of what the two need."""
@@ -155,13 +154,16 @@ class Recovery:
         """New guesses for as many of these agents, in order, as are out of each other's way."""
         restarts = {}
         for i in due:
-            record, near = self._records[i], self._traffic.near(i)
+            record = self._records[i]
+            near = self._traffic.near(i)
             if self._guessing & near.keys():
                 continue
             # Every other retry ignores the stalled tracks of those who have yet to guess, and lets them respond.
             ignoring = record.urgency >= _FIRST and record.retries % 2 == 0
             avoid = (self._traffic.tracks[j] for j in near if not (ignoring and self._records[j].urgency >= _FIRST))
             restarts[i] = Restart(record.guess + 1, tuple(avoid))
-            record.guess, record.turns, record.urgency = record.guess + 1, record.turns + 1, 0.0
+            record.guess = record.guess + 1
+            record.turns = record.turns + 1
+            record.urgency = 0.0
             self._guessing.add(i)
         return restarts
