@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError
 from dcs_ros.files.document import read_document
 from dcs_ros.files.text import FilePath, naming
 from dcs_ros.files.values import Section, flag, listed, ros_name, vector, whole, words
-from dcs_ros.model.arrays import Array
 
 
 def read_crazyflies(path: FilePath) -> dict[str, Array]:

@@ -1,13 +1,14 @@
 """The reasons not to arm, and not to come straight down."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from itertools import combinations, pairwise
 
 import numpy as np
 
-from dcs_ros.model.arrays import Array
+from dcs_ros.arrays import Array
 from dcs_ros.model.scenario import Agent, Profile, Scenario
 from dcs_ros.vehicles.config import Settings
+from dcs_ros.vehicles.limits import takes_acceleration, takes_velocity
 from dcs_ros.vehicles.vehicle import Stage, Vehicle
 
 LEAST_CLIMB = 0.25  # m; an autopilot may take less for standing on the ground
@@ -17,7 +18,7 @@ _STANDING = 0.3  # m/s
 _CALM = 2.0  # s since the last estimator reset
 _SPACING = 0.02  # m between the points at which a path is checked
 
-_NEEDS: dict[str, Callable[[Profile], bool]] = {
+_DRONE_NEEDS: dict[str, Callable[[Profile], bool]] = {
     "model must be double_integrator_3d": lambda profile: profile.dynamics.name == "double_integrator_3d",
     "max_control is missing": lambda profile: profile.max_control is not None,
     "max_speed is missing": lambda profile: profile.max_speed is not None,
@@ -27,10 +28,15 @@ _NEEDS: dict[str, Callable[[Profile], bool]] = {
 }
 
 
-def scenario_objections(scenario: Scenario) -> list[str]:
-    """What a scenario lacks for real flight."""
-    objections = [] if scenario.workspace else ["workspace is missing"]
-    for complaint, is_met in _NEEDS.items():
+def scenario_objections(scenario: Scenario, takes_off: bool) -> list[str]:
+    """What a scenario lacks for real vehicles: drones that the bridge takes off, or robots that it takes over."""
+    objections = ["workspace is missing"] if takes_off and not scenario.workspace else []
+
+    def is_drivable(profile: Profile) -> bool:
+        return takes_acceleration(profile.dynamics) or takes_velocity(profile.dynamics, scenario.dt)
+
+    needs = _DRONE_NEEDS if takes_off else {"model must be a built-in one, or a single integrator": is_drivable}
+    for complaint, is_met in needs.items():
         if names := [agent.name for agent in scenario.agents if not is_met(agent.profile)]:
             others = f" and {len(names) - 1} more" if len(names) > 1 else ""
             objections.append(f"agent {names[0]}{others}: {complaint}")
@@ -53,18 +59,14 @@ def vehicle_objection(vehicle: Vehicle, now: float) -> str:
     if vehicle.age(now) > vehicle.settings.timeout:
         return f"its telemetry is stale, older than {vehicle.settings.timeout:g} s"
     if now - vehicle.reset_time < _CALM:
-        return "its position has just jumped, as when an estimator is reset or two vehicles share a system id"
+        return "its position has just jumped, as when an estimator is reset or two vehicles report as one"
     return "it is moving" if np.linalg.norm(vehicle.reading.velocity) > _STANDING else ""
 
 
 def placement_objections(scenario: Scenario, places: Array, settings: Settings) -> list[str]:
     """Why vehicles that stand at `places` [N, 3] may not climb to their starts."""
     agents = scenario.agents
-    twins = [
-        f"{agents[i].name} and {agents[j].name} both report {_words(places[i])}; is each vehicle's origin set?"
-        for i, j in combinations(range(len(agents)), 2)
-        if np.linalg.norm(places[i] - places[j]) < _SAME_PLACE
-    ]
+    twins = _twins(scenario, places, "is each vehicle's origin set?")
     astray = [
         f"{agent.name}: {objection}"
         for agent, place in zip(agents, places, strict=True)
@@ -75,12 +77,12 @@ def placement_objections(scenario: Scenario, places: Array, settings: Settings) 
     paths = [_points(climb_path(place, agent.start_position)) for agent, place in zip(agents, places, strict=True)]
     objections = [
         f"{agent.name}: its climb to the start is unsafe: {hazard}"
-        for agent, path in zip(agents, paths, strict=True)
-        if (hazard := _obstacle_near(scenario, agent, path))
+        for index, agent in enumerate(agents)
+        if (hazard := _obstacle_near(scenario, index, paths[index]))
     ]
     # The climbs are not timed, so they must be apart whichever vehicle is ahead.
     for i, j in combinations(range(len(agents)), 2):
-        needed = _separation(scenario, agents[i], agents[j])
+        needed = scenario.spacing.between(i, j)
         if np.linalg.norm((places[i] - places[j])[:2]) < needed + 2 * settings.start_tolerance:
             gap = min(np.linalg.norm(paths[j] - point, axis=1).min() for point in paths[i])
             if gap < needed:
@@ -91,13 +93,36 @@ def placement_objections(scenario: Scenario, places: Array, settings: Settings) 
     return objections
 
 
-def descent_hazard(scenario: Scenario, agent: Agent, places: Mapping[Agent, Array], floor: float) -> str:
-    """What is in the way if `agent` comes straight down to z = `floor`. `places` are [3], m."""
-    place = places[agent]
-    for other, there in places.items():
-        if there[2] < place[2] and np.linalg.norm((there - place)[:2]) < _separation(scenario, agent, other):
-            return f"{other.name} is below it"
-    return _obstacle_near(scenario, agent, _points([place, np.append(place[:2], floor)]))
+def standing_objections(scenario: Scenario, places: Array, tolerance: float) -> list[str]:
+    """Why robots may not be taken over at `places` [N, q], of which each may be `tolerance` (m) from its start."""
+    objections = _twins(scenario, places, "does each robot have an odometry frame of its own?")
+    room = scenario.workspace
+    for agent, place in zip(scenario.agents, places, strict=True):
+        if (away := np.linalg.norm(place - agent.start_position)) > tolerance:
+            objections.append(
+                f"{agent.name}: it is at {_words(place)}, {away:.2f} m from its start {_words(agent.start_position)}, "
+                f"and start_tolerance is {tolerance:g} m; move it, or correct its localisation"
+            )
+        elif room and ((place < room.low).any() or (place > room.high).any()):
+            objections.append(f"{agent.name}: it is at {_words(place)}, outside the workspace")
+    return objections
+
+
+def descent_hazard(scenario: Scenario, index: int, places: Array, floor: float) -> str:
+    """What is in the way if agent `index` comes straight down to z = `floor`, with all at `places` [N, 3]."""
+    place = places[index]
+    for other, there in enumerate(places):
+        if there[2] < place[2] and np.linalg.norm((there - place)[:2]) < scenario.spacing.between(index, other):
+            return f"{scenario.agents[other].name} is below it"
+    return _obstacle_near(scenario, index, _points([place, np.append(place[:2], floor)]))
+
+
+def _twins(scenario: Scenario, places: Array, hint: str) -> list[str]:
+    return [
+        f"{scenario.agents[i].name} and {scenario.agents[j].name} both report {_words(places[i])}; {hint}"
+        for i, j in combinations(range(len(places)), 2)
+        if np.linalg.norm(places[i] - places[j]) < _SAME_PLACE
+    ]
 
 
 def _misplaced(scenario: Scenario, agent: Agent, place: Array, settings: Settings) -> str:
@@ -116,12 +141,8 @@ def _misplaced(scenario: Scenario, agent: Agent, place: Array, settings: Setting
     return ""
 
 
-def _separation(scenario: Scenario, one: Agent, other: Agent) -> float:
-    return scenario.separation + one.profile.radius + other.profile.radius
-
-
-def _obstacle_near(scenario: Scenario, agent: Agent, path: Array) -> str:
-    needed = scenario.clearance + agent.profile.radius
+def _obstacle_near(scenario: Scenario, index: int, path: Array) -> str:
+    needed = scenario.spacing.from_obstacles(index)
     for obstacle in scenario.obstacles:
         if (gap := obstacle.distance(path).min()) < needed:
             what = f"the {obstacle.kind} at {_words(obstacle.center)}"

@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError
 from dcs_ros.files.crazyflies import read_crazyflies
 from dcs_ros.files.document import read_document
 from dcs_ros.files.text import FilePath, naming
 from dcs_ros.files.values import Section, choice, format_one, listed, positive, ros_name, shown, vector, whole, words
-from dcs_ros.model.arrays import Array
 
 OWN_SYSTEM = 245
 """The bridge's MAVLink system id. Ground stations use 255."""
+_DESCRIBES = {"mavlink": "MAVLink vehicles", "crazyswarm": "Crazyflies", "external": "external robots"}
 _RATES = (5.0, 200.0)  # Hz; PX4 and the Crazyflie both need more than 2
 
 
@@ -43,6 +44,8 @@ class Settings:
     """m that a vehicle may be outside the workspace"""
     land_after: float = 30.0
     """s of holding after a fault"""
+    tf_timeout: float = 2.0
+    """s by which a moving frame between an external robot and the scenario's frame may be overdue"""
 
 
 @dataclass(frozen=True)
@@ -70,8 +73,8 @@ class Address:
 
 def read_mavlink_vehicles(path: FilePath) -> tuple[dict[str, Address], Settings]:
     with naming(path):
-        top = _top(read_document(path), "vehicles")
-        return top.need("vehicles", _addresses), top.get("settings", Settings(), _settings)
+        top = top_section(read_document(path), "mavlink", "vehicles")
+        return top.need("vehicles", _addresses), top.get("settings", Settings(), read_settings, "tf_timeout")
 
 
 def read_crazyswarm_vehicles(path: FilePath) -> tuple[list[str], Settings]:
@@ -79,27 +82,37 @@ def read_crazyswarm_vehicles(path: FilePath) -> tuple[list[str], Settings]:
     settings = Settings()
     with naming(path):
         if "format" in Section(document := read_document(path)).entries:
-            top = _top(document, "crazyflies")
-            settings = top.get("settings", settings, _settings)
+            top = top_section(document, "crazyswarm", "crazyflies")
+            settings = top.get("settings", settings, read_settings, "tf_timeout")
             if settings.feedback == "policy":
                 raise InputError("settings: feedback: Crazyswarm2 cannot take an acceleration alone; use autopilot")
             path = Path(path).parent / Path(top.need("crazyflies", words)).expanduser()
     return list(read_crazyflies(path)), settings
 
 
-def _top(document: Any, key: str) -> Section:
-    entries = Section(document).entries
-    if key == "vehicles" and ("robots" in entries or "crazyflies" in entries):
-        raise InputError("describes Crazyflies; use vehicle:=crazyswarm")
-    if key == "crazyflies" and "vehicles" in entries:
-        raise InputError("describes MAVLink vehicles; use vehicle:=mavlink")
-    top = Section(document, ("format", key, "settings"))
+def top_section(document: Any, link: str, *keys: str) -> Section:
+    """The top of this link's vehicles file, which has these keys beside `format` and `settings`."""
+    if (meant := _meant_for(Section(document).entries)) not in ("", link):
+        raise InputError(f"describes {_DESCRIBES[meant]}; use vehicle:={meant}")
+    top = Section(document, ("format", *keys, "settings"))
     top.need("format", format_one)
     return top
 
 
-def _settings(value: Any) -> Settings:
-    section = Section(value, [field.name for field in fields(Settings)])
+def _meant_for(entries: dict[str, Any]) -> str:
+    """The link that a file's keys give away, if any."""
+    if "crazyflies" in entries or ("robots" in entries and "format" not in entries):
+        return "crazyswarm"
+    vehicles = entries["vehicles"] if isinstance(entries.get("vehicles"), list) else []
+    keys = {str(key) for entry in vehicles if isinstance(entry, dict) for key in entry}
+    if "url" in keys:
+        return "mavlink"
+    return "external" if any(key.startswith(("state_", "command_")) for key in keys) else ""
+
+
+def read_settings(value: Any, *unused: str) -> Settings:
+    """The `unused` keys mean nothing to this link, and are unknown."""
+    section = Section(value, [field.name for field in fields(Settings) if field.name not in unused])
     numbers = {key: section.need(key, positive) for key in section.entries if key != "feedback"}
     settings = Settings(section.get("feedback", Settings.feedback, choice, ("autopilot", "policy")), **numbers)
     if not _RATES[0] <= settings.rate <= _RATES[1]:

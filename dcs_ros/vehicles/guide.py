@@ -1,39 +1,41 @@
-"""One vehicle in the air: where it should be now, and whether all is well with it."""
+"""One armed vehicle: where it should be now, and whether all is well with it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from dcs_ros.arrays import Array
 from dcs_ros.geometry.obstacles import Workspace
-from dcs_ros.model.arrays import Array
 from dcs_ros.model.scenario import Agent
 from dcs_ros.vehicles.checks import climb_path
-from dcs_ros.vehicles.vehicle import AutopilotSetpoint, Stage, Vehicle, gist
+from dcs_ros.vehicles.limits import MotionLimits
+from dcs_ros.vehicles.vehicle import FRESH, AutopilotSetpoint, Stage, Vehicle, gist
 
-_FRESH = 0.15  # s by which a command or a reading may be overdue while an acceleration alone steers the vehicle
 _AT_HEIGHT = 0.2  # m below the top of the climb, from where it may move across
 
 
 @dataclass(frozen=True, eq=False)
 class TrackingCommand:
-    """A controller's command for one step. Vectors are [3]."""
+    """A controller's command for one step. Vectors are [q]."""
 
     time: float
     duration: float
     moving: bool
     """False between flights, when its numbers mean nothing."""
     control: Array | None
-    """None if the controller is blind."""
+    """As in `AutopilotSetpoint`. None if the controller is blind."""
     position: Array
     velocity: Array
     acceleration: Array
+    step: int = 0
+    stopping: bool = False
 
 
 class Guide:
     """Leads a vehicle along its climb, its controller's commands or, with neither, to rest at `target`."""
 
-    def __init__(self, vehicle: Vehicle, agent: Agent, room: Workspace) -> None:
+    def __init__(self, vehicle: Vehicle, agent: Agent, room: Workspace | None) -> None:
         self.vehicle = vehicle
         self.agent = agent
         self.target = agent.start_position
@@ -41,10 +43,10 @@ class Guide:
         """z where it took off."""
         self.arrived = False
         """Whether the climb is over."""
-        self._room = room
+        endless = np.full(len(self.target), np.inf)
+        self._room = room or Workspace(-endless, endless)
         self._settings = vehicle.settings
-        assert agent.profile.max_control is not None and agent.profile.max_speed is not None
-        self._max_control, self._max_speed = agent.profile.max_control, agent.profile.max_speed
+        self._limits = MotionLimits.of(agent.profile)
         self._corners: list[Array] = []
         self._due = -np.inf  # when the controller's next command is due
         self._flying: TrackingCommand | None = None
@@ -64,17 +66,19 @@ class Guide:
 
     @property
     def braking_time(self) -> float:
-        """s from full speed to rest"""
-        return float((self._max_speed / self._max_control).max())
+        """s from full speed to rest, as far as the limits tell"""
+        known = np.isfinite(self._limits.speed)
+        return float((self._limits.speed[known] / self._limits.acceleration[known]).max(initial=0.0))
 
     def controller_lost(self, now: float) -> bool:
         return now - self._due > self._settings.timeout
 
     def begin(self) -> None:
-        """Prepare to climb from where it stands."""
-        self.target, *self._corners = climb_path(self.place, self.agent.start_position)
-        self.floor = self.target[2]
-        self.arrived = False
+        """Prepare to climb from where it stands, or if it does not take off, to stay there."""
+        self.target = self.place
+        self.floor = self.place[-1]
+        self.arrived = not self.vehicle.takes_off
+        self._corners = [] if self.arrived else climb_path(self.place, self.agent.start_position)[1:]
         self._told.clear()
         self._flying = self._cut_off = None
 
@@ -87,8 +91,11 @@ class Guide:
             self._flying = command if command.moving else None
 
     def brake(self, now: float) -> None:
-        """Stop obeying the controller, and come to rest in a straight line."""
+        """Stop obeying the controller, and come to rest in a straight line. On the floor, stop at once."""
         self._corners = []
+        if self._flying is not None and len(self.target) == 2:
+            self._flying = None
+            self.target = self.place
         self._cut_off = now if self._cut_off is None else self._cut_off
 
     def settled(self) -> bool:
@@ -151,26 +158,26 @@ class Guide:
         """The command's reference, carried on to `now` and clamped to the scenario's limits."""
         age = max((now if self._cut_off is None else self._cut_off) - command.time, 0.0)
         pushed = min(age, command.duration)  # after its step it coasts
-        acceleration = command.acceleration.clip(-self._max_control, self._max_control)
-        initial = command.velocity.clip(-self._max_speed, self._max_speed)
-        velocity = (initial + acceleration * pushed).clip(-self._max_speed, self._max_speed)
+        limits = self._limits
+        acceleration = command.acceleration.clip(-limits.acceleration, limits.acceleration)
+        initial = command.velocity.clip(-limits.speed, limits.speed)
+        velocity = (initial + acceleration * pushed).clip(-limits.speed, limits.speed)
         position = command.position + (initial + velocity) / 2 * pushed + velocity * (age - pushed)
         control = None
         if self._cut_off is not None:
-            needed = max((np.abs(velocity) / self._max_control).max(), 1e-9)
+            needed = max((np.abs(velocity) / limits.acceleration).max(), 1e-9)
             braked = min(now - self._cut_off, needed)
             acceleration = -velocity / needed
             position = position + velocity * braked + acceleration * braked**2 / 2
             velocity = velocity + acceleration * braked
             if braked == needed:
                 self._flying = None
-                acceleration = np.zeros(3)
-        elif age > command.duration + _FRESH:
-            acceleration = np.zeros(3)
-        elif (
-            not self._told and command.control is not None and self.vehicle.age(now) <= 1 / self._settings.rate + _FRESH
-        ):
-            control = command.control.clip(-self._max_control, self._max_control)
+                acceleration = np.zeros_like(velocity)
+        elif age > command.duration + FRESH:
+            acceleration = np.zeros_like(velocity)
+        elif command.control is not None and not self._told and self.vehicle.is_fresh(now):
+            control = command.control.clip(-limits.control, limits.control)
         self.target = position.clip(self._room.low, self._room.high)
         inside = self.target == position
-        return AutopilotSetpoint(self.target, velocity * inside, acceleration * inside, control)
+        stopping = command.stopping or self._cut_off is not None
+        return AutopilotSetpoint(self.target, velocity * inside, acceleration * inside, control, command.step, stopping)

@@ -1,13 +1,23 @@
-"""The way of a whole fleet from the ground to its starts, through its flights, and back down."""
+"""The way of a whole fleet from the ground to its starts, through its flights, and back down.
+
+Robots that do not take off go the same way, without the climb and the descent.
+"""
 
 from collections.abc import Sequence
 from enum import Enum
 
 import numpy as np
 
+from dcs_ros.arrays import Array
 from dcs_ros.errors import SwarmError
 from dcs_ros.model.scenario import Scenario
-from dcs_ros.vehicles.checks import LEAST_CLIMB, descent_hazard, placement_objections, vehicle_objection
+from dcs_ros.vehicles.checks import (
+    LEAST_CLIMB,
+    descent_hazard,
+    placement_objections,
+    standing_objections,
+    vehicle_objection,
+)
 from dcs_ros.vehicles.config import Settings
 from dcs_ros.vehicles.guide import Guide, TrackingCommand
 from dcs_ros.vehicles.vehicle import Stage, Vehicle
@@ -36,13 +46,16 @@ class TakeoffLanding:
     """The vehicles of a scenario that is fit for flight, in its order. Call `tick` at the settings' rate."""
 
     def __init__(self, scenario: Scenario, vehicles: Sequence[Vehicle], settings: Settings) -> None:
-        assert scenario.workspace is not None
         self.phase = FleetPhase.GROUNDED
         self.cause = ""
         """Why this flight is being ended, or the last one was."""
         self._scenario = scenario
         self._settings = settings
         self._guides = [Guide(*pair, scenario.workspace) for pair in zip(vehicles, scenario.agents, strict=True)]
+        for guide in self._guides:
+            guide.vehicle.assign(guide.agent, scenario.dt)
+        self.takes_off = all(vehicle.takes_off for vehicle in vehicles)
+        self._has_left = False  # whether the vehicles have ever been free to leave their starts
         self._deadline = np.inf  # of the present phase
         self._unsettled = 0.0  # when some vehicle last was
         self._patience = np.inf  # s to hold once stopped
@@ -52,10 +65,10 @@ class TakeoffLanding:
     def objections(self, now: float) -> list[str]:
         """Every reason not to arm now."""
         if self.phase is not FleetPhase.GROUNDED:
-            return [f"the vehicles are not on the ground, but {self.phase.value}"]
+            return [f"the vehicles are not {'on the ground' if self.takes_off else 'disarmed'}, but {self.phase.value}"]
         guides = self._guides
         found = [f"{g.vehicle.name}: {why}" for g in guides if (why := vehicle_objection(g.vehicle, now))]
-        found = found or placement_objections(self._scenario, np.array([g.place for g in guides]), self._settings)
+        found = found or self._misplaced()
         return found or [f"{g.vehicle.name}: its controller is silent" for g in guides if g.controller_lost(now)]
 
     def warnings(self) -> list[str]:
@@ -69,7 +82,8 @@ class TakeoffLanding:
         if notes:
             notes.append("land_now comes down regardless")
         landing = [guide.vehicle.name for guide in self._guides if guide.vehicle.stage is Stage.LANDING]
-        return "; ".join([f"waiting for {', '.join(landing)} to touch down and disarm", *notes] if landing else notes)
+        end = "touch down and disarm" if self.takes_off else "come to rest"
+        return "; ".join([f"waiting for {', '.join(landing)} to {end}", *notes] if landing else notes)
 
     def arm(self, now: float) -> None:
         """The operator's call to arm and take off. Raises SwarmError with the objections."""
@@ -124,11 +138,25 @@ class TakeoffLanding:
         for guide in self._guides:
             guide.vehicle.steer(now, None if guide.vehicle.stage in _DOWN else guide.setpoint(now))
 
+    @property
+    def _places(self) -> Array:
+        return np.array([guide.place for guide in self._guides])
+
+    def _misplaced(self) -> list[str]:
+        if self.takes_off:
+            return placement_objections(self._scenario, self._places, self._settings)
+        # The starts only prove the robots' frames: the swarm plans from wherever they are.
+        tolerance = np.inf if self._has_left else self._settings.start_tolerance
+        return standing_objections(self._scenario, self._places, tolerance)
+
     def _guard(self, now: float) -> None:
         for guide in self._guides:
             for trouble in guide.news(now):
                 self.cause = "; ".join(filter(None, [self.cause, f"{guide.vehicle.name}: {trouble}"]))
                 self.hold(now, self.cause, self._settings.land_after)
+                # A robot that gets zeros cannot follow the shared stop, which would then lead others into it.
+                for each in () if self.takes_off else self._guides:
+                    each.brake(now)
             if guide.controller_lost(now):
                 guide.brake(now)
 
@@ -143,9 +171,7 @@ class TakeoffLanding:
             if slow := [guide.vehicle.name for guide in guides if not guide.settled()]:
                 self._unsettled = now
             if now - self._unsettled >= _STILL_TIME:
-                self._enter(FleetPhase.READY, np.inf)
-                for guide in guides:
-                    guide.arrived = True
+                self._arrive()
             elif now >= self._deadline and slow:
                 why = f"did not settle at the start (settle_tolerance is {self._settings.settle_tolerance:g})"
                 self.hold(now, f"{', '.join(slow)}: {why}", self._settings.land_after)
@@ -169,14 +195,22 @@ class TakeoffLanding:
         self._enter(FleetPhase.CLIMBING, now + longest / self._settings.climb_speed + _SETTLING_TIME)
         self._unsettled = now
         for guide in self._guides:
-            guide.vehicle.take_off(now, guide.agent.start_position[2])
+            guide.vehicle.take_off(now, guide.agent.start_position[-1])
+        if not self.takes_off:
+            self._arrive()
+
+    def _arrive(self) -> None:
+        self._enter(FleetPhase.READY, np.inf)
+        self._has_left = True
+        for guide in self._guides:
+            guide.arrived = True
 
     def _descend(self, now: float, regardless: bool) -> None:
         self._enter(FleetPhase.LANDING, np.inf)
         self._blocked = {}
         for guide in self._guides:
             guide.brake(now)
-            careful = not regardless and guide.vehicle.stage is Stage.AIRBORNE
+            careful = self.takes_off and not regardless and guide.vehicle.stage is Stage.AIRBORNE
             if careful and (hazard := self._hazard(guide)):
                 self._blocked[guide] = hazard
             else:
@@ -199,8 +233,7 @@ class TakeoffLanding:
                 self._blocked[guide] = "it has yet to be seen at rest over its clear way down"
 
     def _hazard(self, guide: Guide) -> str:
-        places = {each.agent: each.place for each in self._guides}
-        return descent_hazard(self._scenario, guide.agent, places, guide.floor)
+        return descent_hazard(self._scenario, self._guides.index(guide), self._places, guide.floor)
 
     def _all_down(self) -> bool:
         return all(guide.vehicle.stage in _DOWN for guide in self._guides)

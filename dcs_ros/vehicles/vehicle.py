@@ -12,9 +12,11 @@ from enum import Enum
 
 import numpy as np
 
-from dcs_ros.model.arrays import Array
+from dcs_ros.arrays import Array
+from dcs_ros.model.scenario import Agent
 from dcs_ros.vehicles.config import Settings
 
+FRESH = 0.15  # s by which a command or a reading may be overdue while the policy's output alone steers a vehicle
 _HARDEST_TURN = 10.0  # m/s²; more than a vehicle accelerates between two readings
 _BASELINE = 0.08  # s, the least time over which a velocity is taken from positions
 
@@ -33,6 +35,7 @@ class Stage(Enum):
     LIFTING = "lifting"
     """Taking off on its own, and deaf to setpoints until it has."""
     AIRBORNE = "airborne"
+    """Following setpoints, also if it does so on wheels."""
     LANDING = "landing"
     """Until it is on the ground with its motors off."""
     TAKEN = "taken"
@@ -57,11 +60,20 @@ class AutopilotSetpoint:
     acceleration: Array | None = None
     """The reference's own, without feedback or gravity. Given with `velocity`."""
     control: Array | None = None
-    """The policy's acceleration, feedback included. A link that can may send it in place of the rest."""
+    """The policy's output, feedback included: an acceleration, or a velocity where the model takes one.
+
+    A link that can may send it in place of the rest.
+    """
+    step: int = 0
+    """Of the flight."""
+    stopping: bool = False
 
 
 class Vehicle(ABC):
     """One real vehicle."""
+
+    takes_off = True
+    """False if it is taken over and left where it is: `take_off` and `land` only begin and end its setpoints."""
 
     def __init__(self, name: str, settings: Settings) -> None:
         self.name = name
@@ -108,6 +120,9 @@ class Vehicle(ABC):
     def commanding(self) -> bool:
         """Whether a command still awaits the vehicle's answer."""
 
+    def assign(self, agent: Agent, dt: float) -> None:  # noqa: B027
+        """Learn on the ground which agent it is, in a scenario with steps of `dt` seconds."""
+
     def warning(self) -> str:
         """What the operator should know before arming, though it is no reason not to."""
         return ""
@@ -115,6 +130,10 @@ class Vehicle(ABC):
     def age(self, now: float) -> float:
         """Seconds since the last reading."""
         return now - self.reading.time if self.reading else np.inf
+
+    def is_fresh(self, now: float) -> bool:
+        """Whether the last reading is new enough for the policy's feedback."""
+        return self.age(now) <= 1 / self.settings.rate + FRESH
 
     def _measure(self, now: float, time: float, stamp: float, position: Array, velocity: Array | None = None) -> bool:
         """Take a state from `time`, which its sender calls `stamp`, unless it was overtaken on the way.

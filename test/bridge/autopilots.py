@@ -1,10 +1,11 @@
-"""Autopilots for tests: real MAVLink 2 on loopback UDP, and the rules that PX4 and ArduPilot document.
+"""Autopilots for tests: real MAVLink 2 on loopback UDP or TCP, and the rules that PX4 and ArduPilot document.
 
 Every number is written out, so that a wrong constant in the product cannot agree with itself.
 What real firmware would ignore, or obey to the vehicle's harm, is listed in `breaches`.
 """
 
 import socket
+from itertools import count
 
 import numpy as np
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
@@ -14,6 +15,7 @@ from test.bridge.bodies import track
 ACCEPTED, TEMPORARILY_REJECTED, DENIED, UNSUPPORTED, FAILED = range(5)
 SET_MODE, ARM, TAKE_OFF, SET_INTERVAL = 176, 400, 22, 511
 POSITION, ODOMETRY = 32, 331
+SIZES = {0: 21, POSITION: 40, ODOMETRY: 244}  # bytes
 NED = np.array([[0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, -1.0]])  # from east, north, up, and back
 
 
@@ -21,6 +23,43 @@ def free_port():
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+class TcpServer:
+    """One client at a time, as ArduPilot's simulator serves, behind the calls of a UDP socket."""
+
+    def __init__(self, port=0):
+        self._listener = socket.create_server(("127.0.0.1", port))
+        self._listener.setblocking(False)
+        self._client = None
+        self._stream = b""
+        self.getsockname = self._listener.getsockname
+
+    def recvfrom(self, size):
+        if self._client is None:
+            self._client = self._listener.accept()[0]
+            self._client.setblocking(False)
+            self._client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        while len(self._stream) < 2 or len(self._stream) < self._stream[1] + 12:
+            self._stream += self._client.recv(size) or self._hang_up()
+        end = self._stream[1] + 12
+        packet, self._stream = self._stream[:end], self._stream[end:]
+        return packet, "client"
+
+    def sendto(self, data, _):
+        if self._client:
+            self._client.send(data[:5])  # a stream keeps no bounds between messages
+            self._client.send(data[5:])
+
+    def close(self):
+        self._listener.close()
+        if self._client:
+            self._client.close()
+
+    def _hang_up(self):
+        self._client.close()
+        self._client = None
+        raise BlockingIOError
 
 
 class Autopilot:
@@ -37,16 +76,20 @@ class Autopilot:
         self.mode, self.armed, self.flown, self.kind = self.HOLD, False, False, 2
         self.now = self.boot = self.grounded_since = 0.0
         self.setpoint_time = -np.inf
+        self.velocity_error = np.zeros(3)
         self.spot = self.estimate[0]  # where it holds, or lands, when no setpoint steers it
         self.intervals, self.sent = {0: 1.0}, {}
         self.resets, self.arming_check = 0, ""
+        self.bytes_per_second = np.inf  # it slows all streams but the heartbeat alike to stay within this
+        self.other_streams = 0.0  # B/s
+        self.texts, self.text_ids = [], count(self.FIRST_TEXT_ID)  # texts wait for the next step, behind any answer
         self.loses = lambda message: False  # in either direction
         self.packets, self.commands, self.setpoints, self.breaches = [], [], [], []
 
     @property
     def estimate(self):
         """Position and velocity in its own frame, z up."""
-        return self.body.position - self.origin, self.body.velocity
+        return self.body.position - self.origin, self.body.velocity + self.velocity_error
 
     def switch(self, mode):
         """As by a pilot's switch, a failsafe or a command."""
@@ -56,8 +99,21 @@ class Autopilot:
         """The estimate moves, and the vehicle does not."""
         self.origin, self.resets = self.origin - offset, self.resets + 1
 
+    def serve_tcp(self, port=0):
+        self.socket.close()
+        self.socket = TcpServer(port)
+        self.url = f"tcp:127.0.0.1:{self.socket.getsockname()[1]}"
+
+    def say(self, text):
+        """In chunks of 50 characters."""
+        chunks = [text[start : start + 50] for start in range(0, len(text), 50)]
+        identity = next(self.text_ids) if len(chunks) > 1 or self.FIRST_TEXT_ID == 0 else 0
+        self.texts += [self.codec.statustext_encode(2, part.encode(), identity, at) for at, part in enumerate(chunks)]
+
     def step(self, now, duration):
         """Fly on to `now`, and report."""
+        while self.texts:
+            self.send(self.texts.pop(0))
         self.receive()
         self.now = now
         self.body.step(self.fly(duration) if self.armed else None, duration)
@@ -65,8 +121,10 @@ class Autopilot:
             self.flown, self.grounded_since = True, now
         elif self.armed and now - self.grounded_since > (2.0 if self.flown and self.mode == self.LAND else 10.0):
             self.disarm()
+        load = self.other_streams + sum(SIZES[message] / interval for message, interval in self.intervals.items())
         for message, interval in self.intervals.items():
-            if now - self.sent.get(message, -np.inf) >= interval - 1e-6:
+            slowing = max(load / self.bytes_per_second, 1.0) if message else 1.0
+            if now - self.sent.get(message, -np.inf) >= interval * slowing - 1e-6:
                 self.sent[message] = now
                 self.send(self.telemetry(message))
 
@@ -121,7 +179,7 @@ class Autopilot:
         if self.mode != self.STEERED:
             self.breaches.append("armed before the mode was set")
         if self.arming_check:
-            self.send(self.codec.statustext_encode(2, self.arming_check.encode()))
+            self.say(self.denial())
             return self.REFUSAL
         if not self.armed:
             self.armed, self.flown, self.grounded_since, self.spot = True, False, self.now, self.estimate[0]
@@ -152,7 +210,17 @@ class Px4(Autopilot):
 
     FIRMWARE, REFUSAL, STREAMS = 12, TEMPORARILY_REJECTED, (POSITION, ODOMETRY)
     STEERED, HOLD, LAND, PILOT = 0x00060000, 0x03040000, 0x06040000, 0x00030000
+    FIRST_TEXT_ID = 0
     stream_began = np.inf
+    aligned = False  # its heading, in this flight
+
+    def fail_check(self, reason):
+        """It says so when a check's result changes, and not again when it refuses to arm."""
+        self.arming_check = reason
+        self.say(f"Preflight Fail: {reason}")
+
+    def denial(self):
+        return "Arming denied: Resolve system health failures first\t"
 
     def on_setpoint(self):
         if self.now - self.setpoint_time > 0.5:
@@ -175,6 +243,11 @@ class Px4(Autopilot):
         return super().disarm()
 
     def fly(self, duration):
+        if self.body.landed:
+            self.aligned = False
+        elif self.body.position[2] > 1.5 and not self.aligned:  # clear of the ground's iron, it trusts its compass
+            self.aligned = True
+            self.resets += 1
         if self.mode == self.STEERED and self.now - self.setpoint_time > 1.0:
             self.breaches.append("the setpoints stopped in offboard mode")
             self.switch(self.LAND)
@@ -196,6 +269,13 @@ class ArduPilot(Autopilot):
     STEERED, HOLD, LAND, PILOT = 4, 0, 9, 5
     take_off = None  # when it began, and the height that it ends at
     shaped = None  # the position and velocity that it has integrated from accelerations
+    FIRST_TEXT_ID = 1
+
+    def fail_check(self, reason):
+        self.arming_check = reason
+
+    def denial(self):
+        return f"Arm: {self.arming_check}"
 
     def set_mode(self, mode, _):
         if mode not in (self.STEERED, self.LAND):

@@ -66,8 +66,10 @@ def write_vehicles(path, autopilots, **settings):
 class Field:
     """The test plays the controllers: `orders[i](now)` is the command that controller i sends, or None for silence."""
 
-    def __init__(self, folder, kinds=(Px4, ArduPilot), ground=GROUND, settings=None, **changes):
+    def __init__(self, folder, kinds=(Px4, ArduPilot), ground=GROUND, settings=None, tcp=False, **changes):
         self.autopilots = make_autopilots(kinds, ground=ground)
+        for autopilot in self.autopilots if tcp else ():
+            autopilot.serve_tcp()
         path = write_vehicles(folder / "vehicles.yaml", self.autopilots, **{"feedback": "policy"} | (settings or {}))
         addresses, self.settings = read_mavlink_vehicles(path)
         self.ports = {url: Port(url) for url in {address.url for address in addresses.values()}}

@@ -1,5 +1,7 @@
 """From the ground to the starts: the refusals, the autopilots' order, and commands that are lost or refused."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -162,14 +164,53 @@ def test_a_take_off_that_is_never_acknowledged_is_seen_by_the_climb(field):
 @BOTH
 def test_one_refusal_to_arm_keeps_all_on_the_ground_and_quotes_the_autopilot(field, kind):
     field = field([Px4, ArduPilot, kind])
-    field.autopilots[2].arming_check = "Compass not calibrated"
+    field.run(1.0)
+    field.autopilots[2].fail_check(reason := "Compass 0 is not calibrated, and it disagrees with compass 1")
     field.arm()
     field.reach(FleetPhase.GROUNDED)
     assert field.fleet.cause.startswith("a2: it refused to arm (MAV_RESULT_")
-    assert field.fleet.cause.endswith('"Compass not calibrated"')
+    denial = '"Arming denied: Resolve system health failures first"'
+    quotes = [denial, f'"Preflight Fail: {reason}"'] if kind is Px4 else [f'"Arm: {reason}"']
+    assert re.findall(r'".*?"', field.fleet.cause) == quotes
     assert not any(autopilot.armed or autopilot.flown for autopilot in field.autopilots)
     field.autopilots[2].arming_check = ""
     field.take_off()
+
+
+def test_only_px4s_latest_failed_checks_are_quoted_and_a_lost_chunk_is_marked(field):
+    field = field([Px4])
+    autopilot = field.autopilots[0]
+    autopilot.fail_check("No GPS fix")
+    field.run(5.0)
+    autopilot.fail_check("Battery unhealthy")
+    autopilot.fail_check("High accelerometer bias")
+    field.run(20.0)
+    autopilot.loses = lambda message: message.get_type() == "STATUSTEXT" and message.text.startswith("Arming")
+    field.arm()
+    field.reach(FleetPhase.GROUNDED)
+    quotes = re.findall(r'"(.*?)"', field.fleet.cause)
+    assert quotes == ["...t", "Preflight Fail: Battery unhealthy", "Preflight Fail: High accelerometer bias"]
+
+
+def test_px4s_heading_reset_in_the_climb_is_no_fault(field):
+    agents = [{"name": "a0", "start": [-1.0, -0.8, 1.8], "goal": [1.0, 0.8, 1.8]}]
+    field = field([Px4], agents=agents)
+    field.take_off()
+    field.run(3.0)
+    assert (field.autopilots[0].resets, field.fleet.phase, field.fleet.cause) == (1, FleetPhase.READY, "")
+
+
+@pytest.mark.parametrize(
+    ("other_streams", "warning", "refused"), [(0, "", False), (1200, "10.0 Hz", False), (6000, "3.3 Hz", True)]
+)
+def test_twenty_positions_a_second_fit_px4s_default_rate_and_fewer_are_named(field, other_streams, warning, refused):
+    field = field([Px4])
+    vars(field.autopilots[0]).update(bytes_per_second=1200, other_streams=other_streams)
+    field.run(3.0)
+    remedy = "raise the port's MAV_0_RATE (or MAV_1_RATE), which is 1200 B/s by default"
+    expected = f"a0: its positions come at {warning}, and rate is 20; {remedy}" if warning else ""
+    assert field.objections() == (expected if refused else "")
+    assert "".join(field.fleet.warnings()) == expected
 
 
 def test_a_deaf_vehicle_is_named(field):
@@ -177,7 +218,7 @@ def test_a_deaf_vehicle_is_named(field):
     field.arm()
     field.autopilots[1].loses = lambda message: message.get_type() == "COMMAND_LONG"
     field.reach(FleetPhase.GROUNDED)
-    assert field.fleet.cause == "a1: it did not answer the command to enter GUIDED mode in 10 attempts"
+    assert field.fleet.cause.startswith("a1: it did not answer the command to enter GUIDED mode in 10 attempts")
     assert not any(autopilot.armed or autopilot.flown for autopilot in field.autopilots)
 
 

@@ -117,10 +117,29 @@ def test_an_estimator_jump_stops_the_swarm_and_does_not_move_the_vehicle(field, 
     assert_stops_in_line_then_lands(field, "a0: its position estimate jumped by 0.67 m")
 
 
-def test_a_reset_too_small_to_see_is_told_by_px4s_counter(field):
+@pytest.mark.parametrize("delay", np.arange(0.0, 1.0, 0.25))
+def test_a_reset_below_max_jump_is_told_by_px4s_counter(field, delay):
     field = flying(field)
-    field.autopilots[0].jump(np.array([0.01, 0.0, 0.0]))
-    assert_stops_in_line_then_lands(field, "a0: its estimator was reset")
+    field.run(delay)
+    field.autopilots[0].jump(np.array([0.04, 0.0, 0.0]))
+    assert_stops_in_line_then_lands(field, "a0: its estimator was reset, by 0.04 m")
+
+
+def test_a_reset_of_the_velocity_alone_stops_the_swarm(field):
+    field = flying(field)
+    field.autopilots[0].velocity_error = np.array([0.6, 0.0, 0.0])
+    field.autopilots[0].resets += 1
+    field.reach(FleetPhase.STOPPING, 1.2)
+    assert field.fleet.cause == "a0: its estimator was reset, by 0.60 m/s"
+
+
+def test_a_heading_reset_in_flight_is_not_blamed_for_an_earlier_step(field):
+    field = flying(field)
+    field.autopilots[0].origin -= [0.1, 0.0, 0.0]  # a correction, which PX4 does not count
+    field.run(1.2)
+    field.autopilots[0].resets += 1
+    field.run(1.2)
+    assert (field.fleet.phase, field.fleet.cause) == (FleetPhase.READY, "")
 
 
 def test_a_restarted_autopilot_stops_the_swarm(field):
@@ -245,3 +264,68 @@ def test_a_vehicle_with_no_clear_way_down_holds_until_land_now(field, spot, haza
     np.testing.assert_allclose(field.positions[0], spot, atol=0.02)
     field.fleet.land_now(field.now, "done")
     field.reach(FleetPhase.GROUNDED)
+
+
+def kept_up(field):
+    """a0 hovers over a1, which has landed."""
+    field = field(settings={"max_error": 5})
+    field.take_off()
+    field.orders[0] = lambda now: order(now, [1.0, -0.8, 1.6])
+    field.run(4.0)
+    field.orders[0] = holding
+    field.fleet.land(field.now, "done")
+    field.run(10.0)
+    assert field.fleet.waiting_for().startswith("a0 holds, because a1 is below it")
+    return field
+
+
+def lose_positions(autopilot):
+    autopilot.loses = lambda message: message.get_type() == "LOCAL_POSITION_NED"
+
+
+def test_a_vehicle_that_was_kept_up_lands_once_its_way_is_clear_and_it_is_seen(field):
+    field = kept_up(field)
+    lose_positions(field.autopilots[0])
+    field.run(1.0)
+    field.autopilots[1].body.position[1] += 1.0
+    field.run(3.0)
+    assert field.fleet.waiting_for().startswith("a0 holds, because it has yet to be seen at rest")
+    field.autopilots[0].loses = lambda message: False
+    field.reach(FleetPhase.GROUNDED)
+    np.testing.assert_allclose(field.positions[0], [1.0, -0.8, 0.0], atol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("harm", "cause"),
+    [
+        (lose_positions, "a0: its telemetry is lost"),
+        (lambda autopilot: autopilot.jump(np.array([0.0, 0.5, 0.0])), "a0: its position estimate jumped"),
+        (lambda autopilot: autopilot.body.velocity.fill(2.5), "a0: it has left the workspace"),
+    ],
+)
+def test_a_vehicle_that_is_kept_up_is_still_guarded(field, harm, cause):
+    field = kept_up(field)
+    harm(field.autopilots[0])
+    field.run(6.0)
+    assert cause in field.fleet.cause
+    np.testing.assert_allclose(field.positions[0], [1.0, -0.8, 1.6], atol=0.05)
+
+
+def test_a_vehicle_that_a_pilot_takes_is_no_longer_said_to_hold(field):
+    field = kept_up(field)
+    field.autopilots[0].switch(Px4.PILOT)
+    field.reach(FleetPhase.GROUNDED, 2.0)
+    assert field.fleet.cause == "done; a0: a pilot or a failsafe took it out of OFFBOARD mode"
+
+
+def test_a_first_trouble_hides_no_later_one_down_to_the_ground(field):
+    field = flying(field)
+    field.autopilots[0].jump(np.array([0.6, 0.0, 0.0]))
+    field.reach(FleetPhase.HOLDING, 4.0)
+    field.autopilots[0].boot = field.now
+    field.reach(FleetPhase.LANDING)
+    field.run(0.2)
+    lose_positions(field.autopilots[0])
+    field.reach(FleetPhase.GROUNDED)
+    for trouble in ("its position estimate jumped", "its autopilot restarted", "its telemetry is lost"):
+        assert field.fleet.cause.count(trouble) == 1

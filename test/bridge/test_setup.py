@@ -62,7 +62,7 @@ def test_a_vehicles_file_is_read(write):
         (vehicles(FIRST.replace(", system: 1", "")), "a0: system is missing"),
         (vehicles(FIRST.replace("system: 1", "system: 0")), "a0: system: must be from 1"),
         (vehicles(FIRST.replace("system: 1", "system: 245")), "the bridge's own id"),
-        (vehicles(FIRST.replace("udpin:", "tcp:")), "a0: url: must be udpin:HOST:PORT"),
+        (vehicles(FIRST.replace("udpin:", "tcpin:")), "a0: url: must be udpin:HOST:PORT"),
         (vehicles(FIRST.replace("udpin:", "udpin://")), "a0: url: must be udpin:HOST:PORT"),
         (vehicles(FIRST.replace("14540", "145400")), "the port must be from 1 to 65535"),
         (vehicles(FIRST.replace("}", ", origin: [1, 2]}")), "a0: origin: must be a list of 3"),
@@ -87,6 +87,15 @@ def test_crazyflies_come_from_their_own_file_with_or_without_settings(write):
         read_crazyswarm_vehicles(write(wrapper % "feedback: policy"))
     with pytest.raises(InputError, match="use vehicle:=mavlink"):
         read_crazyswarm_vehicles(write(vehicles(FIRST)))
+
+
+def test_an_object_that_is_only_tracked_is_no_drone(write):
+    robots = "".join(
+        f"  {name}: {{enabled: true, initial_position: [0, 0, 0], type: {kind}}}\n"
+        for name, kind in (("a0", "cf21"), ("wand", "marker"), ("a1", "brushless"))
+    )
+    kinds = "robot_types: {cf21: {big_quad: false}, marker: {connection: none}, brushless: {connection: crazyflie}}"
+    assert read_crazyswarm_vehicles(write(f"robots:\n{robots}{kinds}"))[0] == ["a0", "a1"]
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import os
 import socket
 import struct
+import time
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from dcs_ros.vehicles.config import Url
 from dcs_ros.vehicles.mavlink.ports import Port
 from dcs_ros.vehicles.takeoff_landing import FleetPhase
 from test.bridge.autopilots import ArduPilot, Px4
-from test.bridge.field import GROUND, STEP, order
+from test.bridge.field import GROUND, STARTS, STEP, order
 
 HEARTBEAT, COMMAND_LONG, SETPOINT = 0, 76, 84
 LAYOUTS = {HEARTBEAT: ("<IBBBBB", 50), COMMAND_LONG: ("<7fHBBB", 152), SETPOINT: ("<I11fHBBB", 143)}  # and CRC seeds
@@ -48,7 +49,7 @@ def test_px4_gets_its_modes_and_commands_in_order(field):
     field.reach(FleetPhase.GROUNDED)
     assert payloads(field.autopilots[0], COMMAND_LONG) == [
         (32, 50_000, 0, 0, 0, 0, 0, 511, 1, 1, 0),
-        (331, 200_000, 0, 0, 0, 0, 0, 511, 1, 1, 0),
+        (331, 1_000_000, 0, 0, 0, 0, 0, 511, 1, 1, 0),
         (1, 6, 0, 0, 0, 0, 0, 176, 1, 1, 0),
         (1, 0, 0, 0, 0, 0, 0, 400, 1, 1, 0),
         (1, 4, 6, 0, 0, 0, 0, 176, 1, 1, 0),
@@ -131,6 +132,51 @@ def test_a_port_in_use_is_refused_by_name():
         other.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match=r"cannot open udpin:127\.0\.0\.1:\d+: Address already in use"):
             Port(Url("udpin", *other.getsockname()))
+
+
+def test_a_whole_flight_over_tcp(field):
+    field = field([ArduPilot, ArduPilot], tcp=True)
+    field.take_off()
+    np.testing.assert_allclose(field.positions, STARTS[:2], atol=0.05)
+    field.fleet.land(field.now, "done")
+    field.reach(FleetPhase.GROUNDED)
+    assert field.fleet.cause == "done" and len(payloads(field.autopilots[1], SETPOINT)) > 10
+
+
+def test_tcp_names_a_server_that_is_gone_and_finds_it_again(field):
+    field = field([ArduPilot], tcp=True)
+    autopilot = field.autopilots[0]
+    assert field.objections() == ""
+    port = autopilot.socket.getsockname()[1]
+    autopilot.serve_tcp()  # on another port
+
+    def until(words):
+        for _ in range(100):
+            if (objections := field.objections()) == words:
+                return
+            time.sleep(0.1)  # it dials by the wall clock
+        pytest.fail(objections)
+
+    until(f"a0: no heartbeat from system 1 on tcp:127.0.0.1:{port} ([Errno 111] Connection refused)")
+    autopilot.serve_tcp(port)
+    until("")
+    field.take_off()
+
+
+def test_a_tcp_server_that_reads_nothing_blocks_nothing_and_gets_whole_messages():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2048)
+        port = Port(Url("tcp", *server.getsockname()))
+        port.join(1)
+        port.receive(1)
+        with server.accept()[0] as client:
+            port.receive(1)
+            for second in range(20_000):
+                port.beat(second)
+            assert "unavailable" in port.error
+            port.close()
+            stream = b"".join(iter(lambda: client.recv(65536), b""))
+    assert set(stream[::21]) == {0xFD} and len(stream) < 21 * 10_000
 
 
 def test_a_serial_line_carries_split_messages_and_never_blocks(field):

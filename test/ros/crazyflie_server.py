@@ -9,15 +9,17 @@ from pathlib import Path
 
 import numpy as np
 from filelock import FileLock
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import PoseStamped, TransformStamped
+from tf2_msgs.msg import TFMessage
 
-from dcs_ros.model.arrays import digest
+from dcs_ros.arrays import digest
 from dcs_ros.nodes.messages.flight import get_vector, set_vector, to_stamp
 from test.bridge.bodies import track
 from test.ros.airfield import seconds
 
 SOURCE = Path(__file__).with_name("crazyflie_interfaces")
-YAW = 0.6  # rad; the heading that every drone reports
+YAW = 0.6  # rad; the heading of every drone on the ground
+LOCKED, CRASHED = 0x40, 0x80
 
 
 def use_interfaces(patch):
@@ -47,54 +49,86 @@ def use_interfaces(patch):
 class Drone:
     """Setpoints outrank the high-level commander until `notify_setpoints_stop`, and cancel what it was flying.
 
-    After 0.5 s without a setpoint it levels out, and after 2 s, or with nothing to fly, the motors stop.
+    An outranked commander still runs along a trajectory that it is given. After 0.5 s without a setpoint the drone
+    levels out, and after 2 s, or with nothing to fly, the motors stop. It begins as cflib leaves it: outranked.
     """
 
-    def __init__(self, node, name, body):
+    def __init__(self, node, name, body, simulator=False):
+        """Crazyswarm2's `simulator` has no `pose`, `status` or `arm`, tells the pose on tf, and outranks nothing."""
         from crazyflie_interfaces.msg import FullState, Status
         from crazyflie_interfaces.srv import Arm, Land, NotifySetpointsStop, Takeoff
 
-        self.body, self.now, self.armed, self.locked = body, 0.0, False, False
+        self.name, self.body, self.simulator = name, body, simulator
+        self.now = 0.0
+        self.clock = lambda now: now  # the server's
+        self.frame = "world"
+        self.powered = simulator
+        self.flags = 0  # of its supervisor, beside armed, flying and on a trajectory
+        self.battery = 0
         self.calls, self.setpoints, self.breaches = [], [], []
         self.ignores = []  # calls that the radio will lose, once each
         self.error, self.reports = np.zeros(3), True  # of its position estimate; whether it logs it
-        self._setpoint_time, self._streamed = -np.inf, False
+        self.sag = 0.05  # m that it hovers low, as at 34 g
+        self.yaw = YAW
+        self.turns = True  # to yaw 0 as it takes off, as under cflib and in the simulator
+        self._setpoint_time = -np.inf
+        self._outranked = not simulator
         self._move = None  # the call's name, its start time and position, and its height and duration
         self._next_status, self._status_type = 0.0, Status
-        self._pose = node.create_publisher(PoseStamped, f"/{name}/pose", 10)
-        self._status = node.create_publisher(Status, f"/{name}/status", 10)
         # Like a radio, it keeps only the latest setpoint: a queue would turn a busy machine into lag.
-        node.create_subscription(FullState, f"/{name}/cmd_full_state", self._on_setpoint, 1)
-        services = {"takeoff": Takeoff, "land": Land, "notify_setpoints_stop": NotifySetpointsStop, "arm": Arm}
+        node.create_subscription(FullState, f"{name}/cmd_full_state", self._on_setpoint, 1)
+        services = {"takeoff": Takeoff, "land": Land, "notify_setpoints_stop": NotifySetpointsStop}
+        if simulator:
+            self._tf = node.create_publisher(TFMessage, "/tf", 100)
+        else:
+            self._pose = node.create_publisher(PoseStamped, f"{name}/pose", 10)
+            self._status = node.create_publisher(Status, f"{name}/status", 10)
+            services["arm"] = Arm
         for call, kind in services.items():
-            node.create_service(kind, f"/{name}/{call}", lambda *exchange, call=call: self._serve(call, *exchange))
+            node.create_service(kind, f"{name}/{call}", lambda *exchange, call=call: self._serve(call, *exchange))
+
+    @property
+    def armed(self):
+        return not self.body.landed if self.simulator else self.powered
 
     @property
     def dropping(self):
         """Whether it is in the air with nothing to fly."""
-        return self.armed and not self._streamed and self._move is None and self.body.position[2] > 0.15
+        return self.powered and not self._outranked and self._move is None and self.body.position[2] > 0.15
 
     def step(self, now, duration):
         self.now = now
-        self.body.step(self._fly() if self.armed and not self.locked else None, duration)
+        if self._move and self._move[0] == "land" and now >= self._move[1] + self._move[4]:
+            self._move = None
+        self.body.step(self._fly() if self.powered and not self.flags & (LOCKED | CRASHED) else None, duration)
         if not self.reports:
             return
         pose = PoseStamped()
-        pose.header.stamp, pose.header.frame_id = to_stamp(round(now * 1e9)), "world"
+        pose.header.stamp, pose.header.frame_id = to_stamp(round(self.clock(now) * 1e9)), self.frame
         set_vector(pose.pose.position, self.body.position + self.error)
-        pose.pose.orientation.z, pose.pose.orientation.w = np.sin(YAW / 2), np.cos(YAW / 2)
+        pose.pose.orientation.z, pose.pose.orientation.w = float(np.sin(self.yaw / 2)), float(np.cos(self.yaw / 2))
+        if self.simulator:
+            transform = TransformStamped(header=pose.header, child_frame_id=self.name)
+            set_vector(transform.transform.translation, self.body.position)
+            transform.transform.rotation = pose.pose.orientation
+            self._tf.publish(TFMessage(transforms=[transform]))
+            return
         self._pose.publish(pose)
         if now >= self._next_status:
             self._next_status = now + 1.0
-            flags = 2 * self.armed + 16 * (not self.body.landed) + 64 * self.locked
-            self._status.publish(self._status_type(supervisor_info=int(flags)))
+            flags = self.flags + 2 * self.powered + 16 * (not self.body.landed) + 256 * (self._move is not None)
+            self._status.publish(self._status_type(supervisor_info=int(flags), pm_state=self.battery))
 
     def _on_setpoint(self, message):
         moving = self._move and self.now < self._move[1] + self._move[4] - 0.1
-        if moving or (self.body.landed and not self.locked):
+        if moving or (self.body.landed and not self.flags):
             self.breaches.append("a setpoint on the ground, or during a take-off or landing")
+        if abs(2 * np.arctan2(message.pose.orientation.z, message.pose.orientation.w) - self.yaw) > 0.05:
+            self.breaches.append("a setpoint snapped its heading round")
         self.setpoints.append(message)
-        self._setpoint_time, self._streamed, self._move = self.now, True, None
+        self._setpoint_time = self.now
+        self._outranked = True
+        self._move = None
 
     def _serve(self, call, request, response):
         self.calls.append(call)
@@ -103,18 +137,31 @@ class Drone:
         elif call == "arm":
             if not self.body.landed and self.body.position[2] > 0.15:
                 self.breaches.append("armed or disarmed in the air")
-            self.armed = request.arm
+            self.powered = request.arm
         elif call == "notify_setpoints_stop":
-            self._streamed = False
-        elif call == "takeoff" and not self.armed:
+            if self._outranked and self._move and self._goal()[0][2] > self.body.position[2] + 0.2:
+                self.breaches.append("the notice made it leap")
+            self._outranked &= self.simulator
+        elif call == "takeoff" and not self.powered:
             self.breaches.append("told to take off before it was armed")
         elif self._move is None or (call == "land" and self._move[0] != "land"):
-            self._move = call, self.now, self.body.position + self.error, request.height, seconds(request.duration)
+            start = self._goal()[0] if self._move else self.body.position + self.error
+            self._move = call, self.now, start, request.height, seconds(request.duration)
+            self._outranked &= not self.simulator
         return response
 
+    def _goal(self):
+        """The high-level commander's position and velocity."""
+        _, began, start, height, duration = self._move
+        share = min((self.now - began) / duration, 1.0)
+        rise = np.array([0.0, 0.0, height - start[2]])
+        return start + rise * share**2 * (3 - 2 * share), rise * 6 * share * (1 - share) / duration
+
     def _fly(self):
-        state = self.body.position + self.error, self.body.velocity
-        if self._streamed:
+        state = self.body.position + self.error + [0.0, 0.0, self.sag], self.body.velocity
+        if self._outranked:
+            if self.body.landed:
+                return None
             if (age := self.now - self._setpoint_time) > 0.5:
                 self.breaches.append("0.5 s without a setpoint")
                 return np.zeros(3) if age < 2.0 else None
@@ -124,9 +171,6 @@ class Drone:
             if self.body.velocity[2] < -1.0 and self.body.position[2] > 0.15:
                 self.breaches.append("it fell with its motors off")
             return None
-        call, began, start, height, duration = self._move
-        share, rise = min((self.now - began) / duration, 1.0), np.array([0.0, 0.0, height - start[2]])
-        if call == "land" and share == 1.0:
-            self._move = None
-            return None
-        return track(state, start + rise * share**2 * (3 - 2 * share), rise * 6 * share * (1 - share) / duration)
+        if self.turns and self._move[0] == "takeoff":
+            self.yaw = YAW * max(1 - (self.now - self._move[1]) / self._move[4], 0.0)
+        return track(state, *self._goal())

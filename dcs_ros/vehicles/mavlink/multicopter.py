@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pymavlink.dialects.v20 import common as mavlink
 
-from dcs_ros.model.arrays import Array
+from dcs_ros.arrays import Array
 from dcs_ros.vehicles.config import Address, Settings
 from dcs_ros.vehicles.mavlink.commands import Command
 from dcs_ros.vehicles.mavlink.firmware import FIRMWARES, MULTICOPTERS, Firmware, is_armed, request, set_armed, set_mode
@@ -74,7 +74,8 @@ class MavlinkVehicle(Vehicle):
     def warning(self) -> str:
         if self._rate >= _ENOUGH * self.settings.rate or self._heartbeat.autopilot not in FIRMWARES:
             return ""
-        return f"its positions come at {self._rate:.1f} Hz, and rate is {self.settings.rate:g}; {self._firmware.rate_limit}"
+        remedy = self._firmware.rate_limit
+        return f"its positions come at {self._rate:.1f} Hz, and rate is {self.settings.rate:g}; {remedy}"
 
     @property
     def _rate(self) -> float:
