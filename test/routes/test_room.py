@@ -8,8 +8,7 @@ import pytest
 from dcs_ros.errors import InputError
 from dcs_ros.generators.room import room
 from dcs_ros.planning.local_problem.single_agent import SingleAgent
-from dcs_ros.planning.routes import first_guess
-from dcs_ros.planning.routes.clutter import clutter_of
+from dcs_ros.planning.routes.guess import first_guess
 from test.routes.cases import build
 
 
@@ -21,7 +20,7 @@ def test_every_agent_has_a_route_with_the_widest_margin(seed):
         solo = SingleAgent(scenario, index)
         route = first_guess(scenario, index, solo.path, solo.feedback.margins, 1, ())
         if route is not None:
-            clearance = clutter_of(scenario).clearance(route[:-1], route[1:], 1.0).min()
+            clearance = scenario.shapes.clearance(route[:-1], route[1:], 1.0).min()
             assert clearance > 0.98 * (scenario.clearance + solo.feedback.margins.max())
 
 
