@@ -16,7 +16,7 @@ class Drive:
     """A robot whose own loop follows a velocity. Vectors are [q], in the scenario's frame unless said otherwise."""
 
     def __init__(self, profile: Profile, settings: Settings) -> None:
-        self.look_ahead = profile.look_ahead if profile.dynamics.name == "differential_drive" else 0.0
+        self.look_ahead = profile.look_ahead
         """m from the axle to the point that is planned for; 0 for a holonomic robot."""
         self.velocity: Array = np.zeros(len(profile.dynamics.position))
         """m/s, as last demanded"""

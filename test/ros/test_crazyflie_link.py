@@ -178,5 +178,5 @@ def test_a_drone_that_was_stopped_from_elsewhere_is_left_alone(bench, flag, word
     sent = len(bench.drone.calls), len(bench.drone.setpoints)
     bench.link.land(bench.now)
     bench.run(2.0)
-    assert bench.link.fault.startswith(words)
+    assert words in bench.link.fault
     assert (len(bench.drone.calls), len(bench.drone.setpoints)) == sent

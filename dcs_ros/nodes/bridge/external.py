@@ -72,9 +72,12 @@ class ExternalRobot(Vehicle):
         if self.age(now) > self.settings.timeout:
             return self._source.silence()
         topic = self._publisher.topic_name
-        if why := mismatch(self._publisher, self._node.get_subscriptions_info_by_topic(topic), "command_type"):
-            return why
-        return "" if self._publisher.get_subscription_count() else f"nothing subscribes to {topic}"
+        matched = self._publisher.get_subscription_count()
+        if matched < self._node.count_subscribers(topic):
+            subscribers = self._node.get_subscriptions_info_by_topic(topic)
+            if why := mismatch(self._publisher, subscribers, "command_type"):
+                return why
+        return "" if matched else f"nothing subscribes to {topic}"
 
     def is_fresh(self, now: float) -> bool:
         """The robot sets its own rate, and the controller bridges the gaps."""
