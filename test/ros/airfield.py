@@ -1,4 +1,4 @@
-"""Test vehicles on RotorPy, flown by a real swarm on a clock that the test drives.
+"""Test vehicles, flown by a real swarm on a clock that the test drives.
 
 The clock moves on only when the bridge and the controllers have kept up, so a busy machine slows a flight without
 tripping its time-outs.
@@ -20,6 +20,7 @@ from dcs_ros import msg
 from dcs_ros.files.document import plain
 from dcs_ros.nodes.messages.flight import from_stamp, to_stamp
 from dcs_ros.nodes.runtime import topics
+from dcs_ros.vehicles import state_topic
 from test.bridge.field import STEP, document
 from test.ros.harness import PATIENCE
 
@@ -34,18 +35,18 @@ def seconds(stamp):
 class Airfield:
     """`vehicles` have a `body`, `breaches`, `armed` and `step(now, duration)`. The last one's telemetry never fails."""
 
-    def __init__(self, ros, vehicles, link, vehicles_file, **arguments):
+    def __init__(self, ros, vehicles, link, vehicles_file, task=None, **arguments):
         self.ros, self.vehicles, self.ticks, self.trail = ros, vehicles, 0, []
         self._link, self._interrupted, self._frozen = link, False, False
         scenario = ros.folder / "scenario.yaml"
-        scenario.write_text(yaml.safe_dump(plain(document(len(vehicles)))))
+        scenario.write_text(yaml.safe_dump(plain(task or document(len(vehicles)))))
         self.report = ros.folder / "report.json"
         self._clock = ros.node.create_publisher(Clock, "/clock", topics.reliable(1))
         last = f"a{len(vehicles) - 1}"
         self.statuses = ros.record(msg.BridgeStatus, topics.BRIDGE_STATUS, topics.latched(10))
         self.missions = ros.record(msg.MissionStatus, topics.STATUS, topics.latched())
         self.commands = ros.record(msg.Command, topics.of_agent(last, "command"), topics.reliable())
-        self._states = ros.record(Odometry, topics.of_agent(last, "odom"), topics.reliable())
+        self._states = ros.record(Odometry, topics.of_agent(last, state_topic(link)), topics.reliable())
         self._clients = {name: ros.node.create_client(Trigger, f"/dcs/{name}") for name in ("arm", "land", "stop")}
         self.swarm = ros.swarm(
             scenario=scenario,

@@ -62,6 +62,14 @@ class Robot:
         topic = options.get("command_topic", f"{prefix}{name}/{topic}")
         self.subscription = node.create_subscription(kind, topic, self.commands.append, options.get("command_qos", 10))
 
+    @property
+    def body(self):
+        return self
+
+    @property
+    def armed(self):
+        return bool(self.commands)
+
     def point(self, look_ahead=0.0):
         return self.position + turned([look_ahead, 0.0, 0.0], self.yaw)
 
