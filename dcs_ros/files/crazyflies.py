@@ -6,7 +6,7 @@ from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError
 from dcs_ros.files.document import read_document
 from dcs_ros.files.text import FilePath, naming
-from dcs_ros.files.values import Section, flag, listed, ros_name, vector, whole, words
+from dcs_ros.files.values import Section, flag, listed, ros_name, shown, suggestion, vector, whole, words
 
 
 def read_crazyflies(path: FilePath) -> dict[str, Array]:
@@ -16,28 +16,35 @@ def read_crazyflies(path: FilePath) -> dict[str, Array]:
         if "robots" not in top.entries and "crazyflies" in top.entries:
             robots = top.need("crazyflies", _numbered)
         else:
-            robots = top.need("robots", _named, top.get("robot_types", [], _tracked_only))
+            robots = top.need("robots", _named, top.get("robot_types", {}, _drone_types))
         if not robots:
             raise InputError("has no enabled robot that is a drone")
         return robots
 
 
-def _tracked_only(value: Any) -> list[str]:
-    """The types that Crazyswarm2 does not connect to: objects that motion capture only tracks."""
+def _drone_types(value: Any) -> dict[str, bool]:
+    """Whether Crazyswarm2 connects to each type. The others are objects that motion capture only tracks."""
     kinds = Section(value)
-    return [kind for kind in kinds.entries if kinds.get(kind, "crazyflie", _connection) != "crazyflie"]
+    return {kind: kinds.get(kind, True, _connects) for kind in kinds.entries}
 
 
-def _connection(value: Any) -> str:
-    return Section(value).get("connection", "crazyflie", words)
+def _connects(value: Any) -> bool:
+    return Section(value).get("connection", "crazyflie", words) == "crazyflie"
 
 
-def _named(value: Any, tracked_only: list[str]) -> dict[str, Array]:
+def _is_drone(kind: Any, types: dict[str, bool]) -> bool:
+    if words(kind) not in types:
+        raise InputError(f"robot_types has no {shown(kind)}; {suggestion(kind, list(map(str, types)))}")
+    return types[kind]
+
+
+def _named(value: Any, types: dict[str, bool]) -> dict[str, Array]:
     robots = {}
     for name, entry in Section(value).entries.items():
         with naming(name):
-            if Section(entry).need("enabled", flag) and entry.get("type") not in tracked_only:
-                robots[ros_name(name)] = Section(entry).need("initial_position", vector, 3)
+            robot = Section(entry)
+            if robot.need("enabled", flag) and (all(types.values()) or robot.need("type", _is_drone, types)):
+                robots[ros_name(name)] = robot.need("initial_position", vector, 3)
     return robots
 
 

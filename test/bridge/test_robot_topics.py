@@ -1,6 +1,7 @@
 """The vehicles file of `vehicle:=external`, and the scenarios that it takes."""
 
 import re
+import textwrap
 from pathlib import Path
 
 import pytest
@@ -89,6 +90,6 @@ def test_a_custom_model_is_taken_only_if_its_input_is_its_velocity():
 def test_the_examples_of_the_manual_load_and_fit_each_other(write):
     page = (Path(__file__).parents[2] / "docs" / "wheeled.md").read_text()
     first, robots = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)
-    first = build_scenario(parse_document(first))
+    first = build_scenario(parse_document(textwrap.dedent(first)))
     check_setup("external", write(robots), first)
     assert dcs_ros.plan(first).certificate.flight_risk <= first.flight_risk

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+import dcs_ros
 from dcs_ros.errors import InputError
 from dcs_ros.files.bundled import bundled_scenarios
 from dcs_ros.files.scenario import build_scenario, load_scenario
@@ -41,6 +42,14 @@ def test_the_bundled_example_fits_its_scenario_and_stays_on_this_computer():
     for agent in scenario.agents:
         assert addresses[agent.name].url.place == "127.0.0.1"
         assert addresses[agent.name].origin.tolist() == [*agent.start_position[:2], 0.0]
+
+
+def test_the_manuals_scenario_is_fit_for_px4_and_certified_on_its_loop():
+    root = Path(__file__).parents[2]
+    scenario = load_scenario(root / "examples" / "px4_square.yaml")
+    check_setup("mavlink", str(root / "config" / "vehicles" / "px4_sitl.yaml"), scenario)
+    assert all(agent.profile.autopilot and agent.profile.sensor for agent in scenario.agents)
+    assert dcs_ros.plan(scenario).certificate.flight_risk <= 0.001
 
 
 def test_a_vehicles_file_is_read(write):
@@ -96,6 +105,8 @@ def test_an_object_that_is_only_tracked_is_no_drone(write):
     )
     kinds = "robot_types: {cf21: {big_quad: false}, marker: {connection: none}, brushless: {connection: crazyflie}}"
     assert read_crazyswarm_vehicles(write(f"robots:\n{robots}{kinds}"))[0] == ["a0", "a1"]
+    with pytest.raises(InputError, match="wand: type: robot_types has no 'Marker'; did you mean 'marker'"):
+        read_crazyswarm_vehicles(write(f"robots:\n{robots.replace('marker', 'Marker')}{kinds}"))
 
 
 @pytest.mark.parametrize(

@@ -92,7 +92,7 @@ _TABLE = (
     Argument("method", str, _MISSION, "The method (default: the scenario's, else fcc)", ("fcc", "pcc", "mc")),
     Argument("solver", str, _MISSION, "The local solver (default: the scenario's, else fast)", ("fast", "reference")),
     Argument("vehicle", str, ("mission", "controller", "simulator", "bridge"), "What flies (default: sim)", VEHICLES),
-    Argument("vehicles", str, ("mission", "bridge"), "The vehicles file of mavlink, or crazyswarm's crazyflies.yaml"),
+    Argument("vehicles", str, ("mission", "bridge"), "The vehicles file, or crazyswarm's crazyflies.yaml"),
     Argument("namespace", str, (), "A prefix of every node, topic, service and action", parse=read_namespace),
     Argument("frame", str, _IN_FRAME, "The scenario's frame (default: map)", parse=_read_frame),
     Argument("params_file", str, (), "A ROS parameter file; arguments win over it"),
