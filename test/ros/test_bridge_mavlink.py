@@ -4,11 +4,14 @@ import sys
 
 import numpy as np
 import pytest
+from rclpy.action import ActionClient
 
 pytest.importorskip("pymavlink")
 pytest.importorskip("rotorpy")
 
+from dcs_ros.action import Move
 from dcs_ros.files.report import load_report
+from dcs_ros.nodes.runtime import topics
 from dcs_ros.vehicles.simulated.quadrotor import Quadrotor
 from test.bridge.autopilots import ArduPilot, Px4
 from test.bridge.field import STARTS, STEP, make_autopilots, write_vehicles
@@ -57,9 +60,13 @@ def test_four_vehicles_go_from_arming_to_landing(airfield):
 
 @pytest.mark.long
 def test_a_long_solve_delays_nothing_a_fault_stops_the_swarm_and_ctrl_c_lands_it(airfield):
-    field = airfield([ArduPilot, Px4], "autopilot", once=False)
+    field = airfield([ArduPilot, Px4], "autopilot", once=False, autostart=False)
     with field.endless_solve():
         field.take_off()
+        mover = ActionClient(field.ros.node, Move, topics.MOVE)
+        field.ros.until(mover.server_is_ready)
+        mover.send_goal_async(Move.Goal())
+        field.run(lambda: field.missions[-1].phase in ("waiting", "planning"))
         commands, setpoints = len(field.commands), [len(autopilot.setpoints) for autopilot in field.vehicles]
         field.fly_for(2.0)
         assert field.phase == "ready" and field.missions[-1].phase in ("waiting", "planning")
@@ -72,6 +79,7 @@ def test_a_long_solve_delays_nothing_a_fault_stops_the_swarm_and_ctrl_c_lands_it
     field.run(lambda: field.phase == "holding" and field.missions[-1].outcome)
     assert field.missions[-1].outcome == "stopped"
     assert "a0: its position estimate jumped by 0.8" in field.missions[-1].reason
+    mover.destroy()
     field.fly_for(1.0)
     assert all(np.linalg.norm(autopilot.body.velocity) < 0.05 for autopilot in field.vehicles)
     assert (np.linalg.norm(field.positions - STARTS[:2] * [-1, -1, 1], axis=1) > 0.5).all()
