@@ -1,13 +1,23 @@
-"""The way of a whole fleet from the ground to its starts, through its flights, and back down."""
+"""The way of a whole fleet from the ground to its starts, through its flights, and back down.
+
+Robots that do not take off go the same way, without the climb and the descent.
+"""
 
 from collections.abc import Sequence
 from enum import Enum
 
 import numpy as np
 
+from dcs_ros.arrays import Array
 from dcs_ros.errors import SwarmError
 from dcs_ros.model.scenario import Scenario
-from dcs_ros.vehicles.checks import LEAST_CLIMB, descent_hazard, placement_objections, vehicle_objection
+from dcs_ros.vehicles.checks import (
+    LEAST_CLIMB,
+    descent_hazard,
+    placement_objections,
+    standing_objections,
+    vehicle_objection,
+)
 from dcs_ros.vehicles.config import Settings
 from dcs_ros.vehicles.guide import Guide, TrackingCommand
 from dcs_ros.vehicles.vehicle import Stage, Vehicle
@@ -16,6 +26,7 @@ _ARMING_TIME = 8.0  # s; both autopilots disarm again after 10 s on the ground
 _SETTLING_TIME = 30.0  # s beyond the climb itself
 _STILL_TIME = 1.0  # s that all must stay settled
 _STOPPING_TIME = 10.0  # s beyond the time that braking takes, for the controllers to end their stop
+_LOOK_PERIOD = 0.2  # s between two looks below a vehicle that may not land
 _DOWN = (Stage.GROUNDED, Stage.TAKEN)
 
 
@@ -35,36 +46,44 @@ class TakeoffLanding:
     """The vehicles of a scenario that is fit for flight, in its order. Call `tick` at the settings' rate."""
 
     def __init__(self, scenario: Scenario, vehicles: Sequence[Vehicle], settings: Settings) -> None:
-        assert scenario.workspace is not None
         self.phase = FleetPhase.GROUNDED
         self.cause = ""
         """Why this flight is being ended, or the last one was."""
         self._scenario = scenario
         self._settings = settings
         self._guides = [Guide(*pair, scenario.workspace) for pair in zip(vehicles, scenario.agents, strict=True)]
+        for guide in self._guides:
+            guide.vehicle.assign(guide.agent, scenario.dt)
+        self.takes_off = all(vehicle.takes_off for vehicle in vehicles)
+        self._has_left = False  # whether the vehicles have ever been free to leave their starts
         self._deadline = np.inf  # of the present phase
         self._unsettled = 0.0  # when some vehicle last was
         self._patience = np.inf  # s to hold once stopped
-        self._blocked: dict[str, str] = {}  # the vehicles that hold while the others land, and why
+        self._blocked: dict[Guide, str] = {}  # the vehicles that hold while the others land, and why
+        self._looked = -np.inf  # when their ways down were last checked
 
     def objections(self, now: float) -> list[str]:
         """Every reason not to arm now."""
         if self.phase is not FleetPhase.GROUNDED:
-            return [f"the vehicles are not on the ground, but {self.phase.value}"]
+            return [f"the vehicles are not {'on the ground' if self.takes_off else 'disarmed'}, but {self.phase.value}"]
         guides = self._guides
         found = [f"{g.vehicle.name}: {why}" for g in guides if (why := vehicle_objection(g.vehicle, now))]
-        found = found or placement_objections(self._scenario, np.array([g.place for g in guides]), self._settings)
+        found = found or self._misplaced()
         return found or [f"{g.vehicle.name}: its controller is silent" for g in guides if g.controller_lost(now)]
+
+    def warnings(self) -> list[str]:
+        return [f"{guide.vehicle.name}: {text}" for guide in self._guides if (text := guide.vehicle.warning())]
 
     def waiting_for(self) -> str:
         """What keeps a landing from its end; empty in other phases."""
         if self.phase is not FleetPhase.LANDING:
             return ""
-        notes = [f"{name} holds, because {hazard}" for name, hazard in self._blocked.items()]
+        notes = [f"{guide.vehicle.name} holds, because {hazard}" for guide, hazard in self._blocked.items()]
         if notes:
             notes.append("land_now comes down regardless")
         landing = [guide.vehicle.name for guide in self._guides if guide.vehicle.stage is Stage.LANDING]
-        return "; ".join([f"waiting for {', '.join(landing)} to touch down and disarm", *notes] if landing else notes)
+        end = "touch down and disarm" if self.takes_off else "come to rest"
+        return "; ".join([f"waiting for {', '.join(landing)} to {end}", *notes] if landing else notes)
 
     def arm(self, now: float) -> None:
         """The operator's call to arm and take off. Raises SwarmError with the objections."""
@@ -113,19 +132,33 @@ class TakeoffLanding:
     def tick(self, now: float) -> None:
         for guide in self._guides:
             guide.vehicle.listen(now)
-        if self.phase not in (FleetPhase.GROUNDED, FleetPhase.LANDING):
+        if self.phase is not FleetPhase.GROUNDED:
             self._guard(now)
         self._advance(now)
         for guide in self._guides:
             guide.vehicle.steer(now, None if guide.vehicle.stage in _DOWN else guide.setpoint(now))
 
+    @property
+    def _places(self) -> Array:
+        return np.array([guide.place for guide in self._guides])
+
+    def _misplaced(self) -> list[str]:
+        if self.takes_off:
+            return placement_objections(self._scenario, self._places, self._settings)
+        # The starts only prove the robots' frames: the swarm plans from wherever they are.
+        tolerance = np.inf if self._has_left else self._settings.start_tolerance
+        return standing_objections(self._scenario, self._places, tolerance)
+
     def _guard(self, now: float) -> None:
         for guide in self._guides:
-            watched = guide.trusted and guide.vehicle.stage not in (Stage.GROUNDED, Stage.LANDING)
-            if watched and (trouble := guide.trouble(now)):
-                guide.trusted = False
+            for trouble in guide.news(now):
                 self.cause = "; ".join(filter(None, [self.cause, f"{guide.vehicle.name}: {trouble}"]))
                 self.hold(now, self.cause, self._settings.land_after)
+                # A robot that gets zeros cannot follow the shared stop, which would then lead others into it.
+                for each in () if self.takes_off else self._guides:
+                    each.brake(now)
+            if guide.controller_lost(now):
+                guide.brake(now)
 
     def _advance(self, now: float) -> None:
         guides = self._guides
@@ -138,9 +171,7 @@ class TakeoffLanding:
             if slow := [guide.vehicle.name for guide in guides if not guide.settled()]:
                 self._unsettled = now
             if now - self._unsettled >= _STILL_TIME:
-                self._enter(FleetPhase.READY, np.inf)
-                for guide in guides:
-                    guide.arrived = True
+                self._arrive()
             elif now >= self._deadline and slow:
                 why = f"did not settle at the start (settle_tolerance is {self._settings.settle_tolerance:g})"
                 self.hold(now, f"{', '.join(slow)}: {why}", self._settings.land_after)
@@ -154,27 +185,55 @@ class TakeoffLanding:
                     guide.brake(now)
         if self.phase is FleetPhase.HOLDING and (now >= self._deadline or self._all_down()):
             self._descend(now, regardless=False)
-        if self.phase is FleetPhase.LANDING and self._all_down():
-            self._enter(FleetPhase.GROUNDED, np.inf)
+        if self.phase is FleetPhase.LANDING:
+            self._release(now)
+            if self._all_down():
+                self._enter(FleetPhase.GROUNDED, np.inf)
 
     def _take_off(self, now: float) -> None:
         longest = max(np.abs(guide.agent.start_position - guide.place).sum() for guide in self._guides)
         self._enter(FleetPhase.CLIMBING, now + longest / self._settings.climb_speed + _SETTLING_TIME)
         self._unsettled = now
         for guide in self._guides:
-            guide.vehicle.take_off(now, guide.agent.start_position[2])
+            guide.vehicle.take_off(now, guide.agent.start_position[-1])
+        if not self.takes_off:
+            self._arrive()
+
+    def _arrive(self) -> None:
+        self._enter(FleetPhase.READY, np.inf)
+        self._has_left = True
+        for guide in self._guides:
+            guide.arrived = True
 
     def _descend(self, now: float, regardless: bool) -> None:
         self._enter(FleetPhase.LANDING, np.inf)
-        places = {guide.agent: guide.place for guide in self._guides}
         self._blocked = {}
         for guide in self._guides:
             guide.brake(now)
-            careful = not regardless and guide.vehicle.stage is Stage.AIRBORNE
-            if careful and (hazard := descent_hazard(self._scenario, guide.agent, places, guide.floor)):
-                self._blocked[guide.vehicle.name] = hazard
+            careful = self.takes_off and not regardless and guide.vehicle.stage is Stage.AIRBORNE
+            if careful and (hazard := self._hazard(guide)):
+                self._blocked[guide] = hazard
             else:
                 guide.vehicle.land(now)
+
+    def _release(self, now: float) -> None:
+        """Land each vehicle that was kept up, once it is seen at rest with a clear way down."""
+        if now < self._looked + _LOOK_PERIOD:
+            return
+        self._looked = now
+        for guide in list(self._blocked):
+            if guide.vehicle.stage is not Stage.AIRBORNE:
+                del self._blocked[guide]
+            elif hazard := self._hazard(guide):
+                self._blocked[guide] = hazard
+            elif guide.vehicle.age(now) <= self._settings.timeout and guide.settled():
+                del self._blocked[guide]
+                guide.vehicle.land(now)
+            else:
+                self._blocked[guide] = "it has yet to be seen at rest over its clear way down"
+
+    def _hazard(self, guide: Guide) -> str:
+        return descent_hazard(self._scenario, self._guides.index(guide), self._places, guide.floor)
 
     def _all_down(self) -> bool:
         return all(guide.vehicle.stage in _DOWN for guide in self._guides)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+import dcs_ros
 from dcs_ros.errors import InputError
 from dcs_ros.files.bundled import bundled_scenarios
 from dcs_ros.files.scenario import build_scenario, load_scenario
@@ -43,6 +44,14 @@ def test_the_bundled_example_fits_its_scenario_and_stays_on_this_computer():
         assert addresses[agent.name].origin.tolist() == [*agent.start_position[:2], 0.0]
 
 
+def test_the_manuals_scenario_is_fit_for_px4_and_certified_on_its_loop():
+    root = Path(__file__).parents[2]
+    scenario = load_scenario(root / "examples" / "px4_square.yaml")
+    check_setup("mavlink", str(root / "config" / "vehicles" / "px4_sitl.yaml"), scenario)
+    assert all(agent.profile.autopilot and agent.profile.sensor for agent in scenario.agents)
+    assert dcs_ros.plan(scenario).certificate.flight_risk <= 0.001
+
+
 def test_a_vehicles_file_is_read(write):
     second = "{name: a1, url: 'Serial:/dev/serial/by-path/pci-0:2:57600', system: 1.0, origin: [1, 2, 3e-1]}"
     addresses, settings = read_mavlink_vehicles(write(vehicles(FIRST, second, settings="{rate: 20, feedback: Policy}")))
@@ -62,7 +71,7 @@ def test_a_vehicles_file_is_read(write):
         (vehicles(FIRST.replace(", system: 1", "")), "a0: system is missing"),
         (vehicles(FIRST.replace("system: 1", "system: 0")), "a0: system: must be from 1"),
         (vehicles(FIRST.replace("system: 1", "system: 245")), "the bridge's own id"),
-        (vehicles(FIRST.replace("udpin:", "tcp:")), "a0: url: must be udpin:HOST:PORT"),
+        (vehicles(FIRST.replace("udpin:", "tcpin:")), "a0: url: must be udpin:HOST:PORT"),
         (vehicles(FIRST.replace("udpin:", "udpin://")), "a0: url: must be udpin:HOST:PORT"),
         (vehicles(FIRST.replace("14540", "145400")), "the port must be from 1 to 65535"),
         (vehicles(FIRST.replace("}", ", origin: [1, 2]}")), "a0: origin: must be a list of 3"),
@@ -87,6 +96,17 @@ def test_crazyflies_come_from_their_own_file_with_or_without_settings(write):
         read_crazyswarm_vehicles(write(wrapper % "feedback: policy"))
     with pytest.raises(InputError, match="use vehicle:=mavlink"):
         read_crazyswarm_vehicles(write(vehicles(FIRST)))
+
+
+def test_an_object_that_is_only_tracked_is_no_drone(write):
+    robots = "".join(
+        f"  {name}: {{enabled: true, initial_position: [0, 0, 0], type: {kind}}}\n"
+        for name, kind in (("a0", "cf21"), ("wand", "marker"), ("a1", "brushless"))
+    )
+    kinds = "robot_types: {cf21: {big_quad: false}, marker: {connection: none}, brushless: {connection: crazyflie}}"
+    assert read_crazyswarm_vehicles(write(f"robots:\n{robots}{kinds}"))[0] == ["a0", "a1"]
+    with pytest.raises(InputError, match="wand: type: robot_types has no 'Marker'; did you mean 'marker'"):
+        read_crazyswarm_vehicles(write(f"robots:\n{robots.replace('marker', 'Marker')}{kinds}"))
 
 
 @pytest.mark.parametrize(
