@@ -3,6 +3,7 @@
 import math
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -10,39 +11,53 @@ import numpy as np
 from scipy.special import chdtri
 
 import dcs_ros
-from benchmarks.rehearsal import Rehearsal, rehearse, with_noise
+from benchmarks.rehearsal import Rehearsal, calibrated, rehearse
 from benchmarks.results import parser_for, write_results
+from dcs_ros.errors import NoSafePlanError
 from dcs_ros.flight.calibration import calibrate
-from dcs_ros.model.plan import Plan
+from dcs_ros.flight.supervision.departure import Departure
+from dcs_ros.flight.supervision.forecast import Forecast
+from dcs_ros.flight.supervision.preflight import Rules
 from dcs_ros.model.scenario import METHODS, Scenario
 from dcs_ros.safety.distances import gaps, min_separation, subdivide
 from dcs_ros.safety.hazards import hazards
 from dcs_ros.safety.moments import tubes
+from dcs_ros.vehicles.simulated.lock_step import LockStep
 from dcs_ros.vehicles.simulated.quadrotor import Conditions
 from dcs_ros.vehicles.simulated.world import QuadrotorWorld
 
 _WIND = (1.0, 0.0, 0.0)
+_POOR = Conditions(wind=_WIND, position_noise=0.01, velocity_noise=0.05, latency=0.1, state_rate=15.0)
 _CASES = {
     "Crazyflie, calm": Conditions(),
     "Crazyflie, 1 m/s wind": Conditions(wind=_WIND),
     "Hummingbird, calm": Conditions("hummingbird"),
     "Hummingbird, 1 m/s wind": Conditions("hummingbird", _WIND),
-    "Crazyflie, 1 m/s wind, poor sensors": Conditions(
-        wind=_WIND, position_noise=0.01, velocity_noise=0.05, latency=0.1, state_rate=15.0
-    ),
+    "Crazyflie, 1 m/s wind, poor sensors": _POOR,
 }
+_CALIBRATED = {"Crazyflie, winds to 1 m/s, calibrated": None, "Crazyflie, 1 m/s wind, poor sensors, calibrated": _POOR}
 
 
-def _fly(scenario: Scenario, plan: Plan, seed: int, conditions: Conditions | None = None) -> Rehearsal:
+def _plan(scenario: Scenario, method: str = "fcc", workers: int | None = 1) -> Forecast:
+    """The flight that the swarm would clear for simulated quadrotors."""
+    departure = Departure(Rules(LockStep(exact=False)), {a.name: a.start for a in scenario.agents}, measured=False)
+    for planned in departure.scenarios(scenario):
+        plan = dcs_ros.plan(planned, method=method, workers=workers)
+        with suppress(NoSafePlanError):
+            return departure.clear(planned, plan, made_here=True)[1]
+    raise NoSafePlanError("no plan is safe from a hover")
+
+
+def _fly(forecast: Forecast, seed: int, conditions: Conditions | None = None) -> Rehearsal:
     """Unless conditions are given: a Crazyflie in a wind of up to 1 m/s, drawn from the seed."""
     speed, angle = np.random.default_rng([seed, 1]).uniform(0.0, [1.0, 2 * math.pi])
     conditions = conditions or Conditions(wind=(speed * math.cos(angle), speed * math.sin(angle), 0.0))
-    return rehearse(QuadrotorWorld(scenario, seed, conditions), plan.policies)
+    return rehearse(QuadrotorWorld(forecast.origin, seed, conditions), forecast.policies, forecast=forecast)
 
 
 def _violates(scenario: Scenario, flight: Rehearsal) -> bool:
-    """Whether a distance, the workspace or a limit was broken. Speeds are the true means over each step."""
-    path, box = flight.positions[:, : scenario.horizon + 1], scenario.workspace
+    """Whether a distance, the workspace or a limit was broken before all had settled. Speeds are each step's means."""
+    path, box = flight.positions, scenario.workspace
     broken = any(gaps(hazard, subdivide(path, 4))[0].min() < 0.0 for hazard in hazards(scenario))
     broken |= box is not None and bool(((path < box.low) | (path > box.high)).any())
     for agent, own in zip(scenario.agents, path, strict=True):
@@ -52,8 +67,9 @@ def _violates(scenario: Scenario, flight: Rehearsal) -> bool:
     return broken
 
 
-def _row(name: str, scenario: Scenario, plan: Plan, flights: list[Rehearsal]) -> dict[str, Any]:
-    planned = tubes(scenario, plan.policies)
+def _row(name: str, forecast: Forecast, flights: list[Rehearsal]) -> dict[str, Any]:
+    scenario = forecast.scenario
+    planned = tubes(scenario, forecast.policies)
     paths = np.array([flight.positions[:, : scenario.horizon + 1] for flight in flights])
     offsets = paths - planned.mean
     squares = np.einsum("fnki,nkij,fnkj->fnk", offsets, np.linalg.pinv(planned.cov), offsets)
@@ -76,19 +92,16 @@ def main() -> int:
     parser.add_argument("--workers", type=int, help="processes (default: the cores)")
     args = parser.parse_args()
     scenario = dcs_ros.load_scenario(args.scenario)
-    plan = dcs_ros.plan(scenario, method=args.method, workers=args.workers)
+    first = _plan(scenario, args.method, args.workers)
     with ProcessPoolExecutor(args.workers, multiprocessing.get_context("spawn")) as pool:
-        trial = pool.submit(_fly, scenario, plan, args.flights)  # a seed that is not flown below
-        flights = pool.map(partial(_fly, scenario, plan, 0), _CASES.values())
-        rows = [_row(name, scenario, plan, [flight]) for name, flight in zip(_CASES, flights, strict=True)]
-
-        found = calibrate(scenario, [trial.result().recording])
-        for each in found:
-            print(f"noise_std {each.noise_std.round(4)}; of single steps {each.one_step_std.round(4)}", flush=True)
-        scenario = with_noise(scenario, found)
-        plan = dcs_ros.plan(scenario, method=args.method, workers=args.workers)
-        flights = pool.map(partial(_fly, scenario, plan), range(args.flights))
-        rows.append(_row("Crazyflie, winds to 1 m/s, calibrated noise", scenario, plan, list(flights)))
+        flights = pool.map(partial(_fly, first, 0), _CASES.values())
+        rows = [_row(name, first, [flight]) for name, flight in zip(_CASES, flights, strict=True)]
+        for name, conditions in _CALIBRATED.items():
+            found = calibrate(scenario, [_fly(first, args.flights, conditions).recording])  # a seed not flown below
+            print(f"{name}: {found}", flush=True)
+            forecast = _plan(calibrated(scenario, found), args.method, args.workers)
+            flights = pool.map(partial(_fly, forecast, conditions=conditions), range(args.flights))
+            rows.append(_row(name, forecast, list(flights)))
     write_results(args.out / "quadrotor", rows)
     return 0
 

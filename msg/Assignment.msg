@@ -6,3 +6,5 @@ Policy[] policies      # One for each of them, in order
 uint32 stop_steps      # The steps that the shared stop takes; even
 float64 link_timeout   # s of silence after which the mission node counts as lost
 float64 state_timeout  # s; an older state is stale
+uint32 lead_in_steps   # The least steps in which the regulator brings the agents to the plan's start
+uint32 braking_steps   # The steps after T in which agents that arrive in motion come to rest

@@ -15,3 +15,11 @@ float64 max_tracking_error  # m; likewise
 string[] names              # [N] the agents that have a path; empty if nothing flew
 uint32 dimension            # q
 float64[] paths             # [N, steps, q] flown positions, m, row-major
+
+# Bounds on the probability that a distance is broken, from the lead-in until all are at rest
+float64 flight_risk           # of the flight as planned; it means nothing while flight_risk_sources is empty
+string[] flight_risk_sources  # what contributes most, in words; empty if nothing was planned
+float64 stop_risk             # of the shared stop, at whichever step it begins; likewise
+
+float64[] lead_in           # [N, steps, q] flown positions before `paths`, m
+float64[] tails             # [N, steps, q] flown positions after `paths`, m

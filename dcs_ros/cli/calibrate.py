@@ -1,4 +1,4 @@
-"""`dcs calibrate`: estimate a scenario's noise from recorded flights."""
+"""`dcs calibrate`: estimate a scenario's noise, sensor error and autopilot gains from recorded flights."""
 
 import argparse
 import math
@@ -15,7 +15,7 @@ def register(subparsers: Any) -> None:
     parser = arguments.add_command(
         subparsers,
         "calibrate",
-        "estimate noise_std from recorded flights",
+        "estimate noise, sensor error and autopilot gains from recorded flights",
         "dcs swarm scenario:=room_8 vehicle:=quadrotor record:=flight.json",
         "dcs calibrate room_8 flight.json",
     )
@@ -45,6 +45,11 @@ def run(args: argparse.Namespace) -> int:
         print(f"# For {listed(each.agents)}, from {terminal.counted(each.steps, 'step')}.")
         print(f"# Taken as independent, the steps would give {_listed(each.one_step_std)}.")
         print(f"noise_std: {_listed(each.noise_std)}")
+        if each.sensor_std is not None:
+            print("# That noise leaves out what follows, so take all of these lines.")
+            print(f"measured: {each.measured}\nsensor_std: {_listed(each.sensor_std)}")
+        if each.autopilot:
+            print(f"autopilot: {{{', '.join(f'{key}: {_listed(gain)}' for key, gain in each.autopilot.items())}}}")
     return 0
 
 

@@ -4,14 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError
 from dcs_ros.files.atomic import write_atomically
 from dcs_ros.files.records import array, figure, read_json, to_json
 from dcs_ros.files.text import FilePath, naming
-from dcs_ros.files.values import Section, choice, whole, words
-from dcs_ros.model.arrays import Array
+from dcs_ros.files.values import Section, choice, listed, whole, words
 
 OUTCOMES = ("completed", "no_safe_plan", "stopped")
+TRACKS = ("lead_in", "paths", "tails")
+"""The parts of a flight, in order."""
 _MOST_BYTES = 2**30
 
 
@@ -32,11 +34,21 @@ class Report:
     """The largest distance of an agent from its planned mean, m."""
     paths: Mapping[str, Array] = field(default_factory=dict)
     """For each agent's name, its flown positions [T+1, q], m."""
+    flight_risk: float | None = None
+    """A bound on the probability that the planned flight breaks a distance, from its lead-in until all rest."""
+    flight_risk_sources: tuple[str, ...] = ()
+    """What contributes most to it, in words."""
+    stop_risk: float | None = None
+    """Such a bound for the shared stop, at whichever step it begins."""
+    lead_in: Mapping[str, Array] = field(default_factory=dict)
+    """For each agent's name, its flown positions [L, q] at the steps before `paths`, m."""
+    tails: Mapping[str, Array] = field(default_factory=dict)
+    """For each agent's name, its flown positions [K, q] at the steps after `paths`, until all were at rest, m."""
 
 
 def save_report(path: FilePath, report: Report) -> None:
     """Write a report atomically."""
-    entries = {"format": 1, **vars(report), "paths": dict(report.paths)}
+    entries = {"format": 1, **vars(report), **{key: dict(getattr(report, key)) for key in TRACKS}}
     lines = ",\n".join(f'"{key}": {to_json(value)}' for key, value in entries.items())
     write_atomically(path, f"{{\n{lines}\n}}\n".encode())
 
@@ -44,7 +56,6 @@ def save_report(path: FilePath, report: Report) -> None:
 def load_report(path: FilePath) -> Report:
     with naming(path):
         top = read_json(path, _MOST_BYTES)
-        paths = top.get("paths", Section({}), Section)
         return Report(
             outcome=top.need("outcome", choice, OUTCOMES),
             reason=top.get("reason", "", words),
@@ -53,8 +64,22 @@ def load_report(path: FilePath) -> Report:
             min_separation=top.get("min_separation", None, figure),
             min_clearance=top.get("min_clearance", None, figure),
             max_tracking_error=top.get("max_tracking_error", None, figure),
-            paths={name: paths.need(name, _path) for name in paths.entries},
+            paths=top.get("paths", {}, _paths),
+            flight_risk=top.get("flight_risk", None, figure),
+            flight_risk_sources=top.get("flight_risk_sources", (), _sentences),
+            stop_risk=top.get("stop_risk", None, figure),
+            lead_in=top.get("lead_in", {}, _paths),
+            tails=top.get("tails", {}, _paths),
         )
+
+
+def _sentences(value: Any) -> tuple[str, ...]:
+    return tuple(map(words, listed(value)))
+
+
+def _paths(value: Any) -> dict[str, Array]:
+    section = Section(value)
+    return {name: section.need(name, _path) for name in section.entries}
 
 
 def _path(value: Any) -> Array:

@@ -121,7 +121,7 @@ def test_a_report_is_strict_json(path):
     save_report(path, Report("stopped", "left strayed", 7, 0.5, math.inf, np.float64(0.2), None, {"left": np.eye(2)}))
     assert json.loads(path.read_text(), parse_constant=pytest.fail)["paths"] == {"left": [[1, 0], [0, 1]]}
     report = load_report(path)
-    assert list(vars(report).values())[:-1] == ["stopped", "left strayed", 7, 0.5, None, 0.2, None]
+    assert list(vars(report).values())[:7] == ["stopped", "left strayed", 7, 0.5, None, 0.2, None]
     assert_array_equal(report.paths["left"], np.eye(2))
 
 

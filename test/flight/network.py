@@ -15,6 +15,7 @@ from dcs_ros.flight.control.protocol import Kind, Phase
 from dcs_ros.flight.control.timetable import Mode
 from dcs_ros.flight.supervision.controller_registry import ControllerRegistry
 from dcs_ros.flight.supervision.flight_monitor import FlightMonitor
+from dcs_ros.flight.supervision.forecast import Forecast
 from dcs_ros.flight.supervision.preflight import Rules
 from dcs_ros.vehicles.simulated.world import World
 
@@ -49,8 +50,10 @@ class Network:
         for _ in range(2):
             self.tick()
 
-    def begin(self, flight=1):
-        self.monitor = FlightMonitor(self.scenario, self.policies, self.registry, self.rules)
+    def begin(self, flight=1, forecast=None):
+        forecast = forecast or Forecast(self.scenario, self.policies, self.rules.pacing)
+        self.scenario, self.policies = forecast.scenario, forecast.policies
+        self.monitor = FlightMonitor(forecast, self.registry, self.rules)
         self.monitor.open(flight)
         return self
 

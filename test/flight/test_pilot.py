@@ -9,7 +9,7 @@ from dcs_ros.flight.control.pilot import Pilot
 from dcs_ros.flight.control.protocol import Sample
 from dcs_ros.flight.control.regulator import regulator
 from dcs_ros.flight.control.timetable import Timetable
-from dcs_ros.flight.supervision.envelope import Envelope, with_measured_starts
+from dcs_ros.flight.supervision.envelope import Envelope
 from dcs_ros.safety.distances import min_separation
 from dcs_ros.safety.moments import tubes
 from dcs_ros.vehicles.simulated.world import World
@@ -32,8 +32,8 @@ def test_a_thousand_agents_of_mixed_models_have_the_planned_moments_and_none_str
             assert np.cov(white[kind::3, step].T) == pytest.approx(np.eye(2), abs=0.25)
             assert white[kind::3, step].mean(axis=0) == pytest.approx(0.0, abs=0.2)
     envelope = Envelope(planned, 1e-6)
-    assert not any(envelope.strays(np.arange(1026), flown[:, step], step) for step in range(11))
-    assert envelope.strays(np.array([7]), flown[7:8, 5] + [0.2, 0.0], 5)
+    assert not any(len(envelope.strays(np.arange(1026), flown[:, step], step)[0]) for step in range(11))
+    assert envelope.strays(np.array([7]), flown[7:8, 5] + [0.2, 0.0], 5)[0] == [7]
 
 
 @pytest.mark.parametrize("kind", [{"max_control": 2.5}, LAGGING, KINEMATIC], ids=["limited", "lagging", "kinematic"])
@@ -64,22 +64,6 @@ def test_braking_one_by_one_would_collide_where_the_shared_stop_does_not():
         alone.append(path[15] + velocity * braked * (1 - braking * braked / (2 * velocity[0])))
     assert min_separation(scenario, np.array(alone)) < scenario.separation
     assert min_separation(scenario, rehearse(World(scenario, 0), policies, 15).positions) > 0.49
-
-
-def test_measured_starts_have_the_spread_of_holding_or_none():
-    scenario = scenario_of([([0.0, 2.0 * i], [0.0, 2.0 * i]) for i in range(200)], start_std=0.05)
-    assert not with_measured_starts(scenario, exact=True).agents[0].profile.start_cov.any()
-    held = with_measured_starts(scenario, exact=False)
-    world, pilots = World(held, 0), [Pilot(agent, 0.1, False) for agent in held.agents]
-    for pilot in pilots:
-        pilot.command(-1)  # having no sample yet, it holds the start
-    for _ in range(15):
-        for pilot, sample in zip(pilots, world.samples(), strict=True):
-            pilot.measure(sample)
-            pilot.locate(world.time)
-        world.advance(0, [pilot.command(world.time) for pilot in pilots])
-    offsets = np.array(world.states) - [agent.start for agent in held.agents]
-    assert offsets.var(axis=0) == pytest.approx(np.diag(held.agents[0].profile.start_cov), rel=0.3)
 
 
 def test_it_holds_a_model_that_needs_a_steady_control_a_long_way_from_the_origin():

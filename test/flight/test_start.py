@@ -58,6 +58,18 @@ def test_a_clock_that_is_off_is_named(skew):
     assert f"the clock of a1 is {skew:+.3f} s" in refusal(network.begin())
 
 
+@pytest.mark.parametrize(("there", "back", "flies"), [(0.1, 0.0, False), (0.05, 0.05, False), (0.0, 0.0, True)])
+def test_a_clock_counts_as_off_while_the_link_is_too_slow_to_tell(there, back, flies):
+    """With 0.1 s one way, a clock that is 0.05 s behind looks as if it were right."""
+    network = Network(SCENARIO, POLICIES, start_timeout=3.0)
+    network.skews[1] = (back - there) / 2
+    network.delay = lambda *ends: {(MISSION, 1): there, (1, MISSION): back}.get(ends, 0.0)
+    if flies:
+        assert network.begin().finish().outcome == "completed"
+    else:
+        assert "the clock of a1 is +0.000 s (± 0.050)" in refusal(network.begin())
+
+
 def test_two_controllers_of_one_agent_are_refused():
     network = Network(SCENARIO, POLICIES).begin()
     twin = ControllerGroup(SCENARIO.agents[1:], SCENARIO.dt, network.rules.pacing)

@@ -122,4 +122,5 @@ def test_quadrotors_fly_the_room_in_a_wind_and_their_record_calibrates(ros, tmp_
     assert result.min_separation > scenario.separation and result.min_clearance > scenario.clearance
     (found,) = calibrate(scenario, [load_recording(record)])
     assert found.steps == 8 * 80
-    assert all(0.005 < std < 0.05 for std in found.noise_std[3:])
+    assert all(0.005 < std < 0.05 for std in np.hypot(found.noise_std, found.sensor_std)[3:])
+    assert found.sensor_std == pytest.approx([0.001] * 3 + [0.01] * 3, rel=0.5)

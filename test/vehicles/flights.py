@@ -26,7 +26,7 @@ KINEMATIC = {
 }
 
 
-def scenario_of(routes, horizon=30, own=None, **defaults):
+def scenario_of(routes, horizon=30, own=None, risk=0.003, **defaults):
     """Agents a0, a1, ... on (start, goal) routes. `own` gives some of them, by index, keys of their own."""
     q = len(routes[0][0])
     shared = {
@@ -40,7 +40,7 @@ def scenario_of(routes, horizon=30, own=None, **defaults):
         {"name": f"a{i}", "start": start, "goal": goal, **(own or {}).get(i, {})}
         for i, (start, goal) in enumerate(routes)
     ]
-    top = {"format": 1, "dt": 0.1, "horizon": horizon, "risk": 0.003, "separation": 0.3}
+    top = {"format": 1, "dt": 0.1, "horizon": horizon, "risk": risk, "separation": 0.3}
     return build_scenario({**top, "defaults": {**shared, **defaults}, "agents": agents})
 
 
@@ -49,6 +49,24 @@ def crossing(horizon=30, **keys):
     return scenario_of(
         [([-0.4, 0.0], [2.6, 0.0]), ([0.0, -2.0], [0.0, 1.0]), ([-0.9, 0.0], [2.1, 0.0])], horizon, **keys
     )
+
+
+def moving_goal(wall, q=3):
+    """A scenario file's content. The drone arrives at x = 3 at 1.3 m/s, and there is a wall at x = `wall`."""
+    defaults = {
+        "model": f"double_integrator_{q}d",
+        "start_std": 0.005,
+        "goal_std": 0.2,
+        "noise_std": [0.0005] * q + [0.005] * q,
+        "control_cost": 1.0,
+        "deviation_cost": 1.0,
+        "max_control": 2.0,
+        "max_speed": 1.5,
+    }
+    agent = {"name": "a", "start": [0, 0, 1][:q], "goal": [3, 0, 1][:q] + [1.3, 0, 0][:q]}
+    box = {"type": "box", "center": [wall + 0.5, 0.0, 1.0][:q], "size": [1.0, 4.0, 2.0][:q]}
+    top = {"dt": 0.1, "horizon": 40, "risk": 0.003, "separation": 0.3, "clearance": 0.1}
+    return {**top, "defaults": defaults, "agents": [agent], "obstacles": [box]}
 
 
 def steer(scenario, history=10):

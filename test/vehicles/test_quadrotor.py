@@ -3,8 +3,11 @@ import importlib.util
 import numpy as np
 import pytest
 
-from benchmarks.rehearsal import rehearse
+from benchmarks import quadrotor as benchmark
+from benchmarks.rehearsal import calibrated, rehearse
 from dcs_ros.errors import InputError
+from dcs_ros.files.scenario import load_scenario
+from dcs_ros.flight.calibration import calibrate
 from dcs_ros.safety.moments import tubes
 from dcs_ros.vehicles.simulated.quadrotor import AIRFRAMES, Conditions, Quadrotor, check_setup, parse_wind
 from dcs_ros.vehicles.simulated.world import QuadrotorWorld
@@ -78,6 +81,28 @@ def test_the_pilot_copes_with_wind_and_poor_states(conditions, tolerance):
     policies = steer(scenario, history=20).policies
     positions = rehearse(QuadrotorWorld(scenario, 0, conditions), policies).positions
     assert np.linalg.norm(positions[:, :41] - tubes(scenario, policies).mean, axis=2).max() < tolerance
+
+
+@needs_rotorpy
+def test_an_autopilot_closes_its_own_loop_on_board_and_a_bias_shifts_the_vehicle():
+    """It has no integrator, so a wind holds it off by the push divided by its position gain."""
+    keys = [{"autopilot": {"position_gain": gain, "velocity_gain": 4.0}} for gain in (4.0, 8.0)]
+    own = dict(enumerate([*keys, {"measured": "position", "sensor_std": 0.001, "bias_std": [0.0, 0.2]}]))
+    scenario = scenario_of([([0.0, 2.0 * i], [0.0, 2.0 * i]) for i in range(3)], 10, own, goal_std=0.5)
+    world = QuadrotorWorld(scenario, 0, Conditions("hummingbird", (1.0, 0.0, 0.0), latency=0.1))
+    last = rehearse(world, steer(scenario).policies).positions[:, -1]
+    assert last[0, 0] > 0.02 and last[0, 0] == pytest.approx(2 * last[1, 0], rel=0.15)
+    assert world.samples()[2].position == pytest.approx([0.0, 4.0], abs=0.015) and abs(last[2, 1] - 4.0) > 0.02
+
+
+@needs_rotorpy
+@pytest.mark.long
+def test_poor_sensors_once_calibrated_keep_the_certificates_promise():
+    room = load_scenario("room_8")
+    found = calibrate(room, [benchmark._fly(benchmark._plan(room), 100, benchmark._POOR).recording])
+    forecast = benchmark._plan(calibrated(room, found))
+    row = benchmark._row("", forecast, [benchmark._fly(forecast, seed, benchmark._POOR) for seed in range(5)])
+    assert row["With a violation"] == 0 and row["Inside the 99.7% ellipsoid (%)"] >= 99.0
 
 
 @needs_rotorpy

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError
 from dcs_ros.flight import NS
 from dcs_ros.flight.control.pacing import Pacing
 from dcs_ros.flight.control.pilot import Pilot
 from dcs_ros.flight.control.protocol import Kind, Order, Phase, Setpoint, Status, Terms
 from dcs_ros.flight.control.timetable import Mode, Timetable
-from dcs_ros.model.arrays import Array
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Agent, Scenario
 
@@ -41,14 +41,17 @@ class ControllerGroup:
         self._unassigned: set[str] = set()
         self._timetable = Timetable(0, 0, 0, 0, 0)
         self._start = 0
-        self._step, self._commanded = -1, self._states()
+        self._step, self._commanded = -1, self._findings()
         self._order, self._heard = Order(0, 0, Kind.END, 0, 0, 0), 0
+        self._heard_at = 0  # on the flight's clock, where `_heard` is on that of the time-outs
 
     def assign(self, terms: Terms, scenario: Scenario, policies: Mapping[str, Policy]) -> None:
         """Takes some of the next flight's policies. Those of an earlier flight, or sent in flight, are ignored."""
         timeouts = (terms.link_timeout, terms.state_timeout)
         if terms.stop_steps % 2 or not 0 < terms.stop_steps < 10**6 or not all(0.0 < t < math.inf for t in timeouts):
             raise InputError("an assignment has a stop or a time-out that is out of range")
+        if max(terms.lead_in_steps, terms.braking_steps) >= 10**6:
+            raise InputError("an assignment has a lead-in or a braking that is out of range")
         for agent in scenario.agents:
             pilot = self._by_name.get(agent.name)
             if pilot is None or layout(pilot.agent) != layout(agent):
@@ -58,7 +61,8 @@ class ControllerGroup:
             self.phase = Phase.IDLE
             self.dt = scenario.dt
             self._unassigned = set(self._by_name)
-            self._timetable = Timetable.of(scenario, self._pacing, terms.stop_steps)
+            steps = terms.stop_steps, terms.lead_in_steps, terms.braking_steps
+            self._timetable = Timetable.of(scenario, self._pacing, *steps)
             self._order = self._order._replace(flight=terms.flight, sequence=0)
         if terms == self.terms and self.phase == Phase.IDLE:
             for agent in scenario.agents:
@@ -73,11 +77,12 @@ class ControllerGroup:
         if not is_new or (self.phase == Phase.ACTIVE and order.start != self._start):
             return False
         self._order, self._heard = order, now
+        self._heard_at = self._pacing.time(now, self.time)
         if self.phase == Phase.READY and order.kind != Kind.PREPARE:
-            late = self._pacing.time(now, self.time) > order.start
+            late = self._heard_at > order.start
             self.phase = Phase.DONE if late or order.kind == Kind.END else Phase.ACTIVE
             self._start = order.start
-            self._step, self._commanded = self._timetable.first - 1, self._states()
+            self._step, self._commanded = self._timetable.first - 1, self._findings()
         if order.kind == Kind.FLY:
             self._timetable.extend(order.until)
         elif order.kind != Kind.PREPARE:
@@ -122,24 +127,29 @@ class ControllerGroup:
         active = self.phase == Phase.ACTIVE and step >= timetable.first
         if step <= self._step if active else not self._pacing.holds:
             return None
-        if active:
-            self._step, self._commanded = step, self._states()
         flown, step = (timetable, step) if active else (None, 0)
         located = [(row, pilot) for row, pilot in enumerate(self.pilots) if pilot.sample is not None]
         setpoints = [(row, pilot.command(self.time, flown, step), self._is_stale(pilot)) for row, pilot in located]
+        if active:
+            self._step, self._commanded = step, self._findings()
         return Commands(self.time, step, timetable.mode(step) if active else Mode.HOLDING, setpoints)
 
     def status(self, now: int) -> Status:
         return Status(
             tuple(self._by_name),
             *(self.terms.flight, self.phase, self._step, self._timetable.until, self._timetable.final),
-            *(self._order.sequence, self._order.stamp, self._heard, self._pacing.time(now, self.time)),
-            self._commanded if self.phase == Phase.ACTIVE else self._states(),
-            np.concatenate([pilot.control for pilot in self.pilots]),
+            *(self._order.sequence, self._order.stamp, self._heard_at, self._pacing.time(now, self.time)),
+            *(self._commanded if self.phase == Phase.ACTIVE else self._findings()),
         )
 
-    def _states(self) -> Array:
-        return np.concatenate([pilot.state * np.nan if self._is_stale(pilot) else pilot.state for pilot in self.pilots])
+    def _findings(self) -> tuple[Array, Array, Array]:
+        """The states, controls and measurements of a status."""
+        fresh = [np.nan if self._is_stale(pilot) else 1.0 for pilot in self.pilots]
+        states = [pilot.state * factor for pilot, factor in zip(self.pilots, fresh, strict=True)]
+        measurements: list[Array] = [np.zeros(0)]
+        if any(pilot.agent.profile.sensor for pilot in self.pilots):
+            measurements = [pilot.measurement * factor for pilot, factor in zip(self.pilots, fresh, strict=True)]
+        return np.concatenate(states), np.concatenate([p.control for p in self.pilots]), np.concatenate(measurements)
 
     def _is_stale(self, pilot: Pilot) -> bool:
         return pilot.age > self.terms.state_timeout

@@ -11,9 +11,9 @@ class Pacing:
     holds = True
     """Whether the vehicles need commands between flights."""
 
-    def margins(self, dt: float) -> tuple[int, int, int]:
-        """The step at which the lead-in begins, the first lease, and the steps of settling."""
-        return -math.ceil(2.0 / dt), 0, math.ceil(1.0 / dt)
+    def margins(self, dt: float, lead_in: int) -> tuple[int, int, int]:
+        """The first step of a lead-in of at least `lead_in` steps, the first lease, and the steps of settling."""
+        return -max(lead_in, math.ceil(2.0 / dt)), 0, math.ceil(1.0 / dt)
 
     def time(self, now: int, stepped: int) -> int:
         """The flight's time, ns, when the clock of the time-outs reads `now` and the vehicles were at `stepped`."""

@@ -9,7 +9,9 @@ nothing more stops at a step that the mission node knows. Times are in ns. The m
 from enum import IntEnum
 from typing import NamedTuple
 
-from dcs_ros.model.arrays import Array
+import numpy as np
+
+from dcs_ros.arrays import Array
 
 
 class Kind(IntEnum):
@@ -32,6 +34,8 @@ class Sample(NamedTuple):
     time: int
     position: Array
     velocity: Array
+    variance: Array | None = None
+    """[2, q] of the errors of both, if it is known; infinite for what is not measured"""
 
 
 class Setpoint(NamedTuple):
@@ -51,6 +55,8 @@ class Terms(NamedTuple):
     stop_steps: int
     link_timeout: float
     state_timeout: float
+    lead_in_steps: int = 0
+    braking_steps: int = 0
 
 
 class Order(NamedTuple):
@@ -79,3 +85,4 @@ class Status(NamedTuple):
     stamp: int
     states: Array
     controls: Array
+    measurements: Array = np.zeros(0)

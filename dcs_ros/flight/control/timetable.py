@@ -7,15 +7,15 @@ from enum import IntEnum
 
 import numpy as np
 
+from dcs_ros.arrays import Array
 from dcs_ros.flight.control.pacing import Pacing
-from dcs_ros.model.arrays import Array
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.safety.moments import batches
 
-_BRAKING_SHARE = 0.7  # of an agent's greatest acceleration
+BRAKING_SHARE = 0.7  # of an agent's greatest acceleration
 _LEAST_BRAKING = 1.0  # m/s^2, assumed of an agent without limits
-_LONGEST_STOP = 30.0  # s
+LONGEST_STOP = 30.0  # s
 
 
 class Mode(IntEnum):
@@ -36,12 +36,14 @@ class Timetable:
     until: int
     final: bool = False
     """Whether `until` can no longer be moved on."""
+    braking_steps: int = 0
+    """After step T, for agents that reach their goals in motion."""
 
     @classmethod
-    def of(cls, scenario: Scenario, pacing: Pacing, stop_steps: int) -> "Timetable":
-        """A flight that may not yet leave its start."""
-        first, until, settling = pacing.margins(scenario.dt)
-        return cls(scenario.horizon, first, stop_steps, settling, until)
+    def of(cls, scenario: Scenario, pacing: Pacing, stop: int, lead_in: int = 0, braking: int = 0) -> "Timetable":
+        """A flight with these numbers of steps, which may not yet leave its start."""
+        first, until, settling = pacing.margins(scenario.dt, lead_in)
+        return cls(scenario.horizon, first, stop, settling, until, braking_steps=braking)
 
     @property
     def cut_short(self) -> bool:
@@ -50,8 +52,18 @@ class Timetable:
     @property
     def end(self) -> int:
         """The first step after the flight, if `until` stays as it is."""
-        slowing = self.stop_steps if self.cut_short and self.until > 0 else 0
-        return self.until + slowing + self.settling_steps
+        slowing = self.stop_steps if self.until > 0 else 0
+        return self.until + (slowing if self.cut_short else self.braking_steps) + self.settling_steps
+
+    @property
+    def last(self) -> int:
+        """The step at which a flight that is not stopped comes to rest."""
+        return self.horizon + self.braking_steps
+
+    @property
+    def longest(self) -> int:
+        """No flight ends later than this step."""
+        return self.horizon + max(self.stop_steps, self.braking_steps) + self.settling_steps
 
     def extend(self, until: int) -> None:
         if not self.final:
@@ -70,13 +82,16 @@ class Timetable:
     def progress(self, steps: Array) -> tuple[Array, Array]:
         """How far along its plan every agent is at these steps, in steps, and the rate of that.
 
-        The rate falls from 1 to 0 as half a cosine. The swarm rests on a whole step, where every plan is certified.
+        In a stop, the rate falls from 1 to 0 as half a cosine, and the swarm rests on a whole step. The way goes on
+        past step T through the braking.
         """
+        if not self.cut_short:
+            return steps.clip(0.0, self.last), 1.0 * ((steps >= 0) & (steps < self.last))
         slowing = self.stop_steps if self.until > 0 else 0
         angle = np.pi * ((steps - self.until) / max(slowing, 1)).clip(0.0, 1.0)
         along = np.minimum(steps, self.until) + slowing * (angle + np.sin(angle)) / (2 * np.pi)
-        moving = (along >= 0) & (along < self.horizon)
-        return along.clip(0.0, self.horizon), moving * (1 + np.cos(angle)) / 2
+        moving = (along >= 0) & (along < self.last)
+        return along.clip(0.0, self.last), moving * (1 + np.cos(angle)) / 2
 
 
 def stop_steps(scenario: Scenario, policies: Mapping[str, Policy]) -> int:
@@ -91,5 +106,5 @@ def stop_steps(scenario: Scenario, policies: Mapping[str, Policy]) -> int:
             if profile.max_control is not None and model.velocity:
                 limit = (np.abs(profile.dynamics.b[:, list(model.velocity)]) @ profile.max_control).min(axis=0) / dt
                 braking = np.where(limit > 0.0, limit, braking)
-            seconds = max(seconds, np.pi / 2 * np.max(speed / (_BRAKING_SHARE * braking)))
-    return 2 * max(2, math.ceil(min(seconds, _LONGEST_STOP) / dt / 2))
+            seconds = max(seconds, np.pi / 2 * np.max(speed / (BRAKING_SHARE * braking)))
+    return 2 * max(2, math.ceil(min(seconds, LONGEST_STOP) / dt / 2))

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dcs_ros.arrays import Array, Indices
 from dcs_ros.errors import InputError
 from dcs_ros.flight import NS
 from dcs_ros.flight.control.protocol import Phase, Status
-from dcs_ros.model.arrays import Array, Indices
 from dcs_ros.model.scenario import Scenario
 
 _MOST_NAMED = 5
@@ -32,8 +32,19 @@ class Contact:
     agents: Indices
     state_slots: Indices
     control_slots: Indices
-    skew: tuple[float, float] = (0.0, math.inf)
-    """s: how far its clock is ahead, and the most that this can be wrong by"""
+    ahead: tuple[float, float] = (-math.inf, math.inf)
+    """s: the least and the most by which its clock can be ahead"""
+
+    @property
+    def skew(self) -> tuple[float, float]:
+        """s: how far its clock is ahead, and the most that this can be wrong by."""
+        least, most = self.ahead
+        return (0.0 if math.isinf(most) else (least + most) / 2), (most - least) / 2
+
+    def compare_clocks(self, least: float, most: float) -> None:
+        """Takes the bounds that an order and its answer give, since neither can arrive before it was sent."""
+        narrowed = max(least, self.ahead[0]), min(most, self.ahead[1])
+        self.ahead = narrowed if narrowed[0] <= narrowed[1] else (min(least, most), max(least, most))  # a clock was set
 
 
 class ControllerRegistry:
@@ -63,10 +74,10 @@ class ControllerRegistry:
         sizes = len(status.states), len(status.controls)
         if sizes != (len(contact.state_slots), len(contact.control_slots)) or status.phase > Phase.DONE:
             raise InputError("a controller status does not fit its agents")
+        if len(status.measurements) not in (0, sizes[0]):
+            raise InputError("a controller status does not fit its agents")
         if status.sequence > 0 and (status.flight, status.sequence) != (contact.status.flight, contact.status.sequence):
-            there, back = (status.heard - status.ordered) / NS, (now - status.stamp) / NS
-            if abs(there + back) / 2 < contact.skew[1]:
-                contact.skew = (there - back) / 2, abs(there + back) / 2
+            contact.compare_clocks((status.stamp - now) / NS, (status.heard - status.ordered) / NS)
         contact.status, contact.seen = status, now
         self.contacts[status.agents[0]] = contact
         self.states[contact.state_slots] = np.where(np.isfinite(status.states), status.states, np.nan)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from dcs_ros.flight.control.pacing import Pacing
 from dcs_ros.flight.control.protocol import Phase
 from dcs_ros.flight.supervision.controller_registry import Contact, ControllerRegistry, listed
-from dcs_ros.flight.supervision.envelope import Envelope
-from dcs_ros.model.scenario import Scenario
+from dcs_ros.flight.supervision.envelope import LEAST_MARGIN, not_at_start
+from dcs_ros.flight.supervision.forecast import Forecast
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,7 @@ class Rules:
 class Preflight:
     """Judges the groups that are live."""
 
-    scenario: Scenario
-    envelope: Envelope
+    forecast: Forecast
     registry: ControllerRegistry
     rules: Rules
 
@@ -49,7 +48,7 @@ class Preflight:
                 return f"the controller of {listed(status.agents)} did not accept the plan", patience
             if rules.pacing.time(0, status.stamp) != rules.pacing.time(0, groups[0].status.stamp):
                 return f"the controller of {listed(status.agents)} is out of step with the others", patience
-            if abs(group.skew[0]) > rules.max_clock_skew:
+            if abs(group.skew[0]) + group.skew[1] > rules.max_clock_skew:
                 return self._skew_words(group), patience
         return "", patience
 
@@ -63,18 +62,16 @@ class Preflight:
             return ""
         if twice := registry.named(registry.controllers(groups) > 1):
             return f"{listed(twice)} had more than one controller"
-        states = zip(self.scenario.agents, (registry.states[slots] for slots in registry.state_slots), strict=True)
-        away = [(agent, state) for agent, state in states if not self.envelope.is_at_start(agent, state)]
-        if not away:
-            return ""
-        agent, state = away[0]
-        return (
-            f"{listed([agent.name for agent, _ in away])} must be at the plan's start: {agent.name} has the state "
-            f"{(state.round(2) + 0.0).tolist()}, and the plan starts from {(agent.start.round(2) + 0.0).tolist()}"
-        )
+        states = [registry.states[slots] for slots in registry.state_slots]
+        if not self.forecast.timetable.first:
+            return not_at_start(self.forecast.scenario, states, LEAST_MARGIN)
+        return not_at_start(self.forecast.waiting, states, self.rules.stray_margin)  # the lead-in's end is checked too
 
     def _skew_words(self, group: Contact) -> str:
+        skew, error = group.skew
+        is_off = abs(skew) > self.rules.max_clock_skew
         return (
-            f"the clock of {listed(group.status.agents)} is {group.skew[0]:+.3f} s (± {group.skew[1]:.3f}) off the "
-            f"mission node's, and max_clock_skew is {self.rules.max_clock_skew:g} s; synchronise the clocks"
+            f"the clock of {listed(group.status.agents)} is {skew:+.3f} s (± {error:.3f}) off the mission node's, "
+            f"and max_clock_skew is {self.rules.max_clock_skew:g} s; "
+            + ("synchronise the clocks" if is_off else "the link is too slow to show that it is within that")
         )

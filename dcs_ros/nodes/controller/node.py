@@ -20,7 +20,7 @@ from dcs_ros.nodes.messages.conversions import pack, policies_from_msg, scenario
 from dcs_ros.nodes.runtime import topics
 from dcs_ros.nodes.runtime.hosting import HostNode, LeanNode, run_node
 from dcs_ros.nodes.runtime.selection import AGENTS_HELP, select_agents
-from dcs_ros.vehicles import SIMULATED
+from dcs_ros.vehicles import SIMULATED, state_topic
 from dcs_ros.vehicles.simulated.lock_step import pacing_of
 
 _POLL = 0.005  # s; the most that a step's command is late on an idle machine
@@ -38,6 +38,7 @@ class ControllerHost(HostNode):
         self._selection = self.parameter("agents", "", AGENTS_HELP)
         self._vehicle = self.argument("vehicle", "sim")
         self._lock_step = self._vehicle in SIMULATED
+        self._frame = self.frame
         self._started = False
         self._listen(self, msg.Scenario, topics.SCENARIO, self._on_scenario, topics.latched())
 
@@ -73,7 +74,7 @@ class ControllerHost(HostNode):
         for row, pilot in enumerate(self._group.pilots):
             node = LeanNode(self, "controller", pilot.agent.name)
             qos = topics.latched() if self._lock_step else topics.best_effort()
-            self._listen(node, Odometry, topics.ODOMETRY, partial(self._on_odometry, row), qos)
+            self._listen(node, Odometry, state_topic(self._vehicle), partial(self._on_odometry, row), qos)
             qos = topics.latched() if self._lock_step else topics.reliable(1)
             self._commands.append(node.create_publisher(msg.Command, topics.COMMAND, qos))
         qos = flight.status_qos(self._vehicle)
@@ -98,6 +99,11 @@ class ControllerHost(HostNode):
         self._awaited: dict[int, int] = {}
 
     def _on_odometry(self, row: int, message: Odometry) -> None:
+        if message.header.frame_id.lstrip("/") not in ("", self._frame):
+            raise InputError(
+                f"the odometry of {self._group.pilots[row].agent.name} is in frame {message.header.frame_id}, not "
+                f"{self._frame}; vehicle:=external transforms it through tf"
+            )
         sample = flight.sample_from_msg(message, self._scenario.dimension)
         if not self._lock_step:
             if sample.time > self.now() + _MOST_AHEAD * NS:

@@ -9,10 +9,10 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile
 
 from dcs_ros import msg
+from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError
 from dcs_ros.flight import NS
 from dcs_ros.flight.control.protocol import Order, Sample, Setpoint, Status, Terms
-from dcs_ros.model.arrays import Array
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import PlannerSettings, Scenario
 from dcs_ros.nodes.messages.conversions import pack, policy_to_msg, scenario_to_msg, unpack
@@ -20,6 +20,7 @@ from dcs_ros.nodes.messages.rotations import rotate
 from dcs_ros.nodes.runtime import topics
 from dcs_ros.vehicles import SIMULATED
 
+_UNKNOWN = 1e6  # the variance of what is not measured
 SIMULATED_LINK_TIMEOUT = 20.0  # s; long, because a busy machine must not change a simulated flight
 
 
@@ -53,7 +54,8 @@ def sample_from_msg(message: Odometry, dimension: int) -> Sample:
         quaternion = np.array([turn.x, turn.y, turn.z, turn.w])
         if not 0.5 < np.linalg.norm(quaternion) < 2.0:
             raise InputError("an odometry message has no valid orientation")
-        velocity = rotate(quaternion, velocity)
+        if turn.x or turn.y or turn.z:
+            velocity = rotate(quaternion, velocity)
     if not all(abs(value) < 1e12 for value in (*position.tolist(), *velocity.tolist())):
         raise InputError("an odometry message has a number that is not finite")
     return Sample(from_stamp(message.header.stamp), position, velocity[:dimension])
@@ -63,6 +65,9 @@ def fill_odometry(message: Odometry, sample: Sample) -> None:
     message.header.stamp = to_stamp(sample.time)
     set_vector(message.pose.pose.position, sample.position)
     set_vector(message.twist.twist.linear, sample.velocity)
+    if sample.variance is not None:
+        for part, variances in zip((message.pose, message.twist), sample.variance, strict=True):
+            part.covariance[: 7 * len(variances) : 7] = variances.clip(None, _UNKNOWN)
 
 
 def setpoint_from_msg(message: msg.Command, controls: int, dimension: int) -> Setpoint:
@@ -83,14 +88,14 @@ def order_from_msg(message: msg.FlightOrder) -> Order:
 def status_to_msg(status: Status) -> msg.ControllerStatus:
     fields = {**status._asdict(), "agents": list(status.agents), "phase": int(status.phase)}
     fields.update({key: to_stamp(fields[key]) for key in ("ordered", "heard", "stamp")})
-    fields.update({key: pack(fields[key]) for key in ("states", "controls")})
+    fields.update({key: pack(fields[key]) for key in ("states", "controls", "measurements")})
     return msg.ControllerStatus(**fields)
 
 
 def status_from_msg(message: msg.ControllerStatus) -> Status:
     fields = {key: getattr(message, key) for key in Status._fields}
     fields.update({key: from_stamp(fields[key]) for key in ("ordered", "heard", "stamp")})
-    fields.update({key: np.array(fields[key]) for key in ("states", "controls")})
+    fields.update({key: np.array(fields[key]) for key in ("states", "controls", "measurements")})
     return Status(**{**fields, "agents": tuple(message.agents)})
 
 

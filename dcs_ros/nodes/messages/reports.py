@@ -3,11 +3,13 @@
 import math
 
 from dcs_ros import msg
+from dcs_ros.arrays import Array
 from dcs_ros.errors import DcsError, InputError, NoSafePlanError, SwarmError
-from dcs_ros.files.report import Report
+from dcs_ros.files.report import TRACKS, Report
 from dcs_ros.nodes.messages.conversions import pack, unpack
 
 _DISTANCES = ("min_separation", "min_clearance", "max_tracking_error")
+_RISKS = ("flight_risk", "stop_risk")
 _FAILURES = {msg.Report.REFUSED: InputError, msg.Report.NO_SAFE_PLAN: NoSafePlanError, msg.Report.STOPPED: SwarmError}
 
 
@@ -21,7 +23,7 @@ def exit_status(outcome: str) -> int:
 
 
 def report_to_msg(report: Report) -> msg.Report:
-    distances = {key: getattr(report, key) for key in _DISTANCES}
+    figures = {key: getattr(report, key) for key in _DISTANCES + _RISKS}
     return msg.Report(
         outcome=report.outcome,
         reason=report.reason,
@@ -29,22 +31,29 @@ def report_to_msg(report: Report) -> msg.Report:
         planning_seconds=float(report.planning_seconds),
         names=list(report.paths),
         dimension=next((path.shape[1] for path in report.paths.values()), 0),
-        paths=pack(*report.paths.values()),
-        **{key: math.nan if value is None else float(value) for key, value in distances.items()},
+        flight_risk_sources=list(report.flight_risk_sources),
+        **{key: pack(*getattr(report, key).values()) for key in TRACKS if report.paths},
+        **{key: math.nan if value is None else float(value) for key, value in figures.items()},
     )
 
 
 def report_from_msg(message: msg.Report) -> Report:
-    count, q = len(message.names), message.dimension
-    paths = unpack(message.paths, count, len(message.paths) // max(1, count * q), q)
-    distances = {key: getattr(message, key) for key in _DISTANCES}
+    def track(key: str) -> dict[str, Array]:
+        values, count = getattr(message, key), len(message.names)
+        paths = unpack(values, count, len(values) // max(1, count * message.dimension), message.dimension)
+        return dict(zip(message.names, paths, strict=True)) if paths.size else {}
+
+    figures = {key: getattr(message, key) for key in _DISTANCES + (_RISKS if message.flight_risk_sources else ())}
     return Report(
         outcome=message.outcome,
         reason=message.reason,
         rounds=message.rounds,
         planning_seconds=message.planning_seconds,
-        paths=dict(zip(message.names, paths, strict=True)),
-        **{key: value for key, value in distances.items() if math.isfinite(value)},
+        paths=track("paths"),
+        flight_risk_sources=tuple(message.flight_risk_sources),
+        lead_in=track("lead_in"),
+        tails=track("tails"),
+        **{key: value for key, value in figures.items() if math.isfinite(value)},
     )
 
 
@@ -54,6 +63,9 @@ def summary(report: Report) -> str:
     for key, label in zip(_DISTANCES, ("least separation", "least clearance", "tracking error"), strict=True):
         if (value := getattr(report, key)) is not None and math.isfinite(value):
             rows[label] = f"{value:.3f} m"
+    if report.flight_risk is not None:
+        rows["flight risk"] = f"at most {report.flight_risk:.3g}; most from {report.flight_risk_sources[0]}"
+        rows["risk of a stop"] = f"at most {report.stop_risk:.3g}"
     count = len(report.paths)
     headline = f"Mission completed: {count:,} agent{' reached its goal' if count == 1 else 's reached their goals'}"
     return "\n".join([headline, *(f"  {label:16}  {text}" for label, text in rows.items())])

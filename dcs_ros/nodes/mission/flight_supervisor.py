@@ -3,7 +3,7 @@
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 from std_srvs.srv import Trigger
 
 from dcs_ros import msg
+from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError, NoSafePlanError, SwarmError
 from dcs_ros.files.atomic import check_writable
 from dcs_ros.files.report import Report
@@ -18,10 +19,9 @@ from dcs_ros.flight.control.protocol import Kind
 from dcs_ros.flight.control.timetable import Mode
 from dcs_ros.flight.recording import save_recording
 from dcs_ros.flight.supervision.controller_registry import Contact, ControllerRegistry, listed
-from dcs_ros.flight.supervision.envelope import with_measured_starts
 from dcs_ros.flight.supervision.flight_monitor import FlightMonitor
+from dcs_ros.flight.supervision.forecast import Forecast
 from dcs_ros.flight.supervision.preflight import Rules
-from dcs_ros.model.arrays import Array
 from dcs_ros.model.plan import Plan
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.nodes.messages import flight
@@ -63,20 +63,28 @@ class FlightSupervisor:
     """Runs on the node's executor and never blocks. Any thread may call it."""
 
     def __init__(
-        self, node: HostNode, scenario: Scenario, vehicle: str, on_stop: Callable[[str], None] = lambda _: None
+        self,
+        node: HostNode,
+        scenario: Scenario,
+        vehicle: str,
+        on_stop: Callable[[str], None] = lambda _: None,
+        on_start: Callable[[int], None] = lambda _: None,
     ) -> None:
+        """`on_stop` hears the reason when the operator calls stop, and `on_start` the time of a flight's step 0, ns."""
         self.has_flown = False
         """Whether the vehicles have been moved since the simulator drew their starts."""
+        self.own_loops: Collection[str] = ()
+        """The vehicles that close their own loop, for the record."""
         self._node = node
         self._scenario = scenario
-        self._on_stop = on_stop
-        self._rules = _declare_rules(node, vehicle, len(scenario.agents))
+        self._on_stop, self._on_start = on_stop, on_start
+        self.rules = _declare_rules(node, vehicle, len(scenario.agents))
         self._record = node.argument("record", "")
         if self._record:
             check_writable(self._record)
         self._lock = threading.RLock()
         self._simulated = vehicle in SIMULATED
-        self._registry = ControllerRegistry(scenario, self._rules.link_timeout)
+        self._registry = ControllerRegistry(scenario, self.rules.link_timeout)
         self._monitor: FlightMonitor | None = None
         self._on_done: Callable[[Report], None] = lambda _: None
         self._assignments: dict[tuple[str, int], Any] = {}
@@ -85,7 +93,6 @@ class FlightSupervisor:
         self._reason = ""
         self._ticked = self._progress = 0.0
         self._shown = self._registry.positions()
-        self._stopped = False
         self._orders = node.create_publisher(msg.FlightOrder, topics.FLIGHT_ORDER, topics.best_effort())
         self._states = node.create_publisher(msg.SwarmState, topics.SWARM_STATE, topics.latched(10))
         qos = flight.status_qos(vehicle)
@@ -101,7 +108,9 @@ class FlightSupervisor:
     def progress(self) -> float:
         """The steps of the plan that have been flown."""
         monitor = self._monitor
-        return 0.0 if monitor is None else float(monitor.timetable.progress(np.array(float(monitor.step)))[0])
+        if monitor is None:
+            return 0.0
+        return min(float(monitor.timetable.progress(np.array(float(monitor.step)))[0]), float(monitor.scenario.horizon))
 
     def missing(self) -> list[str]:
         """The agents without a live controller or a fresh state."""
@@ -116,21 +125,24 @@ class FlightSupervisor:
                 raise SwarmError(f"there is no controller or no fresh state for {listed(missing)}")
             states = [self._registry.states[slots] for slots in self._registry.state_slots]
             return {
-                agent.name: state if self._rules.pacing.exact else agent.profile.dynamics.at_rest(at)
+                agent.name: state if self.rules.pacing.exact else agent.profile.dynamics.at_rest(at)
                 for agent, state, at in zip(self._scenario.agents, states, self._registry.positions(), strict=True)
             }
 
-    def situate(self, scenario: Scenario) -> Scenario:
-        """The scenario to plan and certify next. A stop can leave agents closer than their `start_cov` allows."""
-        return with_measured_starts(scenario, self._rules.pacing.exact) if self._stopped else scenario
+    def fly(
+        self, scenario: Scenario, plan: Plan, on_done: Callable[[Report], None], forecast: Forecast | None = None
+    ) -> None:
+        """Begins a flight, as `Departure` cleared it or else from the scenario's starts.
 
-    def fly(self, scenario: Scenario, plan: Plan, on_done: Callable[[Report], None]) -> None:
-        """Begins a flight. `on_done` is called once, on the executor, when the swarm holds again."""
+        `on_done` is called once, on the executor, when the swarm holds again.
+        """
         if plan.certificate is None or not plan.certificate.certified:
             raise NoSafePlanError("a plan that is not certified is never flown")
         if [agent.name for agent in scenario.agents] != self._registry.names:
             raise InputError("the plan is for other agents than those of this swarm")
-        monitor = FlightMonitor(scenario, plan.policies, self._registry, self._rules)
+        monitor = FlightMonitor(
+            forecast or Forecast(scenario, plan.policies, self.rules.pacing), self._registry, self.rules
+        )
         with self._lock:
             if self.busy:
                 raise SwarmError("a flight is already under way")
@@ -169,6 +181,10 @@ class FlightSupervisor:
         """ns, on the clock of the time-outs, which with a real vehicle is that of the flight too."""
         return time.monotonic_ns() if self._simulated else int(self._node.get_clock().now().nanoseconds)
 
+    def _stamp(self) -> int:
+        """ns, on the flight's clock."""
+        return self.rules.pacing.time(self.now(), self._node.stamp())
+
     def _on_stop_call(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         reason = "the operator called stop"
         response.success, response.message = True, "the swarm is stopping" if self.busy else "no flight is under way"
@@ -194,7 +210,7 @@ class FlightSupervisor:
 
     def _is_starved(self) -> bool:
         """If this node has not run for a while, the statuses that it misses may just be waiting."""
-        return time.monotonic() - self._ticked > self._rules.link_timeout / 2 + _PERIOD
+        return time.monotonic() - self._ticked > self.rules.link_timeout / 2 + _PERIOD
 
     def _tick(self) -> None:
         with self._lock:
@@ -218,10 +234,13 @@ class FlightSupervisor:
 
     def _advance(self, monitor: FlightMonitor) -> None:
         step = monitor.step
+        was_flying = monitor.kind == Kind.FLY
         monitor.advance(self.now())
+        if monitor.kind == Kind.FLY and not was_flying:
+            self._on_start(monitor.time_of(0))
         if monitor.step != step:
             self.has_flown = True
-            self._show(monitor.timetable.mode(monitor.step))
+            self._show(monitor.timetable.mode(monitor.step), monitor.time_of(monitor.step))
 
     def _assign(self, monitor: FlightMonitor, contact: Contact) -> None:
         if contact.status.agents in self._assigned:
@@ -232,29 +251,28 @@ class FlightSupervisor:
         if key not in self._assignments:
             self._assignments[key] = self._node.create_publisher(msg.Assignment, key[0], topics.latched(len(parts)))
         for part in parts:
-            policies = {index: monitor.policies[self._registry.names[index]] for index in part}
+            policies = {index: monitor.forecast.policies[self._registry.names[index]] for index in part}
             self._assignments[key].publish(flight.assignment_to_msg(monitor.terms, monitor.scenario, policies))
 
     def _send_order(self, monitor: FlightMonitor) -> None:
-        self._orders.publish(flight.order_to_msg(monitor.order(self.now())))
+        self._orders.publish(flight.order_to_msg(monitor.order(self._stamp())))
 
     def _conclude(self, monitor: FlightMonitor) -> Report:
         result = monitor.result()
         self._show(Mode.HOLDING)
         self._monitor = None
         self._reason = monitor.reason
-        self._stopped = monitor.timetable.cut_short if result.paths else self._stopped
         if self._record and result.paths:
             try:
-                save_recording(self._record, monitor.recording())
+                save_recording(self._record, monitor.recording(self.own_loops))
             except InputError as error:
                 self._node.get_logger().error(str(error))
         return result
 
-    def _show(self, mode: Mode) -> None:
+    def _show(self, mode: Mode, at: int | None = None) -> None:
         self._shown = self._registry.positions()
         self._progress = self.progress if self.busy else self._progress
-        stamp = self._node.get_clock().now().to_msg()
+        stamp = flight.to_stamp(self._stamp() if at is None else at)
         state = msg.SwarmState(stamp=stamp, flight=self._flight, mode=int(mode), progress=self._progress)
         state.positions = pack(self._shown)
         self._states.publish(state)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError
 from dcs_ros.files import limits
 from dcs_ros.files.values import suggestion
-from dcs_ros.model.arrays import Array
 from dcs_ros.model.scenario import Profile, Scenario
 from dcs_ros.nodes.messages.conversions import unpack_states
 
@@ -75,9 +75,10 @@ def _stretched(profile: Profile, horizon: int) -> Profile:
         return np.broadcast_to(matrices[0], (steps, *matrices.shape[1:]))
 
     model = profile.dynamics
+    rates = None if model.rates is None else over(1, model.rates)
     return replace(
         profile,
-        dynamics=replace(model, a=over(horizon, model.a), b=over(horizon, model.b)),
+        dynamics=replace(model, a=over(horizon, model.a), b=over(horizon, model.b), rates=rates),
         noise_cov=over(horizon, profile.noise_cov),
         control_cost=over(horizon, profile.control_cost),
         state_cost=over(horizon + 1, profile.state_cost),

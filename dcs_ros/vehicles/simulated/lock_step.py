@@ -12,8 +12,10 @@ class LockStep(Pacing):
     exact: bool = True
     holds = False
 
-    def margins(self, dt: float) -> tuple[int, int, int]:
-        first, _, settling = (0, 0, 10) if self.exact else super().margins(dt)  # a model's steps cost more than seconds
+    def margins(self, dt: float, lead_in: int) -> tuple[int, int, int]:
+        first, _, settling = (
+            (-lead_in, 0, 10) if self.exact else super().margins(dt, lead_in)
+        )  # steps cost, not seconds
         return first, first, settling
 
     def time(self, now: int, stepped: int) -> int:

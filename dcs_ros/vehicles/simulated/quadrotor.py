@@ -8,8 +8,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError
-from dcs_ros.model.arrays import Array
 from dcs_ros.model.scenario import Scenario
 
 AIRFRAMES = ("crazyflie", "hummingbird")
