@@ -63,7 +63,7 @@ class Estimator:
         self.air = Air(velocity)
         self._sample = time, position, velocity
         self._asked: deque[tuple[int, Array | None]] = deque()
-        self._reached = np.zeros_like(velocity)  # the acceleration, as the next step begins
+        self._reached = np.zeros_like(velocity)  # the lagging part, as the next step begins
 
     def measure(self, time: int, position: Array, velocity: Array | None) -> None:
         """Takes a sample, unless it is no newer than the last. Without a velocity, the positions give one."""
@@ -77,18 +77,19 @@ class Estimator:
             self.air.learn(velocity - expected[1], (velocity + self._sample[2]) / 2, span)
         self._restart(time, position, velocity)
 
-    def ask(self, time: int, acceleration: Array | None, span: float = 0.0) -> None:
+    def ask(self, time: int, acceleration: Array | None, span: float = 0.0, planned: Array | float = 0.0) -> None:
         """Notes the acceleration [q] asked for from `time` on; None if the vehicle may be obeying someone else.
 
-        Given the `span` (s) for which it holds, the vehicle is taken to need time to tilt.
+        Given the `span` (s) for which it holds, the part beyond the `planned` one is taken to lag horizontally. Else
+        the feedback's own lag would pass for wind, and the two would swing. The plan's lag is slow, and is learnt.
         """
         if acceleration is None:
             self.air.forget(self._sample[2])
             self._reached = np.zeros_like(self._reached)
         elif span:
-            behind = (self._reached - acceleration) * (np.arange(len(acceleration)) < 2)
+            behind = (self._reached - (acceleration - planned)) * (np.arange(len(acceleration)) < 2)
             decay = math.exp(-span / _TILT_LAG)
-            self._reached = acceleration + decay * behind
+            self._reached = acceleration - planned + decay * behind
             acceleration = acceleration + (1 - decay) * _TILT_LAG / span * behind
         self._asked.append((time, acceleration))
         if len(self._asked) > _MOST_COMMANDS:

@@ -94,12 +94,12 @@ class Pilot:
         if self._sensor:
             a, b = model_at(self._model, step)
             self._expected = step + 1, a @ self.state + b @ self.control
+        planned = reference[self._position], *self._motion(reference, feedforward, step)
         velocity, acceleration = self._motion(self.state, self.control, step)
         if self._estimator is not None:
             if self.agent.profile.autopilot is None:  # an autopilot's loop knows nothing of the wind
                 acceleration = acceleration - self._estimator.air.push(velocity + self._dt / 2 * acceleration)
-            self._estimator.ask(time, None if timetable is None else acceleration, self._dt)
-        planned = reference[self._position], *self._motion(reference, feedforward, step)
+            self._estimator.ask(time, None if timetable is None else acceleration, self._dt, planned[2])
         return Setpoint(self.control, acceleration, *planned)
 
     def _run_policy(self, step: int) -> None:
