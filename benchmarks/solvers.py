@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.results import parser_for, write_results
 from dcs_ros import Scenario, load_scenario
-from dcs_ros.model.arrays import Array
+from dcs_ros.arrays import Array
 from dcs_ros.model.scenario import METHODS
 from dcs_ros.planning.runners.in_memory import plan_locally
 from dcs_ros.planning.solvers.choice import make_solver

@@ -28,7 +28,7 @@ def lab(robots: Mapping[str, Array], height: float = 1.0) -> dict[str, Any]:
         "workspace": {"min": low.round(6).tolist(), "max": high.round(6).tolist()},
         "defaults": {
             "model": "double_integrator_3d",
-            "start_std": 0.02,
+            "start_std": [0.015, 0.015, 0.015, 0.05, 0.05, 0.05],
             "goal_std": [0.03, 0.03, 0.03, 0.06, 0.06, 0.06],
             "noise_std": [0.002, 0.002, 0.002, 0.02, 0.02, 0.02],
             "measured": "position",

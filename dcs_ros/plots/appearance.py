@@ -77,7 +77,7 @@ def bounds(scenario: Scenario, *clouds: tuple[Array, Array]) -> tuple[Array, Arr
     for means, covs in (ends(scenario, "start"), ends(scenario, "goal"), *clouds):
         width = confidence_scale(q) * np.sqrt(np.einsum("...ii->...i", covs).clip(0.0))
         corners += [(means - width).reshape(-1, q).min(axis=0), (means + width).reshape(-1, q).max(axis=0)]
-    body = max(agent.profile.radius for agent in scenario.agents) + max(scenario.separation / 2, 0.01)
+    body = max(float(scenario.spacing.share().max()), 0.01)
     low, high = np.min(corners, axis=0) - body, np.max(corners, axis=0) + body
     size = (high - low).max()
     if workspace := scenario.workspace:

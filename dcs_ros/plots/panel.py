@@ -61,6 +61,8 @@ class Panel:
         if len(subject.flights):
             alpha = float(np.clip(0.8 / np.sqrt(len(subject.flights)), 0.1, 0.8))
             self._lines(subject.flights[:, self._rows], alpha, 0.9 if subject.flown else 0.5, zorder=3)
+        for part in subject.outside_plan:
+            self._lines(part[self._rows], 0.8, 0.9, zorder=3)
         self.draw_means(0.45 if subject.flown else 1.0)
         self._names(subject.start[0][self._rows], subject.start[1][self._rows])
 

@@ -39,7 +39,9 @@ class Subject:
         self.flights = _flown_paths(scenario, flown)[None] if flown else self._sample(samples, seed)
         """[S, N, T+1, q]"""
         exact = np.zeros_like(self.tubes.cov[0, 0])
-        strays = [(self.flights, exact)] if flown else []
+        self.outside_plan = _outside_plan(scenario, flown, self.flights[0]) if flown else []
+        """Flown positions [N, K, q] before step 0 and after step T, each joined to the flight."""
+        strays = [(part, exact) for part in (self.flights, *self.outside_plan)] if flown else []
         self.low, self.high = bounds(scenario, (self.tubes.mean, self.tubes.cov), (self.curves, exact), *strays)
 
     def _sample(self, samples: int | None, seed: int) -> Array:
@@ -111,3 +113,18 @@ def _flown_paths(scenario: Scenario, report: Report) -> Array:
             )
         paths.append(path[np.arange(instants).clip(0, len(path) - 1)])
     return np.array(paths)
+
+
+def _outside_plan(scenario: Scenario, report: Report, paths: Array) -> list[Array]:
+    parts = []
+    for key, tracks in (("lead_in", report.lead_in), ("tails", report.tails)):
+        shapes = {np.shape(tracks.get(agent.name, ())) for agent in scenario.agents}
+        if all(shape[0] == 0 for shape in shapes):
+            continue
+        if len(shapes) > 1 or shapes.pop()[1:] != (scenario.dimension,):
+            raise InputError(
+                f"the report's {key} must have equally many positions in {scenario.dimension}D for each agent"
+            )
+        part = np.array([tracks[agent.name] for agent in scenario.agents])
+        parts.append(np.concatenate([part, paths[:, :1]] if key == "lead_in" else [paths[:, -1:], part], axis=1))
+    return parts

@@ -6,9 +6,9 @@ from scipy.optimize import lsq_linear
 from scipy.stats import chi2
 
 import dcs_ros
+from dcs_ros.arrays import square_root
 from dcs_ros.errors import InputError
 from dcs_ros.generators.field import field
-from dcs_ros.model.arrays import square_root
 from dcs_ros.model.scenario import METHODS
 from dcs_ros.planning.local_problem.constraints import LEAST_PAD
 from dcs_ros.planning.local_problem.neighbourhood import OBSTACLE_PAD, Neighbourhood

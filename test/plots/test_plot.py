@@ -211,3 +211,11 @@ def test_the_true_curve_is_drawn_with_the_flight_risk():
     figure = dcs_ros.plot(scenario, dcs_ros.plan(scenario), kind="distances")
     assert min(figure.axes[0].lines[0].get_ydata()) == pytest.approx(-0.075)
     assert "Flight risk at most 1, most from a and obstacles[0]" in figure.texts[1].get_text()
+
+
+def test_braking_after_the_plan_is_drawn_too():
+    scenario = dcs_ros.build_scenario(ARC)
+    flown = dcs_ros.Report("completed", paths={"a": np.zeros((3, 2))}, tails={"a": np.array([[0, 2.0], [0, 7.0]])})
+    figure = dcs_ros.plot(scenario, dcs_ros.plan(scenario), kind="paths", flown=flown)
+    drawn = np.concatenate([path.vertices for lines in figure.axes[0].collections for path in lines.get_paths()])
+    assert drawn.max() == 7

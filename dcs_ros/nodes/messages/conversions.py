@@ -10,9 +10,9 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from dcs_ros import msg
+from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError
 from dcs_ros.geometry.obstacles import Obstacle, Workspace
-from dcs_ros.model.arrays import Array
 from dcs_ros.model.autopilot import Autopilot
 from dcs_ros.model.dynamics import BUILT_IN, Dynamics, built_in
 from dcs_ros.model.plan import Plan

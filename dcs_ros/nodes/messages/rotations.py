@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from dcs_ros.model.arrays import Array
+from dcs_ros.arrays import Array
 
 try:
     from tf_transformations import quaternion_from_matrix

@@ -31,7 +31,7 @@ class RemotePlanning:
         self._check = check
         silence, patience = node.argument("planner_timeout", 10.0), node.argument("solve_timeout", 60.0)
         self._startup = node.argument("startup_timeout", 300.0)
-        self.registry = self.roster = PlannerRegistry([agent.name for agent in scenario.agents], silence, patience)
+        self.registry = PlannerRegistry([agent.name for agent in scenario.agents], silence, patience)
         self.mission = 0
         self._news = threading.Condition()
         self._stage = 0

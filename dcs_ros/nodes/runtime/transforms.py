@@ -11,9 +11,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 from tf2_msgs.msg import TFMessage
 
+from dcs_ros.arrays import Array
 from dcs_ros.errors import SwarmError
 from dcs_ros.flight import NS
-from dcs_ros.model.arrays import Array
 from dcs_ros.nodes.runtime import topics
 
 _KEPT = 10 * NS  # of each frame's past, as in tf2
