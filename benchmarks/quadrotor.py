@@ -4,6 +4,7 @@ import math
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -35,7 +36,11 @@ _CASES = {
     "Hummingbird, 1 m/s wind": Conditions("hummingbird", _WIND),
     "Crazyflie, 1 m/s wind, poor sensors": _POOR,
 }
-_CALIBRATED = {"Crazyflie, winds to 1 m/s, calibrated": None, "Crazyflie, 1 m/s wind, poor sensors, calibrated": _POOR}
+_CALIBRATED = {  # the conditions, and the scenario's flight_risk
+    "Crazyflie, winds to 1 m/s, calibrated": (None, None),
+    "Poor sensors, calibrated": (_POOR, None),
+    "Poor sensors, calibrated, flight_risk 0.001": (_POOR, 0.001),
+}
 
 
 def _plan(scenario: Scenario, method: str = "fcc", workers: int | None = 1) -> Forecast:
@@ -76,6 +81,7 @@ def _row(name: str, forecast: Forecast, flights: list[Rehearsal]) -> dict[str, A
     return {
         "Case": name,
         "Flights": len(flights),
+        "flight_risk": float(f"{forecast.flight_risk:.2g}"),
         "With a violation": sum(_violates(scenario, flight) for flight in flights),
         "Largest error (cm)": round(100 * float(np.linalg.norm(offsets, axis=-1).max()), 1),
         "Inside the 99.7% ellipsoid (%)": round(100 * float((squares <= chdtri(scenario.dimension, 0.003)).mean()), 2),
@@ -96,12 +102,13 @@ def main() -> int:
     with ProcessPoolExecutor(args.workers, multiprocessing.get_context("spawn")) as pool:
         flights = pool.map(partial(_fly, first, 0), _CASES.values())
         rows = [_row(name, first, [flight]) for name, flight in zip(_CASES, flights, strict=True)]
-        for name, conditions in _CALIBRATED.items():
+        for name, (conditions, flight_risk) in _CALIBRATED.items():
             found = calibrate(scenario, [_fly(first, args.flights, conditions).recording])  # a seed not flown below
             print(f"{name}: {found}", flush=True)
-            forecast = _plan(calibrated(scenario, found), args.method, args.workers)
+            forecast = _plan(replace(calibrated(scenario, found), flight_risk=flight_risk), args.method, args.workers)
             flights = pool.map(partial(_fly, forecast, conditions=conditions), range(args.flights))
             rows.append(_row(name, forecast, list(flights)))
+            print(rows[-1], flush=True)
     write_results(args.out / "quadrotor", rows)
     return 0
 

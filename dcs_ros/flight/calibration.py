@@ -47,7 +47,8 @@ def calibrate(scenario: Scenario, recordings: Sequence[Recording], window: float
     is removed, because the planner assumes none.
 
     With sensor error or an autopilot, the disturbances are hidden. Their size then comes from `Identification`, and
-    their persistence from its filter's innovations.
+    their persistence from its filter's innovations. That noise is no longer padded by the sensor's error, so it is also
+    widened to the worst stretch of the flight, such as a hard start.
     """
     for recording in recordings:
         if not np.isclose(recording.dt, scenario.dt):
@@ -89,8 +90,10 @@ def _calibrate(agents: Sequence[Agent], recordings: Sequence[Recording], dt: flo
     if runs.references is not None:
         values = _with_likeliest_gains(fitted, values.gains, agents[0])
         autopilot = {"position_gain": values.gains[0], "velocity_gain": values.gains[1]}
-    variances = _mean_squares(fitted.innovations(values), longest).clip(1e-300)
-    noise_std = values.noise_std * np.sqrt(variances.max(axis=0) / variances[0])
+    innovations = fitted.innovations(values)
+    variances = _mean_squares(innovations, longest).clip(1e-300)
+    worst = np.maximum(variances.max(axis=0), _worst_stretch(innovations, longest))
+    noise_std = values.noise_std * np.sqrt(worst / variances[0])
     measured = "position" if hidden else "state"
     return Calibration(names, steps, noise_std, values.noise_std, measured, values.sensor_std, autopilot)
 
@@ -148,6 +151,18 @@ def _alternate(disturbances: Array) -> bool:
     products = (disturbances[:, :-1] * disturbances[:, 1:]).reshape(-1, disturbances.shape[2])
     products = products[np.isfinite(products).all(axis=1)]
     return bool((products.sum(axis=0) < -_SIGNIFICANT * np.sqrt((products**2).sum(axis=0)) - 1e-24).any())
+
+
+def _worst_stretch(errors: Array, length: int) -> Array:
+    """[n]: the largest of `_mean_squares` within any `length` steps, less two standard errors for being the largest."""
+    worst = np.zeros(errors.shape[2])
+    for first in range(0, errors.shape[1], max(1, length // 2)):
+        stretch = errors[:, first : first + length]
+        if (count := np.isfinite(stretch).all(axis=2).sum()) >= _LEAST_STEPS:
+            variances = _mean_squares(stretch, length)
+            chance = 1 + 2 * np.sqrt(2 * np.arange(1, len(variances) + 1) / count)
+            worst = np.maximum(worst, (variances / chance[:, None]).max(axis=0))
+    return worst
 
 
 def _mean_squares(errors: Array, longest: int) -> Array:

@@ -71,6 +71,19 @@ def test_sensor_error_is_told_from_noise_though_the_scenario_knows_of_none(model
     assert found.noise_std[-2:] == pytest.approx(0.003 if model else 0.01, rel=0.3)
 
 
+def test_noise_that_comes_in_one_stretch_of_the_flight_is_not_averaged_away():
+    scenario = scenario_of(ROUTES, 60, sensor_std=0.002)
+    sizes = np.where(np.arange(60) < 20, 0.03, 0.003)[:, None] * [0.0, 0.0, 1.0, 1.0]
+    random = np.random.default_rng(0)
+    recording = recorded(scenario, random.normal(size=(24, 60, 4)) * sizes)
+    for states in recording.states.values():
+        states += random.normal(0.0, 0.002, states.shape)
+    (found,) = calibrate(scenario, [recording])
+    assert found.one_step_std[2:] == pytest.approx(0.017, rel=0.15) and found.noise_std[2:] == pytest.approx(
+        0.03, rel=0.15
+    )
+
+
 def test_an_autopilots_gains_are_found_and_the_printed_lines_go_into_a_scenario(tmp_path, capsys):
     save_recording(tmp_path / "flight.json", flown(autopilot=GAINS, sensor_std=[0.002, 0.002, 0.005, 0.005]))
     defaults = {

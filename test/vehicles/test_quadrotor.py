@@ -1,4 +1,5 @@
 import importlib.util
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -100,7 +101,7 @@ def test_an_autopilot_closes_its_own_loop_on_board_and_a_bias_shifts_the_vehicle
 def test_poor_sensors_once_calibrated_keep_the_certificates_promise():
     room = load_scenario("room_8")
     found = calibrate(room, [benchmark._fly(benchmark._plan(room), 100, benchmark._POOR).recording])
-    forecast = benchmark._plan(calibrated(room, found))
+    forecast = benchmark._plan(replace(calibrated(room, found), flight_risk=0.001))
     row = benchmark._row("", forecast, [benchmark._fly(forecast, seed, benchmark._POOR) for seed in range(5)])
     assert row["With a violation"] == 0 and row["Inside the 99.7% ellipsoid (%)"] >= 99.0
 
