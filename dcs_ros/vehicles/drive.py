@@ -10,6 +10,7 @@ from dcs_ros.vehicles.vehicle import AutopilotSetpoint, Reading
 
 _POSITION_GAIN = 1.0  # 1/s, without the policy
 _VELOCITY_GAIN = 3.0  # 1/s, for a robot that takes an acceleration
+_LAG = 0.1  # s in which a base reaches the velocity that it is given; most take at least that
 
 
 class Drive:
@@ -26,20 +27,27 @@ class Drive:
         self._limits = MotionLimits.of(profile)
         self._settings = settings
         self._time = 0.0
+        self._lead = np.zeros_like(self.velocity)  # m/s of `velocity`, which only make up for the lag
 
     def stop(self) -> None:
-        self.velocity = self.control = np.zeros_like(self.velocity)
+        self.velocity = self.control = self._lead = np.zeros_like(self.velocity)
 
     def steer(self, now: float, setpoint: AutopilotSetpoint, reading: Reading) -> None:
-        """Set `velocity` and `control`. The policy's acceleration is integrated, so that the robot has it too."""
+        """Set `velocity` and `control`. The policy's acceleration is integrated, so that the robot has it too.
+
+        A base accelerates only while its demand is ahead of its velocity, so the demand leads by the base's lag.
+        """
         elapsed = np.clip(now - self._time, 0.0, self._settings.timeout)
         self._time = now
+        lead = np.zeros_like(self._lead)
         if setpoint.control is None:
             velocity = self._towards(now, setpoint, reading)
         elif self._accelerates:
-            velocity = self.velocity + self.control * elapsed
+            lead = _LAG * setpoint.control
+            velocity = self.velocity - self._lead + self.control * elapsed + lead
         else:
             velocity = setpoint.control
+        self._lead = lead
         self.velocity = velocity.clip(-self._limits.speed, self._limits.speed)
         if setpoint.control is not None:
             self.control = setpoint.control
