@@ -35,9 +35,12 @@ def seconds(stamp):
 class Airfield:
     """`vehicles` have a `body`, `breaches`, `armed` and `step(now, duration)`. The last one's telemetry never fails."""
 
-    def __init__(self, ros, vehicles, link, vehicles_file, task=None, **arguments):
+    def __init__(self, ros, vehicles, link, vehicles_file, task=None, step=STEP, **arguments):
+        """The bridge must tick in each `step` (s). A message that misses a tick on a busy machine is that late."""
+        self._step = step
         self.ros, self.vehicles, self.ticks, self.trail = ros, vehicles, 0, []
         self._link, self._interrupted, self._frozen = link, False, False
+        self._robots = vehicles if link == "external" else []
         scenario = ros.folder / "scenario.yaml"
         scenario.write_text(yaml.safe_dump(plain(task or document(len(vehicles)))))
         self.report = ros.folder / "report.json"
@@ -60,7 +63,7 @@ class Airfield:
 
     @property
     def now(self):
-        return EPOCH + self.ticks * STEP
+        return EPOCH + self.ticks * self._step
 
     @property
     def positions(self):
@@ -90,14 +93,15 @@ class Airfield:
             self.ticks += 1
             self.trail.append(self.positions)
             for vehicle in self.vehicles:
-                vehicle.step(self.now, STEP)
+                vehicle.step(self.now, self._step)
             heard = len(self._states)
+            told = [len(robot.commands) for robot in self._robots]
             self._clock.publish(Clock(clock=to_stamp(round(self.now * 1e9))))
             if self._computing():
-                self.ros.spin(STEP)  # leave the cores to it
+                self.ros.spin(self._step)  # leave the cores to it
             else:
-                flown += STEP
-            self._wait_for_swarm(heard)
+                flown += self._step
+            self._wait_for_swarm(heard, told)
 
     def fly_for(self, duration):
         end = self.now + duration
@@ -150,18 +154,23 @@ class Airfield:
             return True
         return not self._frozen and self.phase == "ready" and self.missions[-1].phase in ("waiting", "planning")
 
-    def _wait_for_swarm(self, heard):
+    def _wait_for_swarm(self, heard, told):
         def kept_up():
             if not self.commands or self.swarm.poll() is not None:
                 return True
             if any(getattr(vehicle, "dropping", False) for vehicle in self.vehicles):
                 return False  # a call that is on its way takes no time
+            unanswered = any(0 < count == len(robot.commands) for robot, count in zip(self._robots, told, strict=True))
+            if unanswered and self.phase == "ready":
+                return False  # else a robot would drive on by an old command for as long as the machine is busy
             if self._link == "mavlink":
                 fresh = len(self._states) > heard
             else:  # a pose on DDS may miss the bridge's tick
-                fresh = self._states and self.now - seconds(self._states[-1].header.stamp) < 2.5 * STEP
-            return (fresh or not self._states) and self.now - seconds(self.commands[-1].stamp) < 0.1 - STEP / 10
+                fresh = self._states and self.now - seconds(self._states[-1].header.stamp) < 2.5 * self._step
+            return (fresh or not self._states) and self.now - seconds(self.commands[-1].stamp) < 0.1 - self._step / 10
 
-        deadline = time.monotonic() + (STEP if self._interrupted or self.phase == "grounded" else 10.0)  # they may exit
+        deadline = time.monotonic() + (
+            self._step if self._interrupted or self.phase == "grounded" else 10.0
+        )  # they may exit
         self.ros.serve_ready()
         self.ros.until(lambda: kept_up() or time.monotonic() > deadline)

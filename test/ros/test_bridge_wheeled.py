@@ -34,7 +34,7 @@ SWAP = {
 def floor(ros, **arguments):
     axle = [-0.8, 0.0, 0.0] - turned([LOOK_AHEAD, 0.0, 0.0], 2.5)
     robots = [Robot(ros.node, "a0", axle, yaw=2.5), Robot(ros.node, "a1", [0.8, 0.0])]
-    field = Airfield(ros, robots, "external", "", SWAP, **arguments)
+    field = Airfield(ros, robots, "external", "", SWAP, step=0.02, **arguments)
     field.take_off()
     return field
 
