@@ -27,7 +27,7 @@ class Drive:
         self._limits = MotionLimits.of(profile)
         self._settings = settings
         self._time = 0.0
-        self._lead = np.zeros_like(self.velocity)  # m/s of `velocity`, which only make up for the lag
+        self._lead: Array = np.zeros_like(self.velocity)  # m/s of `velocity`, which only make up for the lag
 
     def stop(self) -> None:
         self.velocity = self.control = self._lead = np.zeros_like(self.velocity)
@@ -39,7 +39,7 @@ class Drive:
         """
         elapsed = np.clip(now - self._time, 0.0, self._settings.timeout)
         self._time = now
-        lead = np.zeros_like(self._lead)
+        lead: Array = np.zeros_like(self._lead)
         if setpoint.control is None:
             velocity = self._towards(now, setpoint, reading)
         elif self._accelerates:
