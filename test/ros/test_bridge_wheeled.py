@@ -84,8 +84,8 @@ def test_hovering_robots_fly_a_plan_by_each_kind_of_command(ros):
     lines = [
         f"- {{name: a{i}, state_type: {state}, command_type: {command}}}\n" for i, (state, command) in enumerate(kinds)
     ]
-    (ros.folder / "robots.yaml").write_text(f"format: 1\nsettings: {{rate: 20}}\nvehicles:\n{''.join(lines)}")
-    field = Airfield(ros, robots, "external", ros.folder / "robots.yaml", document(3), once=False)
+    (ros.folder / "robots.yaml").write_text(f"format: 1\nsettings: {{rate: 50}}\nvehicles:\n{''.join(lines)}")
+    field = Airfield(ros, robots, "external", ros.folder / "robots.yaml", document(3), step=0.02, once=False)
     field.take_off()
     field.run(lambda: field.missions[-1].outcome)
     assert field.missions[-1].outcome == "completed" and load_report(field.report).max_tracking_error < 0.1
