@@ -63,7 +63,6 @@ class Floor:
         self.statuses = ros.record(msg.BridgeStatus, prefix + topics.BRIDGE_STATUS, topics.latched(10))
         self._commands = [ros.node.create_publisher(msg.Command, f"{prefix}a{i}/command", 1) for i in range(2)]
         self._clock = ros.node.create_publisher(Clock, "/clock", 1)
-        self.mission = ros.node.create_publisher(msg.MissionStatus, prefix + topics.STATUS, topics.latched())
         announcer = ros.node.create_publisher(msg.Scenario, prefix + topics.SCENARIO, topics.latched())
         announcer.publish(scenario_to_msg(scenario, 1))
 
@@ -331,10 +330,12 @@ def test_a_differential_drive_is_never_asked_for_more_than_its_limits(ros):
 def test_arming_waits_for_the_swarms_check_and_shows_its_warnings(ros):
     floor = Floor(ros)
     ros.until(lambda: "nothing has been published on /clock" in floor.reason)
-    floor.mission.publish(msg.MissionStatus(checking=True))
-    floor.says("cannot arm: the swarm is still checking its plan")
-    assert not floor.call("arm").success
-    floor.mission.publish(msg.MissionStatus(warnings=["it is risky", "another loop flies"]))
+    mission = ros.node.create_publisher(msg.MissionStatus, topics.STATUS, topics.latched())
+    floor.says("cannot arm: the swarm is still checking its plan")  # though it has not said so yet
+    mission.publish(msg.MissionStatus(checking=True))
+    floor.run(0.2)
+    assert "still checking its plan" in floor.call("arm").message
+    mission.publish(msg.MissionStatus(warnings=["it is risky", "another loop flies"]))
     floor.says("fit to arm")
     assert floor.reason.endswith("; warning: it is risky; warning: another loop flies")
     assert floor.call("arm").message == "arming; warning: it is risky; warning: another loop flies"

@@ -72,7 +72,7 @@ def test_the_risk_and_the_loop_are_warned_of_while_the_vehicles_are_on_the_groun
     statuses = ros.record(msg.MissionStatus, topics.STATUS, topics.latched(100))
     swarm = ros.swarm(scenario="room_8", vehicle="mavlink", vehicles=path, roles="mission,planner")
     status = ros.until(lambda: [s for s in statuses if "waiting for the vehicles" in s.reason])[0]
-    assert any(s.checking for s in statuses) and not status.checking
+    assert statuses[0].checking and not status.checking
     loop, risk = status.warnings
     assert "the loop that will fly is not the one certified" in loop and risk.startswith("flight_risk is up to")
     assert loop in swarm.errors and risk in swarm.errors

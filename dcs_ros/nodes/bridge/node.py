@@ -46,7 +46,7 @@ class Bridge(HostNode):
         check_setup(self._kind, self._path)
         self._lean = LeanNode(self, "bridge_vehicles")
         self._link = LINK_CLASSES[self._kind](self, self._lean, self._path)
-        self._mission = msg.MissionStatus()
+        self._mission: msg.MissionStatus | None = None
         self._vehicles: dict[str, Vehicle] = {}  # kept across scenarios, and with them the memory of a takeover
         self._odometry: dict[str, Any] = {}
         self._published: dict[str, Reading | None] = {}
@@ -109,10 +109,13 @@ class Bridge(HostNode):
         names = [publisher.topic_name for name, publisher in self._odometry.items() if name in self._indices]
         hint = "a simulator, a second bridge, or Crazyswarm2 with its odom logging on"
         rivals = [f"another node publishes {name}: {hint}" for name in names if self.count_publishers(name) > 1]
-        return rivals + ["the swarm is still checking its plan"] * self._mission.checking
+        # A mission node's first status may arrive after its scenario.
+        checking = self._mission.checking if self._mission else self.count_publishers(topics.STATUS) > 0
+        return rivals + ["the swarm is still checking its plan"] * checking
 
     def _warnings(self, fleet: TakeoffLanding) -> str:
-        return "".join(f"; warning: {text}" for text in (*self._mission.warnings, *_shortened(fleet.warnings(), 1)))
+        of_the_swarm = self._mission.warnings if self._mission else []
+        return "".join(f"; warning: {text}" for text in (*of_the_swarm, *_shortened(fleet.warnings(), 1)))
 
     def _on_scenario(self, message: msg.Scenario) -> None:
         """In the air, each mission's scenario only moves the starts and goals, which no longer matter here."""

@@ -53,7 +53,10 @@ class Mission:
 class MissionRunner:
     """Runs one mission at a time, in a thread of its own, so that the node's executor never waits for a computation."""
 
-    def __init__(self, node: HostNode, scenario: Scenario, vehicle: str, on_end: Callable[[Mission], None]) -> None:
+    def __init__(
+        self, node: HostNode, scenario: Scenario, vehicle: str, on_end: Callable[[Mission], None], autostart: bool
+    ) -> None:
+        """With `autostart`, the unasked mission is still to be submitted, and nothing may arm before it is checked."""
         self._log = node.get_logger()
         self._base = scenario
         self._on_end = on_end
@@ -73,7 +76,7 @@ class MissionRunner:
             self._standing_warnings = loop_warnings(scenario, self._supervisor.own_loops)
             for words in self._standing_warnings:
                 self._log.warning(words)
-            self.board.post(warnings=self._standing_warnings)
+            self.board.post(checking=autostart, warnings=self._standing_warnings)
 
     def submit(self, request: Request) -> None:
         with self._lock:
@@ -120,7 +123,7 @@ class MissionRunner:
 
     def _run(self, mission: Mission) -> None:
         self.board.clear()
-        self.board.post(checking=bool(self.bridge) and mission.request.unasked, warnings=self._standing_warnings)
+        self.board.post(warnings=self._standing_warnings)
         try:
             self._carry_out(mission)
         except DcsError as error:

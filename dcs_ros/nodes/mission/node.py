@@ -46,12 +46,13 @@ class MissionNode(HostNode):
         if vehicle in SIMULATED:
             self.follow_simulator()
         self._status = 0  # with which the node would exit now
-        self._runner = MissionRunner(self, scenario, vehicle, self._on_end)
+        autostart = self.argument("autostart", True)
+        self._runner = MissionRunner(self, scenario, vehicle, self._on_end, autostart)
         MoveServer(self, self._runner.submit, self._runner.abandon)
         GoalTool(self, self._runner.submit, self._runner.places)
         self._announce_frame()
         self.get_logger().info(f"{len(scenario.agents)} agents, method {scenario.planner.method}, vehicle {vehicle}")
-        if self.argument("autostart", True):
+        if autostart:
             self._runner.submit(Request(Move.Goal(), unasked=True))
 
     def close(self) -> None:

@@ -38,7 +38,8 @@ class StatusBoard:
         """Forget the figures and the outcome of the last mission."""
         self._remind_at = time.monotonic() + _REMINDER / 2
         with self._lock:
-            self._status = msg.MissionStatus(mission=self._status.mission, phase=msg.MissionStatus.WAITING)
+            kept = {key: getattr(self._status, key) for key in ("mission", "checking", "warnings")}
+            self._status = msg.MissionStatus(phase=msg.MissionStatus.WAITING, **kept)
 
     def post(self, **changes: Any) -> msg.MissionStatus:
         with self._lock:
