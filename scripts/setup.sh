@@ -54,6 +54,7 @@ install_numerics() {
     [[ $ros == embedded ]] || install -c "$venv/pins.txt" coverage  # in place of the system's, which breaks Numba
 }
 compile_kernels() { "$venv/bin/python" -c 'from dcs_ros.planning.compilation import warm_up; warm_up()'; }
+kernels_cached() { "$venv/bin/python" -c 'from dcs_ros.planning.compilation import is_compiled; assert is_compiled()' 2>/dev/null; }
 
 install_ros() {
     command -v cmake || install 'cmake<4'
@@ -100,6 +101,7 @@ fi
 # The kernels take longest and the messages next, so each starts as soon as it has what it needs.
 step environment "$PWD $ros" create_environment
 step numerics "$(digest requirements/{numerics,pins,distribution}.txt)" install_numerics
+kernels_cached || rm -f "$venv/kernels.stamp"  # the cache lies outside .venv, and may have moved or been cleared
 step kernels "$(digest dcs_ros/planning dcs_ros/geometry/kernels dcs_ros/compiled.py requirements/pins.txt)" compile_kernels &
 trap wait EXIT
 kernels=$!
