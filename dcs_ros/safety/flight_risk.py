@@ -13,7 +13,7 @@ from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.safety.arcs import Arcs, entry_risks
 from dcs_ros.safety.curves import SLACK_RISK, Curves
-from dcs_ros.safety.hazards import Faces, Hazard, hazards
+from dcs_ros.safety.hazards import Hazard, hazards_and_faces
 from dcs_ros.safety.moments import batches
 
 _FAR_RISK = 1e-9  # for all that is too far apart to be looked at, or this share of what the scenario allows:
@@ -49,9 +49,7 @@ def risk_along(scenario: Scenario, curves: Curves) -> FlightRisk:
 
 def _bound(scenario: Scenario, curves: Curves) -> tuple[float, tuple[Risk, ...]]:
     """While every control point stays in its box, only what overlaps can collide. The rest is summed by encounter."""
-    kinds = hazards(scenario)
-    if scenario.workspace:
-        kinds.append(Faces(scenario, depth=float(np.abs(curves.mean).max() + 40 * np.sqrt(curves.cov.max()))))
+    kinds = hazards_and_faces(scenario, curves.mean, curves.cov)
     if not kinds:
         return 0.0, ()
     far_risk = min(_FAR_RISK, _FAR_SHARE * (scenario.flight_risk or 1.0))

@@ -125,6 +125,14 @@ def hazards(scenario: Scenario) -> list[Hazard]:
     return [hazard for hazard in kinds if hazard.exist]
 
 
+def hazards_and_faces(scenario: Scenario, mean: Array, cov: Array) -> list[Hazard]:
+    """With the workspace's faces too, as walls that are deep enough for positions with these moments."""
+    kinds = hazards(scenario)
+    if scenario.workspace:
+        kinds.append(Faces(scenario, depth=float(np.abs(mean).max() + 40 * np.sqrt(cov.max()))))
+    return kinds
+
+
 def limits(scenario: Scenario, batch: Batch) -> Iterator[Limit]:
     """The limits that some agent of the batch has."""
     model = batch.profiles[0].dynamics

@@ -14,7 +14,7 @@ from dcs_ros.model.scenario import Profile, Scenario
 from dcs_ros.safety.collisions import search
 from dcs_ros.safety.curves import Curves
 from dcs_ros.safety.flight_risk import FlightRisk, risk_along
-from dcs_ros.safety.hazards import Faces, hazards
+from dcs_ros.safety.hazards import hazards_and_faces
 from dcs_ros.safety.moments import Batch, Covariances, Tubes
 from dcs_ros.safety.scores import tail
 
@@ -70,10 +70,7 @@ class Leg:
     def too_risky(self) -> Risk | None:
         """An instant at which some distance is broken with more than the scenario's `risk`, if there is one."""
         scenario, tubes = self._scenario, self.tubes()
-        kinds = hazards(scenario)
-        if scenario.workspace:
-            kinds.append(Faces(scenario, float(np.abs(tubes.mean).max() + 40 * np.sqrt(tubes.cov.max()))))
-        for hazard in kinds:
+        for hazard in hazards_and_faces(scenario, tubes.mean, tubes.cov):
             found = search(scenario, tubes, hazard, max(-float(ndtri(scenario.risk)), 0.0))
             if found.broken:
                 return Risk(tail(found.bound), hazard.kind, scenario.agents[found.agent].name, found.other, found.step)
