@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError
 from dcs_ros.model.scenario import Agent
+from dcs_ros.model.sensors import measured_entries
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class PolicyRunner:
         profile = agent.profile
         self._dynamics = model = profile.dynamics
         self._policy = policy
-        self._entries = profile.sensor.entries(model) if profile.sensor else list(range(model.states))
+        self._entries = measured_entries(profile.sensor, model)
         self._filter_gains = profile.filter.gains if profile.sensor else None
         self._feedback = profile.autopilot.feedback(model) if profile.autopilot else None
         self._expected = self._mean = self._estimate = agent.start

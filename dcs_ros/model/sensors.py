@@ -30,6 +30,11 @@ class Sensor:
         return np.diag(model.at_rest(self.bias_std**2))
 
 
+def measured_entries(sensor: Sensor | None, model: Dynamics) -> list[int]:
+    """The states that an agent measures: all of them, if it has no sensor of its own."""
+    return sensor.entries(model) if sensor else list(range(model.states))
+
+
 @dataclass(frozen=True, eq=False)
 class KalmanFilter:
     """x̂[k] = x̂⁻[k] + η[k], where x̂⁻ is the model's prediction, and the innovation η[k] = L[k] (y[k] − C x̂⁻[k]).

@@ -12,6 +12,7 @@ from dcs_ros.flight.control.regulator import Course, hidden_states, model_at
 from dcs_ros.flight.control.timetable import Mode, Timetable
 from dcs_ros.model.policy import Policy, PolicyRunner
 from dcs_ros.model.scenario import Agent
+from dcs_ros.model.sensors import measured_entries
 
 
 class Pilot:
@@ -37,7 +38,7 @@ class Pilot:
         self._position, self._velocity = np.array(self._model.position), np.array(self._model.velocity, int)
         self.hidden = np.array(hidden_states(self._model), int)
         self._sensor = agent.profile.sensor
-        self._measured = self._sensor.entries(self._model) if self._sensor else list(range(self._model.states))
+        self._measured = measured_entries(self._sensor, self._model)
         self._regulator = regulator_of(agent.profile, dt, self._exact)
 
     def assign(self, agent: Agent, dt: float, policy: Policy) -> None:

@@ -9,6 +9,7 @@ from dcs_ros.arrays import Array, Indices
 from dcs_ros.flight.control.profiles import sensor_cov
 from dcs_ros.flight.supervision.controller_registry import listed
 from dcs_ros.model.scenario import Profile, Scenario
+from dcs_ros.model.sensors import measured_entries
 from dcs_ros.safety.moments import Tubes
 
 FALSE_ALARM = 1e-6
@@ -53,7 +54,7 @@ def not_at_start(scenario: Scenario, states: Sequence[Array], margin: float) -> 
 def _gate(profile: Profile, tail: float, margin: float) -> Array:
     """G [n, n]: an offset e from the start passes if eᵀ G e ≤ 1. It ignores the states that are not measured."""
     model, sensor = profile.dynamics, profile.sensor
-    entries = sensor.entries(model) if sensor else list(range(model.states))
+    entries = measured_entries(sensor, model)
     allowance = np.full(model.states, _START_RESPONSE * margin)
     allowance[list(model.position)] = margin
     cov = profile.start_cov + sensor_cov(profile) + (sensor.bias_cov(model) if sensor else 0.0)
