@@ -13,7 +13,7 @@ from dcs_ros.model.scenario import Scenario
 from dcs_ros.nodes.messages.flight import set_vector, to_stamp
 from dcs_ros.nodes.runtime import topics
 from dcs_ros.nodes.runtime.hosting import HostNode, LeanNode
-from dcs_ros.safety.moments import tubes
+from dcs_ros.safety.moments import batches
 
 _PERIOD = 0.25  # s
 _POSES_AT_ONCE = 1000  # about 30 ms, for which the flight's orders wait
@@ -38,7 +38,9 @@ class PathPublisher:
 
     def show(self, scenario: Scenario, plan: Plan) -> None:
         """A certified plan, timed as if it began now."""
-        means = tubes(scenario, plan.policies).mean
+        means = np.empty((len(scenario.agents), scenario.horizon + 1, scenario.dimension))
+        for batch in batches(scenario, plan.policies):
+            means[batch.members] = batch.means[..., list(batch.profiles[0].dynamics.position)]
         with self._lock:
             self._means = means
             self._period = round(scenario.dt * NS)
