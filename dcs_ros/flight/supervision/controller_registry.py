@@ -72,9 +72,8 @@ class ControllerRegistry:
         elif self._is_old(status, contact, now):
             raise InputError("a controller status is out of date")
         sizes = len(status.states), len(status.controls)
-        if sizes != (len(contact.state_slots), len(contact.control_slots)) or status.phase > Phase.DONE:
-            raise InputError("a controller status does not fit its agents")
-        if len(status.measurements) not in (0, sizes[0]):
+        fits = sizes == (len(contact.state_slots), len(contact.control_slots))
+        if not fits or len(status.measurements) not in (0, sizes[0]) or status.phase > Phase.DONE:
             raise InputError("a controller status does not fit its agents")
         if status.sequence > 0 and (status.flight, status.sequence) != (contact.status.flight, contact.status.sequence):
             contact.compare_clocks((status.stamp - now) / NS, (status.heard - status.ordered) / NS)

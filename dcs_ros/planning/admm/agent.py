@@ -19,7 +19,7 @@ from dcs_ros.planning.routes.initial_guess import initial_guess, obstacles_along
 from dcs_ros.planning.solvers.choice import make_solver
 from dcs_ros.planning.solvers.problem import UnsolvedError
 
-Stage = Generator[Exchange, Sequence[Share], StageResult]
+StageRun = Generator[Exchange, Sequence[Share], StageResult]
 
 
 class AgentPlanner:
@@ -43,7 +43,7 @@ class AgentPlanner:
         """The policy of this agent's result in an earlier stage."""
         return self._policies[stage]
 
-    def run_stage(self, directive: Directive) -> Stage:
+    def run_stage(self, directive: Directive) -> StageRun:
         """The loop of the paper's Algorithms 1 to 3. Its carrier answers each `Exchange` with the shares awaited."""
         began = thread_time()
         fallbacks = self._solver.fallbacks
