@@ -1,87 +1,74 @@
-"""Numba kernels that are compiled once on a machine, and loaded from a cache after that."""
+"""What a kernel module is written with: plain Python, which `scripts/build_kernels.py` compiles ahead of time.
+
+The modules of each `kernels` package become one extension, together with the kernel modules that they import. So they
+share one namespace, and are written in a subset that maps onto C:
+
+- `int`, `float`, `bool`, tuples of those, and the array types below are C types wherever they annotate.
+- Arrays are C-contiguous and writable. Indices are never negative, and are not checked. `//` and `%` round as in C.
+- A local array needs an annotation, and so does each attribute of a class. Python sees no array attribute.
+- Capitalised module constants are numbers, and are written into the code. `math` is C's.
+
+With DCS_INTERPRETED=1 the source runs as it stands, slowly, and a wrong index raises an error.
+"""
 
 import hashlib
-import logging
 import os
-import re
-import sys
-import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
 from functools import cache
+from importlib import import_module
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from types import ModuleType
+from typing import Any, TypeAlias, TypeVar
 
-from dcs_ros.errors import explaining_dependencies
+from dcs_ros.errors import DependencyError
 
-with explaining_dependencies():
-    import numba
+Vector: TypeAlias = Any
+"""[:] of float64"""
+Matrix: TypeAlias = Any
+"""[:, :] of float64"""
+Cube: TypeAlias = Any
+"""[:, :, :] of float64"""
+IntVector: TypeAlias = Any
+"""[:] of int64"""
+IntMatrix: TypeAlias = Any
+"""[:, :] of int64"""
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-_IMPORT = re.compile(r"^from dcs_ros\.([\w.]+) import", re.MULTILINE)
+EXTENSION = "_compiled"
+Source = TypeVar("Source")
+
+
+def kernel(source: Source) -> Source:
+    """A function or class that Python may use. It stands for its compiled twin."""
+    if os.environ.get("DCS_INTERPRETED"):
+        return source
+    return getattr(_extension(source.__module__.rpartition(".")[0]), source.__name__)  # type: ignore[attr-defined]
+
+
+def subroutine(function: Source) -> Source:
+    """A function or method that only kernels call."""
+    return function
+
+
+def inline(function: Source) -> Source:
+    """A subroutine that allocates nothing and cannot raise, so that a call costs nothing."""
+    return function
+
+
+def breathe() -> None:
+    """Call this now and then in a long kernel. It lets other threads run, and Ctrl-C through."""
+
+
+def fingerprint(sources: list[Path]) -> str:
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
 
 
 @cache
-def _cache_root() -> Path:
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    root = Path(os.environ.get("NUMBA_CACHE_DIR") or home) / "dcs_ros"
-    with suppress(OSError):
-        root.mkdir(parents=True, exist_ok=True)
-    return root if os.access(root, os.W_OK) else Path(tempfile.mkdtemp(prefix="dcs_ros"))
-
-
-@cache
-def _fingerprint(source: Path) -> str:
-    """A hash of a module and of the kernel modules that it imports, whose changes Numba's own cache would miss."""
-    text, package = source.read_text("utf-8"), Path(__file__).parent
-    imported = (package.joinpath(*name.split(".")).with_suffix(".py") for name in _IMPORT.findall(text))
-    parts = [text, *(_fingerprint(path) for path in imported if path.parent.name == "kernels")]
-    return hashlib.sha256("".join(parts).encode()).hexdigest()[:16]
-
-
-def _compile(function: Function, **options: Any) -> Function:
-    config: Any = numba.config
-    previous, config.CACHE_DIR = (
-        config.CACHE_DIR,
-        str(_cache_root() / _fingerprint(Path(function.__code__.co_filename))),
-    )
+def _extension(package: str) -> ModuleType:
+    remedy = "run `make setup` in a clone, or install the package again"
     try:
-        options.update(cache=True, nogil=True, no_cfunc_wrapper=True)
-        return cast(Function, numba.njit(error_model="numpy", fastmath={"reassoc", "contract"}, **options)(function))
-    finally:
-        config.CACHE_DIR = previous
-
-
-def kernel(function: Function) -> Function:
-    """Compile a function on its first call. It may call those of its own module, and of any `kernels` package."""
-    return _compile(function)
-
-
-def subroutine(function: Function) -> Function:
-    """A kernel that only other kernels call, which compiles sooner. Python must not call it."""
-    return _compile(function, no_cpython_wrapper=True)
-
-
-def compiled_marker(*module_files: str) -> Path:
-    """The file that exists once these modules' kernels are in the cache."""
-    state = (
-        [(path, path.stat().st_mtime, _fingerprint(path)) for path in map(Path, module_files)],
-        numba.__version__,
-        sys.version,
-    )
-    return _cache_root() / hashlib.sha256(repr(state).encode()).hexdigest()[:16]
-
-
-@contextmanager
-def compiling_once(*module_files: str) -> Iterator[None]:
-    """Guard the first calls of some modules' kernels, so that one process compiles them while the others wait."""
-    done = compiled_marker(*module_files)
-    if done.exists():
-        yield
-        return
-    from filelock import FileLock
-
-    logging.getLogger("dcs_ros").info("Compiling the solver. It takes 1 to 3 minutes, once for each installation.")
-    with FileLock(f"{done}.lock"):
-        yield
-        done.touch()
+        extension = import_module(f"{package}.{EXTENSION}")
+    except ImportError as error:
+        raise DependencyError(f"the kernels of {package} are not compiled ({error}); {remedy}") from error
+    sources = [Path(__file__).parent / name for name in extension.SOURCES]
+    if not all(map(Path.is_file, sources)) or fingerprint(sources) != extension.FINGERPRINT:
+        raise DependencyError(f"the kernels of {package} were compiled from another source; {remedy}")
+    return extension

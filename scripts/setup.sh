@@ -53,7 +53,7 @@ install_numerics() {
     install -c "$venv/pins.txt" -r requirements/numerics.txt
     [[ $ros == embedded ]] || install -c "$venv/pins.txt" coverage  # in place of the system's, which breaks Numba
 }
-compile_kernels() { "$venv/bin/python" -c 'from dcs_ros.planning.compilation import warm_up; warm_up()'; }
+compile_kernels() { "$venv/bin/python" scripts/build_kernels.py; "$venv/bin/python" -c 'from dcs_ros.planning.compilation import warm_up; warm_up()'; }
 kernels_cached() { "$venv/bin/python" -c 'from dcs_ros.planning.compilation import is_compiled; assert is_compiled()' 2>/dev/null; }
 
 install_ros() {

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from dcs_ros.compiled import compiled_marker, compiling_once
+from dcs_ros.jit import compiled_marker, compiling_once
 from dcs_ros.model.dynamics import CUSTOM, Dynamics
 from dcs_ros.model.scenario import Agent, Profile
 from dcs_ros.planning.admm import consensus

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dcs_ros.arrays import Array, Indices
-from dcs_ros.compiled import kernel
+from dcs_ros.jit import kernel
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.admm.penalty_schedule import GAIN_PENALTY, RADIUS_PENALTY, RELAXATION
 from dcs_ros.planning.local_problem.condensed import condense

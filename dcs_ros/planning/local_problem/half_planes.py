@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dcs_ros.arrays import Array, Records
-from dcs_ros.compiled import kernel
-from dcs_ros.geometry.kernels.separation import separate
+from dcs_ros.jit import kernel
+from dcs_ros.planning.solvers.kernels.separation import separate
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.solvers.kernels.sag import pads_of
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dcs_ros.arrays import Array, Indices
-from dcs_ros.compiled import compiling_once, kernel
+from dcs_ros.jit import compiling_once, kernel
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.methods import method_of
 from dcs_ros.planning.protocol import Track

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dcs_ros.arrays import Array
-from dcs_ros.compiled import subroutine
+from dcs_ros.jit import subroutine
 
 _RIDGE = 1e-11  # neighbouring half-planes are all but parallel, so the matrix may be singular
 

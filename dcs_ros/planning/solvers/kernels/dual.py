@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcs_ros.arrays import Array, Indices, Records
-from dcs_ros.compiled import subroutine
+from dcs_ros.jit import subroutine
 from dcs_ros.planning.solvers.kernels.layout import Bodies, model_of, radii_at
 from dcs_ros.planning.solvers.kernels.rows import DEVIATION, FIXED, FROBENIUS, GOAL, POSITION, RADII, SPECTRAL
 from dcs_ros.planning.solvers.kernels.spread import Spread, make_spread, respond, trace_back

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcs_ros.arrays import Array, Indices
-from dcs_ros.compiled import subroutine
+from dcs_ros.jit import subroutine
 
 
 class Bodies(NamedTuple):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dcs_ros.arrays import Array
-from dcs_ros.compiled import kernel, subroutine
+from dcs_ros.jit import kernel, subroutine
 from dcs_ros.planning.solvers.kernels.batched_linalg import inner
 from dcs_ros.planning.solvers.kernels.layout import Bodies, gains_of, model_of
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcs_ros.arrays import Array
-from dcs_ros.compiled import subroutine
+from dcs_ros.jit import subroutine
 from dcs_ros.planning.solvers.kernels.batched_linalg import backward, factorise, forward
 from dcs_ros.planning.solvers.kernels.box_qp import solve_box_qp
 from dcs_ros.planning.solvers.kernels.cones import eigen, fill_rotation, project, trace

@@ -7,7 +7,7 @@ negative if √r₀ + √r₁ ≥ √s. So the two ends take pads whose roots ad
 import numpy as np
 
 from dcs_ros.arrays import Array, Indices, Records
-from dcs_ros.compiled import kernel, subroutine
+from dcs_ros.jit import kernel, subroutine
 
 _SPARE = 1.02  # the sag is that of the last round's path, which still changes a little
 

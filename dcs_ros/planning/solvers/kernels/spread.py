@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcs_ros.arrays import Array, Indices
-from dcs_ros.compiled import subroutine
+from dcs_ros.jit import subroutine
 from dcs_ros.planning.solvers.kernels.batched_linalg import backward, factorise, forward, inner
 from dcs_ros.planning.solvers.kernels.cones import ROOT_TWO
 from dcs_ros.planning.solvers.kernels.layout import Bodies, Model, gains_of, model_of, radii_at

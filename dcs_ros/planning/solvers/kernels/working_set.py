@@ -3,7 +3,7 @@
 import numpy as np
 
 from dcs_ros.arrays import Array, Records
-from dcs_ros.compiled import kernel, subroutine
+from dcs_ros.jit import kernel, subroutine
 from dcs_ros.planning.solvers.kernels.cones import trace
 from dcs_ros.planning.solvers.kernels.dual import make_dual, make_spreads, move_means, rooms_of, weights_of
 from dcs_ros.planning.solvers.kernels.layout import Bodies, radii_at
