@@ -29,3 +29,10 @@ uint32[] neighbour_counts  # [N] sizes of neighbour sets fixed by hand; empty if
 uint32[] neighbours        # those sets, one after another
 
 float64 flight_risk        # allowed probability that any distance is broken at any time; 0 for no limit
+
+float64 vertical_separation  # m; 0 for the same as `separation`
+Map map
+Bystander[] bystanders
+uint32[] via_counts          # [N] each agent's number of waypoints; empty if none has any
+float64[] via_positions      # [q] for each waypoint, m, one after another
+float64[] via_times          # s, for each waypoint; NaN if any time will do

@@ -5,29 +5,47 @@ from functools import cache
 import numpy as np
 
 from dcs_ros.arrays import Array, digest
-from dcs_ros.model.scenario import Profile, Scenario
+from dcs_ros.geometry.obstacles import Obstacle
+from dcs_ros.model.scenario import Agent, Profile, Scenario
 
 
 def fingerprint(scenario: Scenario) -> dict[str, str]:
     """A digest of each part of the task, so that a message can say which part differs.
 
     Planner settings, the order of agents and obstacles, and the spelling of the file leave it unchanged. Stored plans
-    hold these digests, so the way that they are computed is part of the plan format.
+    hold these digests, so the way that they are computed is part of the plan format: a key enters a digest only where
+    a scenario uses it.
     """
     agents = sorted(scenario.agents, key=lambda agent: agent.name)
+    routed = [agent for agent in agents if agent.via]
     box = scenario.workspace
     of_profile = cache(_profile)
     risks = [scenario.risk] if scenario.flight_risk is None else [scenario.risk, scenario.flight_risk]
+    distances: list[object] = [scenario.separation, scenario.clearance, scenario.between_steps]
+    if scenario.spacing.vertical_separation != scenario.separation:
+        distances += ["vertical", scenario.spacing.vertical_separation]
+    solids = [_obstacle(obstacle) for obstacle in scenario.obstacles]
+    solids += [digest(one.radius, one.points, one.cov, one.slack) for one in scenario.bystanders]
+    solids += [scenario.map.key] if scenario.map else []
     parts = {
         "dt or horizon": digest(scenario.dt, scenario.horizon),
-        "risk or distances": digest(*risks, scenario.separation, scenario.clearance, scenario.between_steps),
+        "risk or distances": digest(*risks, *distances),
         "starts": digest(np.concatenate([agent.start for agent in agents])),
-        "goals": digest(np.concatenate([agent.goal for agent in agents])),
+        "goals": digest(np.concatenate([agent.goal for agent in agents]), *map(_via, routed)),
         "models, noise, costs or limits": digest(*(of_profile(agent.profile) for agent in agents)),
-        "obstacles": digest(*sorted(digest(*o.parameters) for o in scenario.obstacles)),
+        "obstacles": digest(*sorted(solids)),
         "workspace": digest(box.low, box.high) if box else digest(),
     }
     return {part: value[:12] for part, value in parts.items()}
+
+
+def _via(agent: Agent) -> str:
+    return digest(agent.name, *(value for via in agent.via for value in (via.position, via.time)))
+
+
+def _obstacle(obstacle: Obstacle) -> str:
+    motion = vars(obstacle.motion).values() if obstacle.motion else ()
+    return digest(*obstacle.definition, *motion)
 
 
 def _profile(profile: Profile) -> str:

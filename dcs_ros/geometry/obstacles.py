@@ -5,8 +5,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dcs_ros.arrays import Array
+from dcs_ros.arrays import Array, Indices
 from dcs_ros.geometry.shapes import Shapes
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """A constant velocity. The errors of the first position and of the velocity are Gaussian and independent."""
+
+    velocity: Array
+    """[q], m/s"""
+    position_std: Array
+    """[q], m"""
+    velocity_std: Array
+    """[q], m/s"""
+    age: float = 0.0
+    """s from the time of that first position to step 0"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,24 +35,39 @@ class Obstacle:
     """[q], m. Zero for a sphere; infinite along a cylinder's axis."""
     radius: float
     """m. Zero for a box."""
+    yaw: float = 0.0
+    """rad about z, of a box"""
+    vertices: Array | None = None
+    """[V, 2], m from the centre: a polygon's outline"""
+    motion: Motion | None = None
+    """None if it stands still at a known place."""
+    name: str = ""
+    """A tracked obstacle's own name."""
 
     @classmethod
     def sphere(cls, center: Array, radius: float) -> "Obstacle":
         return cls("sphere", np.array(center, float), np.zeros(len(center)), radius)
 
     @classmethod
-    def cylinder(cls, center: Array, radius: float, dimension: int) -> "Obstacle":
-        """An endless vertical cylinder through `center` [2]; a disc in 2D."""
-        return cls("cylinder", np.append(center, 0.0)[:dimension], np.array([0.0, 0.0, np.inf])[:dimension], radius)
+    def cylinder(cls, center: Array, radius: float, dimension: int, z: Array | None = None) -> "Obstacle":
+        """An upright cylinder through `center` [2], between the heights `z` or else endless; a disc in 2D."""
+        middle, half = (0.0, np.inf) if z is None else ((z[0] + z[1]) / 2, (z[1] - z[0]) / 2)
+        return cls("cylinder", np.append(center, middle)[:dimension], np.array([0.0, 0.0, half])[:dimension], radius)
 
     @classmethod
     def box(cls, center: Array, size: Array) -> "Obstacle":
         return cls("box", np.array(center, float), np.array(size, float) / 2, 0.0)
 
     @property
-    def parameters(self) -> tuple[Array, Array, float]:
-        """All that defines it, in the constructor's order: for files and messages."""
-        return self.center, self.half_size, self.radius
+    def definition(self) -> tuple[object, ...]:
+        """The values that fix its solid. Stored plans hold a digest of them, so an unused key adds none."""
+        flat_top = self.kind == "cylinder" and self.half_size[-1] not in (0.0, np.inf)
+        more = (self.kind, self.yaw, self.vertices) if self.yaw or flat_top or self.vertices is not None else ()
+        return self.center, self.half_size, self.radius, *more
+
+    def label(self, index: int) -> str:
+        """What messages call it, given its place in the scenario's list."""
+        return f"{self.name or f'obstacles[{index}]'} ({self.kind})"
 
     @property
     def shape(self) -> Shapes:
@@ -74,6 +103,11 @@ def shapes_of(obstacles: Sequence[Obstacle], dimension: int) -> Shapes:
     center = np.array([obstacle.center for obstacle in obstacles], float).reshape(-1, dimension)
     half = np.array([obstacle.half_size for obstacle in obstacles], float).reshape(-1, dimension)
     return Shapes(center, -half, half, np.array([obstacle.radius for obstacle in obstacles], float))
+
+
+def pieces_of(obstacles: Sequence[Obstacle], dimension: int) -> tuple[Shapes, Indices]:
+    """Their convex pieces, and the index of the obstacle that each belongs to."""
+    return shapes_of(obstacles, dimension), np.arange(len(obstacles))
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from dcs_ros.arrays import Array, Indices
 from dcs_ros.geometry.shapes import Shapes
 
@@ -18,18 +20,29 @@ class Spacing:
     radii: Array
     """[N] of the bodies"""
     dimension: int
+    vertical_separation: float
+    """Takes the place of `separation` up and down; equal to it in 2D."""
 
     def between(self, first: Agents, second: Agents) -> Array:
-        """The distance that each pair must keep."""
+        """The distance that each pair must keep side by side."""
         return self.separation + self.radii[first] + self.radii[second]
 
     def keep_out(self, first: Agents, second: Agents) -> Shapes:
         """What one agent's position, relative to the other's, must stay out of."""
-        return Shapes.balls(self.between(first, second), self.dimension)
+        return self.around(self.radii[first] + self.radii[second])
+
+    def around(self, radii: Array) -> Shapes:
+        """The same for pairs whose radii add up to these."""
+        return Shapes.balls(max(self.separation, self.vertical_separation) + radii, self.dimension)
+
+    def semi_axes(self, agents: Agents = _ALL) -> Array:
+        """Each agent's part [..., q] of the semi-axes of `keep_out`. Two parts add up to exactly those."""
+        halves = np.array([self.separation, self.separation, self.vertical_separation])[: self.dimension] / 2
+        return self.radii[agents][..., None] + halves
 
     def share(self, agents: Agents = _ALL) -> Array:
-        """Each agent's part of a pair's distance. Two parts add up to at least that distance."""
-        return self.between(agents, agents) / 2
+        """Each agent's part of a pair's distance. Two parts add up to at least that distance, in any direction."""
+        return max(self.separation, self.vertical_separation) / 2 + self.radii[agents]
 
     def from_obstacles(self, agents: Agents = _ALL) -> Array:
         """The distance that each agent must keep from an obstacle's surface."""

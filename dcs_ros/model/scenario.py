@@ -1,17 +1,19 @@
 """A planning task, with every default filled in and every matrix given for each step."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from dcs_ros.arrays import Array, digest
 from dcs_ros.geometry.obstacles import Obstacle, Workspace, shapes_of
+from dcs_ros.geometry.occupancy import OccupancyMap
 from dcs_ros.geometry.shapes import Shapes
 from dcs_ros.geometry.spacing import Spacing
 from dcs_ros.model.autopilot import Autopilot
 from dcs_ros.model.dynamics import Dynamics
 from dcs_ros.model.sensors import KalmanFilter, Sensor
+from dcs_ros.model.traffic import Bystander, Traffic
 
 METHODS = ("fcc", "pcc", "mc")
 SOLVERS = ("fast", "reference")
@@ -73,6 +75,20 @@ class Profile:
 
 
 @dataclass(frozen=True, eq=False)
+class Via:
+    """A waypoint that an agent's mean passes at some step."""
+
+    position: Array
+    """[q], m"""
+    time: float | None = None
+    """s after step 0; None if any time will do"""
+
+    def step(self, dt: float) -> int | None:
+        """The step nearest to its time, at which it must be passed."""
+        return None if self.time is None else round(self.time / dt)
+
+
+@dataclass(frozen=True, eq=False)
 class Agent:
     """One robot and its task."""
 
@@ -82,6 +98,8 @@ class Agent:
     goal: Array
     """[n], the mean of the last state"""
     profile: Profile
+    via: tuple[Via, ...] = ()
+    """In the order in which they are passed."""
 
     @property
     def start_position(self) -> Array:
@@ -128,6 +146,10 @@ class Scenario:
     planner: PlannerSettings = field(default_factory=PlannerSettings)
     flight_risk: float | None = None
     """The allowed probability that any distance is broken at any time, on the true curve."""
+    vertical_separation: float | None = None
+    """What takes the place of `separation` up and down, in 3D."""
+    map: OccupancyMap | None = None
+    bystanders: tuple[Bystander, ...] = ()
 
     @property
     def dimension(self) -> int:
@@ -136,8 +158,25 @@ class Scenario:
 
     @cached_property
     def shapes(self) -> Shapes:
-        """The obstacles, in their order."""
-        return shapes_of(self.obstacles, self.dimension)
+        """All that stands still, as convex pieces."""
+        return shapes_of([obstacle for obstacle in self.obstacles if not obstacle.motion], self.dimension)
+
+    def shape_name(self, index: int) -> str:
+        """What messages call one of `shapes`."""
+        return [obstacle.label(i) for i, obstacle in enumerate(self.obstacles) if not obstacle.motion][index]
+
+    @cached_property
+    def traffic(self) -> Traffic:
+        return Traffic(self.obstacles, self.bystanders, self.spacing, self.dt, self.horizon)
+
+    def later(self, steps: int) -> "Scenario":
+        """With the traffic as it is so many steps on. The agents stay as they are."""
+        obstacles = tuple(
+            replace(one, motion=replace(one.motion, age=one.motion.age + steps * self.dt)) if one.motion else one
+            for one in self.obstacles
+        )
+        bystanders = tuple(one.during(steps, max(len(one.slack) - steps, 1)) for one in self.bystanders)
+        return replace(self, obstacles=obstacles, bystanders=bystanders)
 
     def fenced(self, setback: float) -> Shapes:
         """The obstacles, then a half-space `setback` (m) outside each face of the workspace."""
@@ -146,4 +185,5 @@ class Scenario:
     @cached_property
     def spacing(self) -> Spacing:
         radii = np.array([agent.profile.radius for agent in self.agents])
-        return Spacing(self.separation, self.clearance, radii, self.dimension)
+        vertical = self.vertical_separation if self.dimension == 3 else None
+        return Spacing(self.separation, self.clearance, radii, self.dimension, vertical or self.separation)

@@ -12,18 +12,22 @@ import numpy as np
 from dcs_ros import msg
 from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError
-from dcs_ros.geometry.obstacles import Obstacle, Workspace
+from dcs_ros.geometry.obstacles import Motion, Obstacle, Workspace
+from dcs_ros.geometry.occupancy import OccupancyMap
 from dcs_ros.model.autopilot import Autopilot
 from dcs_ros.model.dynamics import BUILT_IN, Dynamics, built_in
 from dcs_ros.model.plan import Plan
 from dcs_ros.model.policy import Policy
-from dcs_ros.model.scenario import BALLS, METHODS, SOLVERS, Agent, PlannerSettings, Profile, Scenario
+from dcs_ros.model.scenario import BALLS, METHODS, SOLVERS, Agent, PlannerSettings, Profile, Scenario, Via
 from dcs_ros.model.sensors import MEASURED, Sensor
+from dcs_ros.model.traffic import Bystander
 from dcs_ros.planning.protocol import Track
 
 _OPTIONAL_NUMBERS = ("rho_v", "rho_k", "rho_r", "fixed_radius")
 _PROFILES: "WeakValueDictionary[tuple[str, str], Profile]" = WeakValueDictionary()
 """Equal profiles are read as one object, so that what the planner has derived from one serves every later mission."""
+_MAPS: "WeakValueDictionary[str, OccupancyMap]" = WeakValueDictionary()
+"""Likewise."""
 
 
 def pack(*parts: Array | None) -> "array[float]":
@@ -150,8 +154,71 @@ def _profile_from_msg(message: msg.Profile, steps: int, q: int, dt: float) -> Pr
     return _PROFILES.setdefault((message.model, profile.key), profile)
 
 
-def _obstacle_to_msg(kind: str, center: Array, half_size: Array, radius: float) -> msg.Obstacle:
-    return msg.Obstacle(kind=kind, center=pack(center), half_size=pack(half_size), radius=float(radius))
+def _obstacle_to_msg(obstacle: Obstacle) -> msg.Obstacle:
+    message = msg.Obstacle(kind=obstacle.kind, center=pack(obstacle.center), half_size=pack(obstacle.half_size))
+    message.radius = float(obstacle.radius)
+    message.yaw = float(obstacle.yaw)
+    message.vertices = pack(obstacle.vertices)
+    message.name = obstacle.name
+    if motion := obstacle.motion:
+        message.velocity = pack(motion.velocity)
+        message.position_std = pack(motion.position_std)
+        message.velocity_std = pack(motion.velocity_std)
+        message.age = float(motion.age)
+    return message
+
+
+def _obstacle_from_msg(message: msg.Obstacle, q: int) -> Obstacle:
+    if len(message.half_size) != q or not all(half >= 0 for half in (*message.half_size, message.radius)):
+        raise InputError("a scenario message has an obstacle with no valid size")
+    yaw, age = unpack([message.yaw, message.age], 2).tolist()
+    vertices = unpack(message.vertices, max(len(message.vertices) // 2, 3), 2) if message.kind == "polygon" else None
+    motion = None
+    if message.velocity:
+        spreads = unpack(message.position_std, q), unpack(message.velocity_std, q)
+        motion = Motion(unpack(message.velocity, q), *spreads, age)
+    center, half_size = unpack(message.center, q), np.array(message.half_size)
+    return Obstacle(message.kind, center, half_size, message.radius, yaw, vertices, motion, message.name)
+
+
+def _map_to_msg(grid: OccupancyMap | None) -> msg.Map:
+    if grid is None:
+        return msg.Map()
+    height, width = grid.blocked.shape
+    runs = array("I", grid.runs.tolist())
+    origin = np.array(grid.origin, float)
+    return msg.Map(width=width, height=height, resolution=float(grid.resolution), origin=origin, runs=runs)
+
+
+def _map_from_msg(message: msg.Map) -> OccupancyMap | None:
+    if not message.width:
+        return None
+    x, y, yaw = map(float, message.origin)
+    grid = OccupancyMap.from_runs(message.runs, message.width, message.height, message.resolution, (x, y, yaw))
+    return _MAPS.setdefault(grid.key, grid)
+
+
+def _bystander_to_msg(one: Bystander) -> msg.Bystander:
+    arcs = {"points": pack(one.points), "cov": pack(one.cov), "slack": pack(one.slack)}
+    return msg.Bystander(name=one.name, radius=float(one.radius), **arcs)
+
+
+def _bystander_from_msg(message: msg.Bystander, q: int) -> Bystander:
+    steps = max(len(message.slack), 1)
+    slack = unpack(message.slack, steps)
+    if not 0 <= message.radius < math.inf or slack.min() < 0:
+        raise InputError("a scenario message has a bystander with no valid size")
+    points, cov = unpack(message.points, steps, 3, q), unpack(message.cov, steps, 3, q, 3, q)
+    return Bystander(message.name, message.radius, points, cov, slack)
+
+
+def _via_from_msg(message: msg.Scenario, q: int) -> list[tuple[Via, ...]]:
+    """Each agent's waypoints."""
+    times = [None if math.isnan(time) else time for time in message.via_times]
+    if len(message.via_counts) not in (0, len(message.names)) or not all(0 <= (t or 0) < math.inf for t in times):
+        raise InputError("a scenario message has waypoints that do not fit it")
+    waypoints = tuple(map(Via, unpack(message.via_positions, len(times), q), times))
+    return _split(waypoints, message.via_counts or [0] * len(message.names))
 
 
 def _settings_from_msg(message: msg.Scenario) -> PlannerSettings:
@@ -177,6 +244,7 @@ def scenario_to_msg(scenario: Scenario, mission: int) -> msg.Scenario:
     profiles = {agent.profile.key: agent.profile for agent in agents}
     index_of = {key: index for index, key in enumerate(profiles)}
     numbers = {key: getattr(settings, key) for key in _OPTIONAL_NUMBERS}
+    waypoints = [via for agent in agents for via in agent.via]
     return msg.Scenario(
         mission=mission,
         dt=float(scenario.dt),
@@ -188,7 +256,13 @@ def scenario_to_msg(scenario: Scenario, mission: int) -> msg.Scenario:
         between_steps=scenario.between_steps,
         workspace_min=pack(workspace.low if workspace else None),
         workspace_max=pack(workspace.high if workspace else None),
-        obstacles=[_obstacle_to_msg(obstacle.kind, *obstacle.parameters) for obstacle in scenario.obstacles],
+        obstacles=[_obstacle_to_msg(obstacle) for obstacle in scenario.obstacles],
+        vertical_separation=float(scenario.vertical_separation or 0.0),
+        map=_map_to_msg(scenario.map),
+        bystanders=[_bystander_to_msg(bystander) for bystander in scenario.bystanders],
+        via_counts=array("I", (len(agent.via) for agent in agents if waypoints)),
+        via_positions=pack(*(via.position for via in waypoints)),
+        via_times=array("d", (math.nan if via.time is None else via.time for via in waypoints)),
         profiles=[_profile_to_msg(profile) for profile in profiles.values()],
         names=[agent.name for agent in agents],
         profile_of=array("I", (index_of[agent.profile.key] for agent in agents)),
@@ -211,9 +285,8 @@ def scenario_from_msg(message: msg.Scenario) -> Scenario:
         raise InputError("a scenario message needs uniquely named agents, each with a profile in 2D or 3D")
     if not all(name.isascii() and name.isidentifier() for name in message.names):
         raise InputError("a scenario message has a name that cannot be a namespace")
-    if not (
-        0 < message.dt < math.inf and 0 < message.risk < 1 and 0 <= message.separation + message.clearance < math.inf
-    ):
+    distances = message.separation, message.clearance, message.vertical_separation
+    if not (0 < message.dt < math.inf and 0 < message.risk < 1 and all(0 <= value < math.inf for value in distances)):
         raise InputError("a scenario message has a step, a risk or a distance out of range")
     if not 0 <= message.flight_risk < 1:
         raise InputError("a scenario message has a flight risk out of range")
@@ -221,21 +294,22 @@ def scenario_from_msg(message: msg.Scenario) -> Scenario:
     distinct = [_profile_from_msg(profile, message.horizon, q, message.dt) for profile in message.profiles]
     profiles = [distinct[index] for index in check_indices(message.profile_of, len(distinct))]
     starts, goals = unpack_states(message.starts, profiles), unpack_states(message.goals, profiles)
-    if any(len(o.half_size) != q or not all(half >= 0 for half in (*o.half_size, o.radius)) for o in message.obstacles):
-        raise InputError("a scenario message has an obstacle with no valid size")
     corners = (message.workspace_min, message.workspace_max)
     return Scenario(
         message.dt,
         message.horizon,
         message.risk,
         message.separation,
-        tuple(map(Agent, message.names, starts, goals, profiles)),
+        tuple(map(Agent, message.names, starts, goals, profiles, _via_from_msg(message, q))),
         message.clearance,
         message.between_steps,
-        tuple(Obstacle(o.kind, unpack(o.center, q), np.array(o.half_size), o.radius) for o in message.obstacles),
+        tuple(_obstacle_from_msg(obstacle, q) for obstacle in message.obstacles),
         Workspace(*(unpack(corner, q) for corner in corners)) if any(corners) else None,
         settings,
         message.flight_risk or None,
+        message.vertical_separation or None,
+        _map_from_msg(message.map),
+        tuple(_bystander_from_msg(bystander, q) for bystander in message.bystanders),
     )
 
 

@@ -1,0 +1,120 @@
+"""All that moves and does not plan: moving obstacles, and agents whose course is settled."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from dcs_ros.arrays import Array, Indices, square_root
+from dcs_ros.geometry.obstacles import Motion, Obstacle, pieces_of
+from dcs_ros.geometry.shapes import Shapes
+from dcs_ros.geometry.spacing import Spacing
+
+_CHORD = np.array([[1.0, 0.0], [0.5, 0.5], [0.0, 1.0]])  # a straight step's control points, from its ends
+
+
+@dataclass(frozen=True, eq=False)
+class Bystander:
+    """An agent that does not plan, from which the others keep their separation. Its errors are independent of theirs.
+
+    Each of its K steps is a quadratic Bézier arc with jointly Gaussian control points. After the last it stays.
+    """
+
+    name: str
+    radius: float
+    """m"""
+    points: Array
+    """[K, 3, q] the means of the control points, m"""
+    cov: Array
+    """[K, 3, q, 3, q]"""
+    slack: Array
+    """[K], m; how far the true curve may be from the arc"""
+
+    @classmethod
+    def along(cls, name: str, radius: float, means: Array, covs: Array, lags: Array | None = None) -> "Bystander":
+        """One that goes straight between positions with `means` [K+1, q] and `covs` [K+1, q, q]. K may be 0.
+
+        `lags` [K, q, q] are the covariances of each next position with this one. Without them its error keeps its
+        direction, and only changes in size.
+        """
+        if len(means) == 1:
+            return cls.along(name, radius, np.repeat(means, 2, axis=0), np.repeat(covs, 2, axis=0))
+        if lags is None:
+            roots = square_root(covs)
+            lags = roots[1:] @ roots[:-1]
+        ends = np.array([[covs[:-1], lags.swapaxes(1, 2)], [lags, covs[1:]]])
+        points = _CHORD @ np.stack([means[:-1], means[1:]], axis=1)
+        return cls(name, radius, points, np.einsum("pa,rb,abkij->kpirj", _CHORD, _CHORD, ends), np.zeros(len(points)))
+
+    def during(self, first: int, steps: int) -> "Bystander":
+        """So many of its steps, from step `first`."""
+        span = slice(first, first + steps)
+        stays = steps - len(self.slack[span])
+        points = np.broadcast_to(self.points[-1, 2], (stays, *self.points.shape[1:]))
+        cov = np.broadcast_to(self.cov[-1, 2:, :, 2:], (stays, *self.cov.shape[1:]))
+        return replace(
+            self,
+            points=np.concatenate([self.points[span], points]),
+            cov=np.concatenate([self.cov[span], cov]),
+            slack=np.concatenate([self.slack[span], np.zeros(stays)]),
+        )
+
+
+class Traffic:
+    """M convex bodies on Gaussian courses: the pieces of the moving obstacles, then the bystanders."""
+
+    def __init__(
+        self, obstacles: Sequence[Obstacle], bystanders: Sequence[Bystander], spacing: Spacing, dt: float, steps: int
+    ) -> None:
+        q = spacing.dimension
+        moving = [index for index, obstacle in enumerate(obstacles) if obstacle.motion]
+        self._spacing = spacing
+        self.pieces, owners = pieces_of([obstacles[index] for index in moving], q)
+        """The moving obstacles' shapes, at no offset."""
+        self.radii = np.array([bystander.radius for bystander in bystanders], float)
+        """Of the bystanders, m."""
+        self.motions = [motion for obstacle in obstacles if (motion := obstacle.motion)]
+        self.source: Indices = np.concatenate([owners, len(moving) + np.arange(len(bystanders))])
+        """[M] whose each body is: an index into the moving obstacles, followed by the bystanders"""
+        sources = [obstacles[index].label(index) for index in moving] + [bystander.name for bystander in bystanders]
+        self.names = [sources[index] for index in self.source]
+        arcs = [_drift(motion, dt, steps) for motion in self.motions]
+        arcs += [(part.points, part.cov, part.slack) for part in (one.during(0, steps) for one in bystanders)]
+        self.points: Array = np.array([arc[0] for arc in arcs], float).reshape(-1, steps, 3, q)[self.source]
+        """[M, T, 3, q] the mean offsets of each step's control points, as a `Bystander` has them"""
+        self.point_cov: Array = np.array([arc[1] for arc in arcs], float).reshape(-1, steps, 3, q, 3, q)[self.source]
+        self.slack: Array = np.array([arc[2] for arc in arcs], float).reshape(-1, steps)[self.source]
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+    @cached_property
+    def offsets(self) -> Array:
+        """[M, T+1, q], m: the means by which the shapes of `keep_out` are moved."""
+        return np.concatenate([self.points[:, :, 0], self.points[:, -1:, 2]], axis=1)
+
+    @cached_property
+    def covariances(self) -> Array:
+        """[M, T+1, q, q] of the offsets."""
+        return np.concatenate([self.point_cov[:, :, 0, :, 0], self.point_cov[:, -1:, 2, :, 2]], axis=1)
+
+    @cached_property
+    def bulges(self) -> Array:
+        """[M, T, q], m: from the middle of each step's chord to the middle of its mean arc."""
+        return self.points[:, :, 1] / 2 - (self.points[:, :, 0] + self.points[:, :, 2]) / 4
+
+    def keep_out(self, agent: int) -> Shapes:
+        """[M] what this agent's centre must stay out of, at no offset."""
+        spacing = self._spacing
+        return self.pieces.grown(spacing.from_obstacles(agent)).joined(
+            spacing.around(spacing.radii[agent] + self.radii)
+        )
+
+
+def _drift(motion: Motion, dt: float, steps: int) -> tuple[Array, Array, Array]:
+    """The arcs of a constant velocity. The same two errors last through all steps."""
+    times = motion.age + dt * (np.arange(steps)[:, None] + [0.0, 0.5, 1.0])
+    products = times[:, :, None, None, None] * times[:, None, None, :, None]
+    cov = np.diag(motion.position_std**2)[:, None] + products * np.diag(motion.velocity_std**2)[:, None]
+    return times[..., None] * motion.velocity, cov, np.zeros(steps)
