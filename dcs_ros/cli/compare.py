@@ -6,6 +6,7 @@ from typing import Any
 
 import dcs_ros
 from dcs_ros.cli import arguments, terminal
+from dcs_ros.cli.progress import ProgressLine
 from dcs_ros.errors import NoSafePlanError
 
 _HEADINGS = ("method", "cost", "worst risk", "rounds", "time (s)", "bytes/agent/round", "flight risk", "most from")
@@ -25,12 +26,14 @@ def register(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    scenario = dcs_ros.load_scenario(args.scenario)
-    from dcs_ros.model.scenario import METHODS
-    from dcs_ros.planning.compilation import warm_up
+    with ProgressLine(args.quiet) as progress:
+        progress.doing(f"reading {args.scenario}")
+        scenario = dcs_ros.load_scenario(args.scenario)
+        from dcs_ros.model.scenario import METHODS
+        from dcs_ros.planning.compilation import warm_up
 
-    warm_up()  # so that the first method's time does not include it
-    results = [_attempt(scenario, method, args) for method in METHODS]
+        warm_up()  # so that the first method's time does not include it
+        results = [_attempt(scenario, method, args, progress) for method in METHODS]
     if args.json:
         terminal.print_json({"methods": results})
     else:
@@ -47,10 +50,13 @@ def run(args: argparse.Namespace) -> int:
     return 0 if any(result["certified"] for result in results) else NoSafePlanError.exit_status
 
 
-def _attempt(scenario: "dcs_ros.Scenario", method: str, args: argparse.Namespace) -> dict[str, Any]:
+def _attempt(
+    scenario: "dcs_ros.Scenario", method: str, args: argparse.Namespace, progress: ProgressLine
+) -> dict[str, Any]:
+    progress.label = f"{method}: "
+    progress.doing("finding first routes")
     try:
-        with terminal.ProgressLine(args.quiet, f"{method}: ") as progress:
-            plan = dcs_ros.plan(scenario, method=method, solver=args.solver, workers=args.workers, on_progress=progress)
+        plan = dcs_ros.plan(scenario, method=method, solver=args.solver, workers=args.workers, on_progress=progress)
     except NoSafePlanError as error:
         return {"method": method, "certified": False, "reason": str(error)}
     return terminal.plan_result(scenario, plan)

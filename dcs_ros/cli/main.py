@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 
 from dcs_ros import __version__
+from dcs_ros.cli import watchdog
 from dcs_ros.errors import DcsError, explaining_dependencies
 from dcs_ros.nodes.launcher.processes import single_threaded
 
@@ -17,7 +18,8 @@ from dcs_ros.nodes.launcher.processes import single_threaded
 COMMANDS = ["new", "plan", "verify", "plot", "compare", "calibrate", "swarm", "fly"]
 _NUMERICAL = {"new", "plan", "verify", "plot", "compare", "calibrate"}
 _PLANNING = {"new", "plan", "compare"}  # `new` solves local problems to check its scenario
-_INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
+_YOUNG_OBJECTS = 50_000  # between collections, which otherwise take a tenth of the time of importing and reading
+_PIPE_CLOSED = 141  # as a shell reports SIGPIPE
 _EPILOG = """example:
   dcs plan two_agents --out plan.json
   dcs plot two_agents plan.json --out plan.png
@@ -40,9 +42,22 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command, and turn its failure into a message and an exit status."""
+    """Run a command, and turn its failure into a message and an exit status.
+
+    As the program itself, with no `argv`, it leaves numerical work to a child process, which it watches.
+    """
     try:
         args = build_parser().parse_args(argv)
+        return watchdog.watch(lambda: _run(args)) if args.command in _NUMERICAL and argv is None else _run(args)
+    except DcsError as error:
+        return _refuse(error)
+    except KeyboardInterrupt:
+        print("dcs: interrupted", file=sys.stderr)
+        return watchdog.INTERRUPTED
+
+
+def _run(args: argparse.Namespace) -> int:
+    try:
         if args.command in _NUMERICAL:
             os.environ.update(single_threaded())
         with explaining_dependencies(), _planning() if args.command in _PLANNING else nullcontext():
@@ -50,17 +65,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return status
     except DcsError as error:
-        print(f"dcs: {error}", file=sys.stderr)
-        return error.exit_status
+        return _refuse(error)
     except MemoryError:
-        print("dcs: out of memory; use fewer agents, steps, history or samples", file=sys.stderr)
-        return DcsError.exit_status
-    except KeyboardInterrupt:
-        print("dcs: interrupted", file=sys.stderr)
-        return _INTERRUPTED
+        return _refuse(DcsError("out of memory; use fewer agents, steps, history or samples"))
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes once more at exit
         return _PIPE_CLOSED
+
+
+def _refuse(error: DcsError) -> int:
+    print(f"dcs: {error}", file=sys.stderr)
+    return error.exit_status
 
 
 @contextmanager
@@ -69,7 +84,7 @@ def _planning() -> Iterator[None]:
     logger = logging.getLogger("dcs_ros")
     logger.setLevel(logging.INFO)
     logger.addHandler(handler := logging.StreamHandler())
-    gc.set_threshold(*gc.get_threshold()[:2], 1000)
+    gc.set_threshold(_YOUNG_OBJECTS, gc.get_threshold()[1], 1000)
     try:
         yield
     finally:

@@ -5,6 +5,7 @@ from typing import Any
 
 import dcs_ros
 from dcs_ros.cli import arguments, terminal
+from dcs_ros.cli.progress import ProgressLine
 
 
 def register(subparsers: Any) -> None:
@@ -30,15 +31,18 @@ def register(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.out is not None:
-        arguments.check_output(args.out, args.scenario)
-    scenario = dcs_ros.load_scenario(args.scenario)
     options = {key: getattr(args, key) for key in ("method", "solver", "central", "workers")}
-    with terminal.ProgressLine(args.quiet) as progress:
+    with ProgressLine(args.quiet) as progress:
+        progress.doing(f"reading {args.scenario}")
+        if args.out is not None:
+            arguments.check_output(args.out, args.scenario)
+        scenario = dcs_ros.load_scenario(args.scenario)
+        progress.doing(f"finding first routes for {terminal.counted(len(scenario.agents), 'agent')}")
         plan = dcs_ros.plan(scenario, on_progress=progress, **options)
+        if args.out is not None:
+            progress.doing(f"writing {args.out}")
+            dcs_ros.save_plan(args.out, scenario, plan)
     assert plan.certificate
-    if args.out is not None:
-        dcs_ros.save_plan(args.out, scenario, plan)
     if args.json:
         terminal.print_json({**terminal.plan_result(scenario, plan), "file": args.out})
         return 0

@@ -6,6 +6,7 @@ from typing import Any
 
 import dcs_ros
 from dcs_ros.cli import arguments, terminal
+from dcs_ros.cli.progress import ProgressLine
 from dcs_ros.plots import KINDS, VIEWS
 
 
@@ -42,14 +43,16 @@ def register(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     arguments.check_output(args.out, *filter(None, (args.scenario, args.plan, args.flown)))
-    scenario = dcs_ros.load_scenario(args.scenario)
-    plan = dcs_ros.load_plan(args.plan, scenario)
-    flown = None if args.flown is None else dcs_ros.load_report(args.flown)
     options = {key: getattr(args, key) for key in ("kind", "steps", "view", "samples", "seed", "width")}
-    with terminal.ProgressLine(args.quiet) as progress:
+    with ProgressLine(args.quiet) as progress:
+        progress.doing(f"reading {args.plan}")
+        scenario = dcs_ros.load_scenario(args.scenario)
+        plan = dcs_ros.load_plan(args.plan, scenario)
+        flown = None if args.flown is None else dcs_ros.load_report(args.flown)
         progress.show(f"drawing {terminal.counted(len(scenario.agents), 'agent')}")
         dcs_ros.plot(scenario, plan, args.out, flown=flown, **options)
-    if faults := dcs_ros.certify(scenario, plan).faults:
+        faults = dcs_ros.certify(scenario, plan).faults
+    if faults:
         print(f"dcs: warning: {args.plan} is not certified: {faults[0]}", file=sys.stderr)
     print(f"Wrote {args.out}")
     return 0

@@ -7,6 +7,7 @@ from typing import Any
 
 import dcs_ros
 from dcs_ros.cli import arguments, terminal
+from dcs_ros.cli.progress import ProgressLine
 from dcs_ros.errors import NoSafePlanError
 
 _FAULTS_SHOWN = 10
@@ -39,13 +40,15 @@ def register(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    scenario = dcs_ros.load_scenario(args.scenario)
-    plan = dcs_ros.load_plan(args.plan, scenario, other_scenario=args.other_scenario)
-    certificate = dcs_ros.certify(scenario, plan)
-    simulation = None
-    samples = args.samples or min(max(_AGENT_FLIGHTS // len(scenario.agents), 100), 1000)
-    if math.isfinite(certificate.cost):  # else its flights would overflow
-        with terminal.ProgressLine(args.quiet) as progress:
+    with ProgressLine(args.quiet) as progress:
+        progress.doing(f"reading {args.plan}")
+        scenario = dcs_ros.load_scenario(args.scenario)
+        plan = dcs_ros.load_plan(args.plan, scenario, other_scenario=args.other_scenario)
+        progress.doing("certifying")
+        certificate = dcs_ros.certify(scenario, plan)
+        simulation = None
+        samples = args.samples or min(max(_AGENT_FLIGHTS // len(scenario.agents), 100), 1000)
+        if math.isfinite(certificate.cost):  # else its flights would overflow
             progress.show(f"sampling {terminal.counted(samples, 'flight')}")
             simulation = dcs_ros.simulate(scenario, plan, samples=samples, seed=args.seed, keep=0)
     if args.json:

@@ -6,13 +6,14 @@ import pty
 import signal
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 
 import dcs_ros
-from dcs_ros.cli import terminal
 from dcs_ros.cli.main import COMMANDS
+from dcs_ros.cli.progress import ProgressLine
 
 ROOT = Path(__file__).parents[2]
 DCS = [sys.executable, "-m", "dcs_ros"]
@@ -35,7 +36,7 @@ def test_progress_rewrites_one_line_on_a_terminal(monkeypatch):
     with open(device, "w") as stream, monkeypatch.context() as patch:
         patch.setattr(sys, "stderr", stream)
         patch.setenv("TERM", "xterm")
-        with terminal.ProgressLine(quiet=False) as show:
+        with ProgressLine(quiet=False) as show:
             show(dcs_ros.Progress(5, 200.0, 0.5, 0.1, -0.25, 2))
             show.show("x" * 500)
         print("end", file=stream, flush=True)
@@ -54,6 +55,57 @@ def test_the_planners_notices_reach_standard_error(dcs, monkeypatch):
 
     monkeypatch.setattr(dcs_ros, "load_scenario", load_with_notice)
     assert dcs("plan two_agents") == (2, "", "compiling\ndcs: no more\n")
+
+
+STUCK = """
+import os, sys
+import dcs_ros
+from dcs_ros.cli.main import main
+def stuck(*arguments, **options):
+    print(os.getpid(), flush=True)
+    {call}
+dcs_ros.{where} = stuck
+sys.exit(main())
+"""
+DEAF = "sum(range(10**15))"  # holds the interpreter's lock, and looks for no signal
+
+
+@contextmanager
+def stuck(where, call, *words):
+    """The `dcs` program with a library call that never returns, and the id of the process that is in it."""
+    command = [sys.executable, "-c", STUCK.format(where=where, call=call), *words]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(command, cwd=ROOT, text=True, start_new_session=True, **pipes) as process:
+        try:
+            yield process, int(process.stdout.readline())
+        finally:
+            process.kill()
+
+
+@pytest.mark.timeout(60)
+@pytest.mark.parametrize(
+    ("where", "command", "line"),
+    [("load_scenario", "plan", "reading two_agents ("), ("plan", "compare", "fcc: finding first routes (")],
+)
+def test_progress_and_ctrl_c_do_not_wait_for_a_native_call(where, command, line):
+    with stuck(where, DEAF, command, "two_agents") as (process, _):
+        assert any(shown.startswith(line) for shown in process.stderr)
+        process.send_signal(signal.SIGINT)
+        assert process.stderr.read().endswith("dcs: interrupted\n") and process.wait() == 130
+
+
+@pytest.mark.timeout(60)
+def test_no_work_goes_on_after_the_command_is_killed():
+    with stuck("load_scenario", DEAF, "plan", "two_agents", "--quiet") as (process, _):
+        process.kill()
+        assert process.stderr.read() == ""  # returns only when the working process has closed the pipe
+
+
+@pytest.mark.timeout(60)
+def test_a_killed_working_process_is_reported():
+    with stuck("load_scenario", DEAF, "plan", "two_agents", "--quiet") as (process, worker):
+        os.kill(worker, signal.SIGKILL)
+        assert "out of memory" in process.stderr.read() and process.wait() == 1
 
 
 @pytest.mark.long
