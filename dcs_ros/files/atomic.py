@@ -1,7 +1,6 @@
 """Writing files so that a failure leaves the old file as it was."""
 
 import os
-import secrets
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -9,6 +8,8 @@ from typing import BinaryIO
 
 from dcs_ros.errors import InputError
 from dcs_ros.files.text import FilePath
+
+_BYTES_AT_ONCE = 16 * 2**20
 
 
 def write_atomically(path: FilePath, data: bytes | Iterable[bytes]) -> None:
@@ -20,9 +21,7 @@ def write_atomically(path: FilePath, data: bytes | Iterable[bytes]) -> None:
                 stream.writelines(pieces)
             return
         with _draft(target) as draft:
-            draft.writelines(pieces)
-            draft.flush()
-            os.fsync(draft.fileno())
+            _store(pieces, draft)
             with suppress(OSError):
                 shutil.copymode(target, draft.name)
             os.replace(draft.name, target)
@@ -34,6 +33,18 @@ def check_writable(path: FilePath) -> None:
         if not _is_stream(target):
             with _draft(target):
                 pass
+
+
+def _store(pieces: Iterable[bytes], file: BinaryIO) -> None:
+    """Write through to the disk. Ctrl-C cannot end a wait for it, so a large file goes in many short ones."""
+    stored = 0
+    for piece in pieces:
+        file.write(piece)
+        if file.tell() - stored > _BYTES_AT_ONCE:
+            os.fsync(file.fileno())
+            stored = file.tell()
+    file.flush()
+    os.fsync(file.fileno())
 
 
 def _is_stream(path: str) -> bool:
@@ -61,7 +72,7 @@ def _target(path: FilePath) -> Iterator[str]:
 
 @contextmanager
 def _draft(target: str) -> Iterator[BinaryIO]:
-    name = os.path.join(os.path.dirname(target), f".dcs-{secrets.token_hex(6)}.tmp")
+    name = os.path.join(os.path.dirname(target), f".dcs-{os.urandom(6).hex()}.tmp")
     try:
         with open(name, "xb") as file:
             yield file

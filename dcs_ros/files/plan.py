@@ -13,7 +13,7 @@ from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError
 from dcs_ros.files.atomic import write_atomically
 from dcs_ros.files.fingerprint import fingerprint
-from dcs_ros.files.records import array, figure, read_json, to_json
+from dcs_ros.files.records import array, array_writer, figure, read_json, to_json
 from dcs_ros.files.text import FilePath, naming
 from dcs_ros.files.values import Section, listed, whole, words
 from dcs_ros.model.plan import Certificate, Effort, Plan, Risk, Round
@@ -41,9 +41,11 @@ def save_plan(path: FilePath, scenario: Scenario, plan: Plan) -> None:
 
 
 def _pieces(record: dict[str, Any], policies: dict[str, Policy]) -> Iterator[bytes]:
+    write = array_writer()
+
     @lru_cache(maxsize=64)  # agents often have equal gains, and writing floats is most of the work
     def encoded(values: bytes, shape: tuple[int, ...]) -> bytes:
-        return json.dumps(np.frombuffer(values).reshape(shape).tolist(), separators=(",", ":")).encode()
+        return write(np.frombuffer(values).reshape(shape))
 
     yield ("{\n" + "".join(f'"{key}": {to_json(value)},\n' for key, value in record.items()) + '"agents": [').encode()
     for index, (name, policy) in enumerate(policies.items()):

@@ -19,6 +19,18 @@ def to_json(value: Any, indent: int | None = None) -> str:
     return json.dumps(_finite(value), indent=indent, allow_nan=False)
 
 
+def array_writer() -> Callable[[Array], bytes]:
+    """Turns a finite, contiguous array into JSON that is read back exactly.
+
+    orjson is ten times as quick, but Ubuntu 22.04 has no package of it, so a workspace may lack it.
+    """
+    try:
+        import orjson
+    except ImportError:
+        return lambda values: json.dumps(values.tolist(), separators=(",", ":")).encode()
+    return lambda values: orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
 def _finite(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist() if np.isfinite(value).all() else _finite(value.tolist())

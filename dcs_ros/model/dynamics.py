@@ -57,9 +57,7 @@ class Dynamics:
         n, size = self.states, self.states + self.controls
         if self.rates is None:
             return np.zeros((1, parts + 1, len(self.position), size))
-        from scipy.linalg import expm
-
-        part = np.array([expm(np.pad(rates, ((0, size - n), (0, 0))) / parts) for rates in self.rates])
+        part = np.array([_exponential(np.pad(rates, ((0, size - n), (0, 0))) / parts) for rates in self.rates])
         flows = [np.broadcast_to(np.eye(size)[list(self.position)], (len(part), len(self.position), size))]
         for _ in range(parts):
             flows.append(flows[-1] @ part)
@@ -67,12 +65,23 @@ class Dynamics:
         return np.stack(flows, axis=1) - (1 - t) * flows[0][:, None] - t * flows[-1][:, None]
 
 
+def _exponential(matrix: Array) -> Array:
+    """exp of a matrix [n, n]. A chain of integrators has a finite series, and spares a process SciPy's import."""
+    if np.tril(matrix).any():
+        from scipy.linalg import expm
+
+        return expm(matrix)
+    total = term = np.eye(len(matrix))
+    for power in range(1, len(matrix)):
+        term = term @ matrix / power
+        total = total + term
+    return total
+
+
 def discretise(a: Array, b: Array, dt: float) -> tuple[Array, Array]:
     """The exact zero-order-hold step of dx/dt = a x + b u, for a [n, n] and b [n, m]."""
-    from scipy.linalg import expm
-
     n, m = b.shape
-    step = expm(np.block([[a, b], [np.zeros((m, n + m))]]) * dt)
+    step = _exponential(np.block([[a, b], [np.zeros((m, n + m))]]) * dt)
     return step[:n, :n], step[:n, n:]
 
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from numpy.testing import assert_array_equal
 
 from dcs_ros import Certificate, Report, certify, load_plan, load_report, load_scenario, save_plan
 from dcs_ros.files.fingerprint import fingerprint
+from dcs_ros.files.records import array_writer
 from dcs_ros.files.report import save_report
 from dcs_ros.model.plan import Effort, Risk, Round
 from test.files.samples import document, random_plan, refusal, scenario
@@ -143,3 +145,12 @@ def test_a_stored_format_2_plan_opens_and_is_still_certified():
     assert certify(stored_for, plan).certified
     assert certify(stored_for, plan).cost == pytest.approx(plan.certificate.cost)
     assert 0 < plan.certificate.contributors[0].probability <= plan.certificate.flight_risk <= 0.001
+
+
+@pytest.mark.parametrize("lacking", [False, True])
+def test_every_number_is_read_back_exactly_with_or_without_orjson(monkeypatch, lacking):
+    if lacking:
+        monkeypatch.setitem(sys.modules, "orjson", None)
+    values = np.random.default_rng(0).integers(0, 2**64, 4000, np.uint64).view(float)
+    values = np.append(values[np.isfinite(values)], [0.0, -0.0, 5e-324, 0.1, 1e22])
+    assert np.array(json.loads(array_writer()(values))).tobytes() == values.tobytes()
