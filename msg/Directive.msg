@@ -8,3 +8,4 @@ uint32 age           # rounds that its group has spent on the present guess
 uint32 guess         # if positive, start afresh from the guess of this number
 Tracks avoid         # what that guess should keep clear of
 float64 quantile     # with a guess: the least margin of any distance from now on, in standard deviations
+float64[] route      # with a guess: [T+1, q] the positions to take as that guess, m; if empty, the agent finds its own

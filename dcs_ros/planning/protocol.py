@@ -49,6 +49,8 @@ class Directive:
     """For each neighbour, the `Track.margins` [T+1] that it last announced."""
     quantile: float = 0.0
     """With a guess: the `PlannerSettings.quantile` to plan with from now on."""
+    route: Array | None = None
+    """With a guess: the positions [T+1, q] to take as that guess. With none, the agent finds its own."""
 
 
 class Share(NamedTuple):

@@ -64,6 +64,7 @@ def directive_to_msg(directive: Directive, agent: int) -> msg.Directive:
         guess=directive.guess,
         quantile=directive.quantile,
         avoid=tracks_to_msg(directive.avoid, 0),
+        route=pack() if directive.route is None else pack(directive.route),
     )
 
 
@@ -82,6 +83,7 @@ def directive_from_msg(message: msg.Directive, scenario: Scenario, stage: int) -
         guess=message.guess,
         quantile=float(unpack([message.quantile])),
         avoid=tuple(tracks_from_msg(message.avoid, scenario)),
+        route=unpack(message.route, scenario.horizon + 1, scenario.dimension) if message.route else None,
     )
 
 

@@ -1,7 +1,9 @@
 """The stages that plan a scenario with one set of margins, from the first guesses to the last review."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
+from dcs_ros.arrays import Array
 from dcs_ros.errors import NoSafePlanError
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.admm.penalty_schedule import OLD_AGE, RETRY_AGE, stage_rounds
@@ -21,7 +23,7 @@ _MAX_REHEATS = 2
 class Attempt:
     """A group of agents rests once it keeps its margins and a round changes its cost by less than `TOLERANCE` of it."""
 
-    def __init__(self, scenario: Scenario, history: History, stage: int) -> None:
+    def __init__(self, scenario: Scenario, history: History, stage: int, guesses: Mapping[int, Array]) -> None:
         self._scenario = scenario
         count = len(scenario.agents)
         self._graph = Graph(scenario)
@@ -31,11 +33,14 @@ class Attempt:
         self._max_rounds = scenario.planner.max_rounds or len(history.rounds) + MAX_ROUNDS
         self.stage = stage
         self._refusals = self._reheats = 0
-        self.directives = dict.fromkeys(range(count), Directive(stage, 0, guess=1, quantile=scenario.planner.quantile))
+        first = Directive(stage, 0, guess=1, quantile=scenario.planner.quantile)
+        self.directives = dict.fromkeys(range(count), first)
+        self.directives.update({i: replace(first, route=path) for i, path in guesses.items()})
         self._latest: list[StageResult] = []
         self._first_costs: list[float] = []
         self._ages = [0] * count
         self._next_age = dict.fromkeys(range(count), 0)  # agents that must work again, and at what age
+        self._next_age.update(dict.fromkeys(guesses, RETRY_AGE))
         self._retried: set[int] = set()
         self.failure = ""
         self.progress = Progress(0, 0.0, 0.0, 0.0, 0.0, 0)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from dcs_ros.arrays import Array
 from dcs_ros.errors import NoSafePlanError
 from dcs_ros.model.plan import Plan
 from dcs_ros.model.scenario import Scenario
@@ -16,10 +17,14 @@ from dcs_ros.safety.certificate import with_flight_risk
 
 
 class Coordinator:
-    """A run is one `Attempt`, or more if the first misses the scenario's `flight_risk`."""
+    """A run is one `Attempt`, or more if the first misses the scenario's `flight_risk`.
 
-    def __init__(self, scenario: Scenario) -> None:
+    `guesses` are mean positions [T+1, q] by agent index. Those agents start warm, from these paths.
+    """
+
+    def __init__(self, scenario: Scenario, guesses: Mapping[int, Array] | None = None) -> None:
         self._scenario = scenario
+        self._guesses = guesses or {}
         self._history = History(scenario)
         self._plan: Plan | None = None
         self._failure: NoSafePlanError | None = None
@@ -55,7 +60,8 @@ class Coordinator:
         return replace(self._plan, rounds=tuple(self._history.rounds), effort=self._history.effort())
 
     def _try(self, stage: int) -> dict[int, Directive]:
-        self._attempt = Attempt(with_quantile(self._scenario, self._search.quantile), self._history, stage)
+        scenario = with_quantile(self._scenario, self._search.quantile)
+        self._attempt = Attempt(scenario, self._history, stage, self._guesses)
         return self._attempt.directives
 
     def _conclude(self, attempt: Attempt) -> bool:
