@@ -11,3 +11,4 @@ float64[] velocity      # [q], m/s; empty if it stands still at a known place
 float64[] position_std  # [q], m, when its mean was at `center`
 float64[] velocity_std  # [q], m/s
 float64 age             # s from then to step 0
+float64[] lasts         # [1], s after step 0 for which a moving one counts; empty for ever

@@ -21,6 +21,12 @@ class Motion:
     """[q], m/s"""
     age: float = 0.0
     """s from the time of that first position to step 0"""
+    lasts: float = np.inf
+    """s after step 0. Steps that begin then or later do not count it."""
+
+    def later(self, seconds: float) -> "Motion":
+        """The same, for a step 0 that comes so much later."""
+        return replace(self, age=self.age + seconds, lasts=self.lasts - seconds)
 
 
 @dataclass(frozen=True, eq=False)

@@ -172,8 +172,7 @@ class Scenario:
     def later(self, steps: int) -> "Scenario":
         """With the traffic as it is so many steps on. The agents stay as they are."""
         obstacles = tuple(
-            replace(one, motion=replace(one.motion, age=one.motion.age + steps * self.dt)) if one.motion else one
-            for one in self.obstacles
+            replace(one, motion=one.motion.later(steps * self.dt)) if one.motion else one for one in self.obstacles
         )
         bystanders = tuple(one.during(steps, max(len(one.slack) - steps, 1)) for one in self.bystanders)
         return replace(self, obstacles=obstacles, bystanders=bystanders)

@@ -79,6 +79,9 @@ class Traffic:
         """[M] whose each body is: an index into the moving obstacles, followed by the bystanders"""
         sources = [obstacles[index].label(index) for index in moving] + [bystander.name for bystander in bystanders]
         self.names = [sources[index] for index in self.source]
+        lasts = np.array([motion.lasts for motion in self.motions] + [np.inf] * len(bystanders))
+        self.steps: Indices = np.ceil(lasts / dt - 1e-9).clip(0, steps).astype(np.int64)[self.source]
+        """[M] each body counts on so many steps from the first, and at their ends"""
         arcs = [_drift(motion, dt, steps) for motion in self.motions]
         arcs += [(part.points, part.cov, part.slack) for part in (one.during(0, steps) for one in bystanders)]
         self.points: Array = np.array([arc[0] for arc in arcs], float).reshape(-1, steps, 3, q)[self.source]

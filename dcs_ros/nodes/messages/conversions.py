@@ -165,6 +165,7 @@ def _obstacle_to_msg(obstacle: Obstacle) -> msg.Obstacle:
         message.position_std = pack(motion.position_std)
         message.velocity_std = pack(motion.velocity_std)
         message.age = float(motion.age)
+        message.lasts = array("d", [motion.lasts] if motion.lasts < math.inf else [])
     return message
 
 
@@ -176,7 +177,8 @@ def _obstacle_from_msg(message: msg.Obstacle, q: int) -> Obstacle:
     motion = None
     if message.velocity:
         spreads = unpack(message.position_std, q), unpack(message.velocity_std, q)
-        motion = Motion(unpack(message.velocity, q), *spreads, age)
+        lasts = float(unpack(message.lasts)) if message.lasts else math.inf
+        motion = Motion(unpack(message.velocity, q), *spreads, age, lasts)
     center, half_size = unpack(message.center, q), np.array(message.half_size)
     return Obstacle(message.kind, center, half_size, message.radius, yaw, vertices, motion, message.name)
 
