@@ -11,7 +11,7 @@ __version__ = "0.1.0"
 __path__ = extend_path(__path__, __name__)  # lets a checkout find the generated dcs_ros.msg
 
 if TYPE_CHECKING:
-    from dcs_ros.api import certify, plan, simulate
+    from dcs_ros.api import as_planned, certify, plan, simulate
     from dcs_ros.errors import DcsError, InputError, NoSafePlanError, SwarmError
     from dcs_ros.files.plan import load_plan, save_plan
     from dcs_ros.files.report import Report, load_report
@@ -37,7 +37,7 @@ else:
 
 
 _HOMES = {
-    "api": ("certify", "plan", "simulate"),
+    "api": ("as_planned", "certify", "plan", "simulate"),
     "errors": ("DcsError", "InputError", "NoSafePlanError", "SwarmError"),
     "files.plan": ("load_plan", "save_plan"),
     "files.report": ("Report", "load_report"),
@@ -64,6 +64,7 @@ __all__ = [
     "Scenario",
     "Simulation",
     "SwarmError",
+    "as_planned",
     "build_scenario",
     "certify",
     "load_plan",

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from dcs_ros.errors import InputError
 from dcs_ros.files.values import Section, choice, shown, whole
+from dcs_ros.model import choices
 from dcs_ros.model.plan import Certificate, Plan
 from dcs_ros.model.scenario import METHODS, SOLVERS, Scenario
 from dcs_ros.planning.protocol import Progress
@@ -37,28 +38,37 @@ def plan(
         solver=options.get("solver", settings.solver, choice, SOLVERS),
     )
     workers = options.get("workers", None, whole, 1, _MOST_WORKERS)
-    if central:
-        from dcs_ros.planning.runners.central import plan_centrally
+    from dcs_ros.planning.choices import plan_with_choices
 
-        return plan_centrally(replace(scenario, planner=settings), on_progress)
-    from dcs_ros.planning.runners.in_memory import plan_locally
+    def carry(settled: Scenario, tell: Callable[[Progress], None]) -> Plan:
+        if central:
+            from dcs_ros.planning.runners.central import plan_centrally
 
-    return plan_locally(replace(scenario, planner=settings), on_progress, workers)
+            return plan_centrally(settled, tell)
+        from dcs_ros.planning.runners.in_memory import plan_locally
+
+        return plan_locally(settled, tell, workers)
+
+    return plan_with_choices(replace(scenario, planner=settings), carry, on_progress)[1]
+
+
+def as_planned(scenario: Scenario, plan: Plan) -> Scenario:
+    """The scenario with the horizon and the goals that the plan took, where it left those to the planner."""
+    _expect(scenario, Scenario, "load_scenario or build_scenario")
+    _expect(plan, Plan, "plan or load_plan")
+    return choices.as_planned(scenario, plan.policies)
 
 
 def certify(scenario: Scenario, plan: Plan) -> Certificate:
     """Work out from the policies alone what the plan guarantees. An unsafe plan gives a certificate with faults."""
-    _expect(scenario, Scenario, "load_scenario or build_scenario")
-    _expect(plan, Plan, "plan or load_plan")
-    return certificate.certify(scenario, plan.policies)
+    return certificate.certify(as_planned(scenario, plan), plan.policies)
 
 
 def simulate(
     scenario: Scenario, plan: Plan, *, samples: int = 1000, seed: int = 0, keep: int | None = None
 ) -> sampling.Simulation:
     """Fly the plan `samples` times under the scenario's noise, and return the first `keep` flights (up to 100)."""
-    _expect(scenario, Scenario, "load_scenario or build_scenario")
-    _expect(plan, Plan, "plan or load_plan")
+    scenario = as_planned(scenario, plan)
     samples = Section({"samples": samples}).need("samples", whole, 1, _MOST_SAMPLES)
     return sampling.simulate(scenario, plan.policies, samples, seed, keep)
 

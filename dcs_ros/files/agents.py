@@ -8,14 +8,16 @@ import numpy as np
 from dcs_ros.arrays import Array, digest
 from dcs_ros.errors import InputError
 from dcs_ros.files import equipment, limits
+from dcs_ros.files.choices import is_auto
 from dcs_ros.files.matrices import Check, definite, matrix, over_steps, semidefinite, squared, squared_definite
 from dcs_ros.files.models import read_model
 from dcs_ros.files.text import naming
 from dcs_ros.files.values import Section, listed, non_negative, per_axis, positive, ros_name, shown, vector
+from dcs_ros.files.via import read_via
 from dcs_ros.model.dynamics import DIFFERENTIAL_DRIVE, SINGLE_INTEGRATORS, Dynamics
 from dcs_ros.model.scenario import Agent, Profile
 
-_TASK_KEYS = ("name", "start", "goal")
+_TASK_KEYS = ("name", "start", "goal", "via")
 _SPREADS = ("start", "goal", "noise")
 KEYS = (
     *_TASK_KEYS,
@@ -34,7 +36,8 @@ def read_agents(scenario: Section, dt: float, horizon: int) -> tuple[Agent, ...]
     limits.at_most(len(entries), limits.AGENTS, "agents")
     limits.at_most(len(entries) * horizon, limits.AGENT_STEPS, "agent steps (agents times horizon)")
     defaults = scenario.get("defaults", {}, _own_keys)
-    profiles = _Profiles(defaults, dt, horizon)
+    auto = is_auto(scenario.entries.get("horizon"))
+    profiles = _Profiles(defaults, dt, horizon, auto)
     agents: dict[str, Agent] = {}
     for index, entry in enumerate(entries):
         try:
@@ -45,7 +48,8 @@ def read_agents(scenario: Section, dt: float, horizon: int) -> tuple[Agent, ...]
                 raise InputError(f"name: is repeated, in entries {list(agents).index(name) + 1} and {index + 1}")
             profile = profiles.of(own)
             start, goal = task.need("start", _state, profile.dynamics), task.need("goal", _state, profile.dynamics)
-            agents[name] = Agent(name, start, goal, profile)
+            via = task.get("via", (), read_via, len(profile.dynamics.position), dt, limits.HORIZON if auto else horizon)
+            agents[name] = Agent(name, start, goal, profile, via)
         except InputError as error:
             label = entry.get("name") if isinstance(entry, dict) else None
             label = label[: limits.NAME_LENGTH] if isinstance(label, str) and label else f"number {index + 1}"
@@ -75,9 +79,11 @@ def _state(value: Any, model: Dynamics) -> Array:
 
 
 class _Profiles:
-    def __init__(self, defaults: dict[str, Any], dt: float, horizon: int) -> None:
+    def __init__(self, defaults: dict[str, Any], dt: float, horizon: int, auto: bool) -> None:
+        """With `auto`, the horizon is only a stand-in, so no matrix may change with the step."""
         self._defaults = {**_ZERO, **{key: value for key, value in defaults.items() if value is not None}}
         self._dt, self._horizon = dt, horizon
+        self._auto = auto
         self._by_text: dict[Hashable, Any] = {}
         self._by_content: dict[Hashable, Any] = {}
 
@@ -157,12 +163,15 @@ class _Profiles:
         return self._by_content.setdefault(digest(bounds), bounds)
 
     def _model(self, value: Any) -> Dynamics:
-        model = read_model(value, self._dt, self._horizon)
+        model = read_model(value, self._dt, self._horizon, self._auto)
         content = digest(model.name, model.a, model.b, model.position, model.velocity, model.rates)
         return self._by_content.setdefault(content, model)
 
     def _matrix(self, value: Any, steps: int | None, size: int, check: Check) -> Array:
         """[size, size] if `steps` is None, else [steps, size, size]."""
-        values = matrix(value, size, size, check) if steps is None else over_steps(value, steps, size, size, check)
+        if steps is None:
+            values = matrix(value, size, size, check)
+        else:
+            values = over_steps(value, None if self._auto else steps, size, size, check)
         shaped = values if steps is None else np.broadcast_to(values, (steps, size, size))
         return self._by_content.setdefault(digest(values, steps), shaped)

@@ -8,6 +8,8 @@ VALUES = 10_000_000
 """In a YAML file, with every alias counted at its full size."""
 AGENTS = 100_000
 OBSTACLES = 100_000
+ASSIGNED = 5_000
+"""Agents that share their goals out, which takes a table of each against each."""
 LIST_ENTRIES = max(AGENTS, OBSTACLES)
 HORIZON = 2_000
 STATES = 32
@@ -24,3 +26,7 @@ NAME_LENGTH = 100
 def at_most(count: int, limit: int, what: str) -> None:
     if count > limit:
         raise InputError(f"{count:,} {what} is over the limit of {limit:,}")
+
+
+def longest_horizon(agents: int) -> int:
+    return min(HORIZON, AGENT_STEPS // agents)

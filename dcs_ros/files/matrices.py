@@ -49,13 +49,15 @@ def matrix(value: Any, rows: int, columns: int, check: Check = np.asarray) -> Ar
     return check(np.diag([number(entry) for entry in (value if isinstance(value, list) else [value] * rows)]))
 
 
-def over_steps(value: Any, steps: int, rows: int, columns: int, check: Check = np.asarray) -> Array:
-    """[steps, rows, columns], or [1, rows, columns] if it is the same at each step.
+def over_steps(value: Any, steps: int | None, rows: int, columns: int, check: Check = np.asarray) -> Array:
+    """[steps, rows, columns], or [1, rows, columns] if it is the same at each step. None is `horizon: auto`.
 
     A value that has the shape of one matrix is one matrix, even where `steps` equals `rows`.
     """
     if _fits(value, rows, columns):
         return matrix(value, rows, columns, check)[None]
+    if steps is None:
+        raise _misfit(value, rows, columns, " (with horizon: auto it cannot change with the step)")
     if not isinstance(value, list) or len(value) != steps:
         raise _misfit(value, rows, columns, f" (or a list of {steps} of these, for steps 0 to {steps - 1})")
     matrices = np.empty((steps, rows, columns))

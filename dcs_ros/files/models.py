@@ -13,7 +13,8 @@ from dcs_ros.model.dynamics import BUILT_IN, CUSTOM, Dynamics, built_in, discret
 KEYS = ("A", "B", "position", "velocity", "continuous")
 
 
-def read_model(value: Any, dt: float, horizon: int) -> Dynamics:
+def read_model(value: Any, dt: float, horizon: int, auto: bool = False) -> Dynamics:
+    """With `auto`, the planner is to choose the horizon, so the model may not change with the step."""
     if not isinstance(value, dict):
         return built_in(choice(value, BUILT_IN), dt, horizon)
     model = Section(value, KEYS)
@@ -30,8 +31,9 @@ def read_model(value: Any, dt: float, horizon: int) -> Dynamics:
         raise InputError("position and velocity must name each state at most once")
     if not given:
         states = max(position + velocity) + 1
-    a = model.need("A", over_steps, horizon, states, states)
-    b = model.need("B", over_steps, horizon, states, b_size[1] if b_size else states)
+    listed_steps = None if auto else horizon
+    a = model.need("A", over_steps, listed_steps, states, states)
+    b = model.need("B", over_steps, listed_steps, states, b_size[1] if b_size else states)
     rates = None
     if model.get("continuous", False, flag):
         rates = dt * np.array([np.hstack([a[k % len(a)], b[k % len(b)]]) for k in range(max(len(a), len(b)))])

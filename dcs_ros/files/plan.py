@@ -11,11 +11,13 @@ import numpy as np
 
 from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError
+from dcs_ros.files import limits
 from dcs_ros.files.atomic import write_atomically
 from dcs_ros.files.fingerprint import fingerprint
 from dcs_ros.files.records import array, array_writer, figure, read_json, to_json
 from dcs_ros.files.text import FilePath, naming
 from dcs_ros.files.values import Section, listed, whole, words
+from dcs_ros.model.choices import as_planned
 from dcs_ros.model.plan import Certificate, Effort, Plan, Risk, Round
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Agent, Scenario
@@ -26,6 +28,7 @@ _BYTES_PER_NUMBER = 64  # room for a file that has been indented
 
 def save_plan(path: FilePath, scenario: Scenario, plan: Plan) -> None:
     """Write a plan atomically. Every number is read back exactly."""
+    scenario = as_planned(scenario, plan.policies)
     with naming(path):
         policies = _fitted({name: vars(policy) for name, policy in plan.policies.items()}, scenario)
     record = {
@@ -61,10 +64,12 @@ def load_plan(path: FilePath, scenario: Scenario, *, other_scenario: bool = Fals
     With `other_scenario`, a plan that was made for another scenario is accepted if its agents and shapes fit.
     """
     sizes = sum(agent.profile.dynamics.states * agent.profile.dynamics.controls for agent in scenario.agents)
-    limit = _SPARE_BYTES + _BYTES_PER_NUMBER * sizes * scenario.horizon * scenario.planner.history
+    steps = limits.longest_horizon(len(scenario.agents)) if scenario.auto_horizon else scenario.horizon
+    limit = _SPARE_BYTES + _BYTES_PER_NUMBER * sizes * steps * scenario.planner.history
     with naming(path):
         top = read_json(path, limit, _with_arrays, newest=2)
         entries = top.need("agents", _by_name)
+        scenario = as_planned(scenario, _unchecked_policies(entries))
         stored = top.entries.get("scenario")
         known = fingerprint(scenario).items() if isinstance(stored, dict) else ()
         changed = [part for part, value in known if top.entries["scenario"].get(part, value) != value]
@@ -95,6 +100,12 @@ def _by_name(value: Any) -> dict[str, Any]:
             raise InputError(f"the name {name} is repeated")
         entries[name] = entry
     return entries
+
+
+def _unchecked_policies(entries: dict[str, Any]) -> dict[str, Policy]:
+    """Those whose feed-forward controls are an array at all."""
+    usable = ((name, entry) for name, entry in entries.items() if isinstance(entry.get("feedforward"), np.ndarray))
+    return {name: Policy(entry["feedforward"], entry.get("gains")) for name, entry in usable}
 
 
 def _check_names(entries: dict[str, Any], scenario: Scenario) -> None:

@@ -8,6 +8,7 @@ from dcs_ros.errors import InputError
 from dcs_ros.files import limits
 from dcs_ros.files.agents import read_agents
 from dcs_ros.files.bundled import bundled_scenarios
+from dcs_ros.files.choices import read_horizon, with_choices
 from dcs_ros.files.document import plain, read_document
 from dcs_ros.files.settings import read_settings
 from dcs_ros.files.text import FilePath, naming
@@ -22,14 +23,13 @@ from dcs_ros.files.values import (
     per_axis,
     positive,
     vector,
-    whole,
 )
 from dcs_ros.geometry.obstacles import Obstacle, Workspace
 from dcs_ros.model.scenario import Scenario
 
 KEYS = (
     *("format", "dt", "horizon", "risk", "flight_risk", "separation", "clearance", "between_steps"),
-    *("workspace", "obstacles", "planner", "defaults", "agents"),
+    *("workspace", "obstacles", "planner", "defaults", "agents", "assign_goals"),
 )
 _USUAL_RISK = 0.003
 OBSTACLE_KEYS = ("type", "center", "radius", "size")
@@ -64,7 +64,7 @@ def _scenario(document: Any) -> Scenario:
     if "robots" in document or "crazyflies" in document:
         raise InputError("lists Crazyflies and is no scenario; make one from it with 'dcs new crazyflies'")
     top = Section(document, KEYS)
-    dt, horizon = top.need("dt", positive), top.need("horizon", whole, 1, limits.HORIZON)
+    dt, horizon = top.need("dt", positive), top.need("horizon", read_horizon)
     flight_risk = top.get("flight_risk", None, _risk)
     risk = top.need("risk", _risk) if flight_risk is None else top.get("risk", _USUAL_RISK, _risk)
     separation = top.need("separation", non_negative)
@@ -74,7 +74,7 @@ def _scenario(document: Any) -> Scenario:
     axes = len(agents[0].profile.dynamics.position)
     with naming("planner"):
         planner = read_settings({} if document.get("planner") is None else document["planner"], agents, horizon)
-    return Scenario(
+    scenario = Scenario(
         dt=dt,
         horizon=horizon,
         risk=risk,
@@ -87,6 +87,7 @@ def _scenario(document: Any) -> Scenario:
         planner=planner,
         flight_risk=flight_risk,
     )
+    return with_choices(top, scenario)
 
 
 def _risk(value: Any) -> float:

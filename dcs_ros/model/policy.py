@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError
+from dcs_ros.model.horizon import stretched
 from dcs_ros.model.scenario import Agent
 from dcs_ros.model.sensors import measured_entries
 
@@ -30,6 +31,8 @@ class PolicyRunner:
 
     def __init__(self, agent: Agent, policy: Policy) -> None:
         profile = agent.profile
+        if len(policy.feedforward) > len(profile.dynamics.a):  # as when the planner has chosen the horizon
+            profile = stretched(profile, len(policy.feedforward))
         self._dynamics = model = profile.dynamics
         self._policy = policy
         self._entries = measured_entries(profile.sensor, model)

@@ -150,6 +150,10 @@ class Scenario:
     """What takes the place of `separation` up and down, in 3D."""
     map: OccupancyMap | None = None
     bystanders: tuple[Bystander, ...] = ()
+    auto_horizon: bool = False
+    """Whether the planner picks the number of steps. Until it has, `horizon` is only a stand-in."""
+    assign_goals: bool = False
+    """Whether any agent may take any of the agents' goals."""
 
     @property
     def dimension(self) -> int:

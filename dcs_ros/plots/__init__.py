@@ -43,11 +43,13 @@ def plot(
     The figure belongs to no pyplot window.
     """
     from dcs_ros.files.atomic import check_writable, write_atomically
+    from dcs_ros.model.choices import as_planned
     from dcs_ros.model.plan import Plan
     from dcs_ros.model.scenario import Scenario
 
     if not (isinstance(scenario, Scenario) and isinstance(plan, Plan)):
         raise InputError(f"expected a Scenario and a Plan, not a {type(scenario).__name__} and a {type(plan).__name__}")
+    scenario = as_planned(scenario, plan.policies)
     suffix = None if path is None else os.path.splitext(path)[1][1:].lower()
     kind = kind or ("animation" if suffix == "gif" else "overview" if steps is None else "snapshots")
     _check_output(path, suffix, kind, width)
