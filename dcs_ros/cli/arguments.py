@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable
 from typing import Any
 
+import dcs_ros
 from dcs_ros.errors import DependencyError, InputError
 
 
@@ -23,6 +24,17 @@ def add_scenario(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenario", metavar="SCENARIO", help="a scenario file, or a bundled name such as two_agents")
 
 
+def add_plan(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("plan", metavar="PLAN.json", help="a plan for that scenario")
+
+
+def read_plan(args: argparse.Namespace, other_scenario: bool = False) -> tuple["dcs_ros.Scenario", "dcs_ros.Plan"]:
+    """The plan of the arguments, and their scenario with the horizon and the goals that it took."""
+    scenario = dcs_ros.load_scenario(args.scenario)
+    plan = dcs_ros.load_plan(args.plan, scenario, other_scenario=other_scenario)
+    return dcs_ros.as_planned(scenario, plan), plan
+
+
 def add_planner_options(parser: argparse.ArgumentParser) -> None:
     solver = "the local solver (default: the scenario's, else fast)"
     parser.add_argument("--solver", type=str.lower, choices=("fast", "reference"), help=solver)
@@ -32,6 +44,10 @@ def add_planner_options(parser: argparse.ArgumentParser) -> None:
 
 def add_output_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
+    add_quiet(parser)
+
+
+def add_quiet(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--quiet", action="store_true", help="show no progress")
 
 
@@ -60,6 +76,10 @@ def check_output(path: str, *inputs: str) -> None:
     from dcs_ros.files.atomic import check_writable
 
     check_writable(path)
+    check_not_input(path, *inputs)
+
+
+def check_not_input(path: str, *inputs: str) -> None:
     for source in inputs:
         files = [os.path.expanduser(name) for name in (path, source)]
         if all(map(os.path.isfile, files)) and os.path.samefile(*files):

@@ -15,8 +15,8 @@ from dcs_ros.errors import DcsError, explaining_dependencies
 from dcs_ros.nodes.launcher.processes import single_threaded
 
 # Modules of dcs_ros.cli, each with `register(subparsers)`. They import NumPy and the like only when run.
-COMMANDS = ["new", "plan", "verify", "plot", "compare", "calibrate", "swarm", "fly"]
-_NUMERICAL = {"new", "plan", "verify", "plot", "compare", "calibrate"}
+COMMANDS = ["new", "plan", "verify", "plot", "export", "compare", "calibrate", "swarm", "fly"]
+_NUMERICAL = {"new", "plan", "verify", "plot", "export", "compare", "calibrate"}
 _PLANNING = {"new", "plan", "compare"}  # `new` solves local problems to check its scenario
 _YOUNG_OBJECTS = 50_000  # between collections, which otherwise take a tenth of the time of importing and reading
 _PIPE_CLOSED = 141  # as a shell reports SIGPIPE

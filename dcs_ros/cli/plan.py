@@ -47,6 +47,7 @@ def run(args: argparse.Namespace) -> int:
         terminal.print_json({**terminal.plan_result(scenario, plan), "file": args.out})
         return 0
     rows = terminal.certificate_rows(scenario, plan.certificate)
+    rows |= _choice_rows(scenario, plan)
     rows |= {"rounds": str(len(plan.rounds)), "time": f"{plan.effort.seconds:.2f} s"}
     if plan.effort.fallbacks:
         rows["fallbacks"] = f"{terminal.counted(plan.effort.fallbacks, 'local problem')} went to the reference solver"
@@ -54,3 +55,15 @@ def run(args: argparse.Namespace) -> int:
     how = f"{plan.method}, centralised" if args.central else plan.method
     terminal.print_summary(f"Certified plan for {terminal.counted(len(scenario.agents), 'agent')} ({how})", rows)
     return 0
+
+
+def _choice_rows(scenario: "dcs_ros.Scenario", plan: "dcs_ros.Plan") -> dict[str, str]:
+    planned = dcs_ros.as_planned(scenario, plan)
+    rows = {}
+    if scenario.auto_horizon:
+        rows["horizon"] = f"{terminal.counted(planned.horizon, 'step')}, {planned.horizon * planned.dt:.6g} s"
+    if scenario.assign_goals:
+        pairs = zip(scenario.agents, planned.agents, strict=True)
+        changed = sum((listed.goal != taken.goal).any() for listed, taken in pairs)
+        rows["goals"] = f"{changed:,} of {len(scenario.agents):,} went to another agent"
+    return rows

@@ -20,7 +20,7 @@ def register(subparsers: Any) -> None:
         "dcs plot two_agents plan.json --flown report.json --out flight.gif",
     )
     arguments.add_scenario(parser)
-    parser.add_argument("plan", metavar="PLAN.json", help="a plan for that scenario")
+    arguments.add_plan(parser)
     parser.add_argument("--out", required=True, metavar="FILE", help="a .png, .svg or .pdf, or an animated .gif")
     parser.add_argument(
         "--kind",
@@ -37,7 +37,7 @@ def register(subparsers: Any) -> None:
     flights.add_argument("--flown", metavar="REPORT.json", help="draw a mission's flown paths in place of samples")
     parser.add_argument("--seed", type=arguments.at_least(0), default=0, help="of the sampled noise (default: 0)")
     parser.add_argument("--width", type=arguments.at_least(1), metavar="PIXELS", help="(default: 1650; 880 for a .gif)")
-    parser.add_argument("--quiet", action="store_true", help="show no progress")
+    arguments.add_quiet(parser)
     parser.set_defaults(run=run)
 
 
@@ -46,8 +46,7 @@ def run(args: argparse.Namespace) -> int:
     options = {key: getattr(args, key) for key in ("kind", "steps", "view", "samples", "seed", "width")}
     with ProgressLine(args.quiet) as progress:
         progress.doing(f"reading {args.plan}")
-        scenario = dcs_ros.load_scenario(args.scenario)
-        plan = dcs_ros.load_plan(args.plan, scenario)
+        scenario, plan = arguments.read_plan(args)
         flown = None if args.flown is None else dcs_ros.load_report(args.flown)
         progress.show(f"drawing {terminal.counted(len(scenario.agents), 'agent')}")
         dcs_ros.plot(scenario, plan, args.out, flown=flown, **options)

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+import dcs_ros
+
 if TYPE_CHECKING:
     from dcs_ros.model.plan import Certificate, Plan
     from dcs_ros.model.scenario import Scenario
@@ -22,6 +24,7 @@ def certificate_result(scenario: "Scenario", certificate: "Certificate") -> dict
     return {
         "certified": certificate.certified,
         "agents": len(scenario.agents),
+        "horizon": scenario.horizon,
         "allowed_risk": scenario.risk,
         "allowed_flight_risk": scenario.flight_risk,
         "worst_risk": asdict(certificate.worst) if certificate.worst else None,
@@ -32,7 +35,10 @@ def certificate_result(scenario: "Scenario", certificate: "Certificate") -> dict
 def plan_result(scenario: "Scenario", plan: "Plan") -> dict[str, Any]:
     """The keys of `--json` for a plan that has just been found."""
     assert plan.certificate
-    found = certificate_result(scenario, plan.certificate)
+    planned = dcs_ros.as_planned(scenario, plan)
+    found = certificate_result(planned, plan.certificate)
+    if scenario.assign_goals:
+        found["goals"] = {agent.name: agent.goal_position for agent in planned.agents}
     return {"method": plan.method, **found, "rounds": len(plan.rounds), **asdict(plan.effort)}
 
 

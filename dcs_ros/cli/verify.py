@@ -22,7 +22,7 @@ def register(subparsers: Any) -> None:
         "dcs verify two_agents plan.json --samples 10000",
     )
     arguments.add_scenario(parser)
-    parser.add_argument("plan", metavar="PLAN.json", help="a plan for that scenario")
+    arguments.add_plan(parser)
     parser.add_argument(
         "--samples",
         type=arguments.at_least(1),
@@ -42,8 +42,7 @@ def register(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     with ProgressLine(args.quiet) as progress:
         progress.doing(f"reading {args.plan}")
-        scenario = dcs_ros.load_scenario(args.scenario)
-        plan = dcs_ros.load_plan(args.plan, scenario, other_scenario=args.other_scenario)
+        scenario, plan = arguments.read_plan(args, args.other_scenario)
         progress.doing("certifying")
         certificate = dcs_ros.certify(scenario, plan)
         simulation = None
