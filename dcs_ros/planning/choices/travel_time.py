@@ -9,6 +9,7 @@ from dcs_ros.model.scenario import Agent, Profile, Scenario
 from dcs_ros.model.travel import Agility
 from dcs_ros.planning.diagnosis.fleet import least_covariances
 from dcs_ros.planning.methods import method_of
+from dcs_ros.planning.routes.lengths import shortest_routes
 
 _LEAST_SHARE = 0.05  # of a speed limit, however much its margin takes; the diagnosis then names the cause
 
@@ -17,13 +18,13 @@ def least_horizon(scenario: Scenario) -> int:
     """An estimate, from below, of the fewest steps in which the scenario can be planned. Each agent has a top speed."""
     agility = {profile: _agility(scenario, profile) for profile in {agent.profile for agent in scenario.agents}}
     least = 1
-    for agent in scenario.agents:
-        spent, rest = _after_last_appointment(agent, scenario.dt)
-        corners = np.array([rest.start_position, *(via.position for via in rest.via), rest.goal_position])
+    spent_steps, rests = zip(*(_after_last_appointment(agent, scenario.dt) for agent in scenario.agents), strict=True)
+    routes = shortest_routes(replace(scenario, agents=rests))
+    for spent, agent, corners in zip(spent_steps, rests, routes, strict=True):
         velocity = list(agent.profile.dynamics.velocity)
         first, last = (agent.start[velocity], agent.goal[velocity]) if velocity else (0.0, 0.0)
         seconds = agility[agent.profile].seconds(corners, np.inf if spent else first, last)
-        least = max(least, spent + max(math.ceil(seconds / scenario.dt - 1e-9), len(rest.via) + 1))
+        least = max(least, spent + max(math.ceil(seconds / scenario.dt - 1e-9), len(agent.via) + 1))
     return least
 
 
