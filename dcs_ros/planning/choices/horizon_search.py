@@ -10,6 +10,7 @@ from dcs_ros.model.horizon import with_horizon
 from dcs_ros.model.plan import Plan
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.choices.travel_time import least_horizon
+from dcs_ros.planning.diagnosis import diagnose
 from dcs_ros.planning.protocol import Progress
 
 Carrier = Callable[[Scenario, Callable[[Progress], None]], Plan]
@@ -31,7 +32,7 @@ def search_horizon(scenario: Scenario, carrier: Carrier, tell: Callable[[Progres
     began = perf_counter()
     longest = limits.longest_horizon(len(scenario.agents))
     least = least_horizon(scenario)
-    for _ in range(_MOST_TRIALS):
+    for count in range(_MOST_TRIALS):
         trial = with_horizon(scenario, min(int(_RUNG * least), longest))
         try:
             plan = carrier(trial, tell)
@@ -39,6 +40,8 @@ def search_horizon(scenario: Scenario, carrier: Carrier, tell: Callable[[Progres
             failure = error
         else:
             return trial, replace(plan, effort=replace(plan.effort, seconds=perf_counter() - began))
+        if count == 0:
+            diagnose(with_ample_horizon(scenario))
         if trial.horizon == longest:
             break
         least = trial.horizon + 1
