@@ -32,7 +32,10 @@ endif()
 
 # ament_python_install_package would clash with the generated package of the same name, so the sources are laid over it.
 if(NOT DCS_CHECKOUT)
-  install(DIRECTORY dcs_ros/ DESTINATION ${PYTHON_INSTALL_DIR}/dcs_ros PATTERN __pycache__ EXCLUDE)
+  find_package(Python3 REQUIRED COMPONENTS Interpreter)
+  add_custom_target(kernels ALL COMMAND ${Python3_EXECUTABLE} ${PROJECT_SOURCE_DIR}/scripts/build_kernels.py kernels)
+  install(DIRECTORY dcs_ros/ DESTINATION ${PYTHON_INSTALL_DIR}/dcs_ros PATTERN __pycache__ EXCLUDE PATTERN *.so EXCLUDE)
+  install(CODE "file(INSTALL ${PROJECT_BINARY_DIR}/kernels/dcs_ros DESTINATION \${CMAKE_INSTALL_PREFIX}/${PYTHON_INSTALL_DIR})")
   install(DIRECTORY config DESTINATION ${PYTHON_INSTALL_DIR}/dcs_ros)
 endif()
 install(DIRECTORY config DESTINATION share/${PROJECT_NAME})

@@ -25,7 +25,7 @@ test-all:
 # The tests on DDS, on another distribution's wheels. The environment is cleared of any ROS 2 that is sourced.
 test-jazzy:
 	@env -u AMENT_PREFIX_PATH -u CMAKE_PREFIX_PATH -u LD_LIBRARY_PATH -u PYTHONPATH DCS_WHEELS=jazzy ROS_DISTRO=jazzy \
-		NUMBA_CACHE_DIR="$(CURDIR)/build/jazzy/cache" $(MAKE) --no-print-directory pytest TESTS="$(or $(TESTS),test/ros)"
+		$(MAKE) --no-print-directory pytest TESTS="$(or $(TESTS),test/ros)"
 
 demo: setup
 	@mkdir -p out
@@ -38,3 +38,4 @@ bench: setup
 
 clean:
 	rm -rf .venv build out
+	find dcs_ros -name '*.so' -delete

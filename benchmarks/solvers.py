@@ -1,9 +1,11 @@
 """The fast local solver against the reference, on local problems with active constraints from a run on field_32."""
 
+import itertools
 import statistics
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from time import thread_time
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 from unittest.mock import patch
 
 import numpy as np
@@ -12,52 +14,75 @@ from benchmarks.results import parser_for, write_results
 from dcs_ros import Scenario, load_scenario
 from dcs_ros.arrays import Array
 from dcs_ros.model.scenario import METHODS
+from dcs_ros.planning.kernels.problem import LocalProblem
 from dcs_ros.planning.runners.in_memory import plan_locally
 from dcs_ros.planning.solvers.choice import make_solver
 from dcs_ros.planning.solvers.fast import FastSolver
-from dcs_ros.planning.solvers.kernels.moments import paths_of
-from dcs_ros.planning.solvers.problem import LocalProblem, Solver, WarmStart
+from dcs_ros.planning.solvers.interface import Solver
 
 _REPEATS = 9  # of the fast solver, whose time is near the clock's noise
+Found = TypeVar("Found")
 
 
-def local_problems(scenario: Scenario) -> list[tuple[LocalProblem, WarmStart]]:
-    """Those of a planning run in which a neighbour's half-plane binds, each with the start that it was given."""
-    found, solve = [], FastSolver.solve
+class Posed(NamedTuple):
+    """A local problem in the middle of a run."""
 
-    def record(solver: FastSolver, problem: LocalProblem, warm: WarmStart) -> Array:
-        start = WarmStart(*map(np.copy, warm))
-        values = solve(solver, problem, warm)
-        if warm.estimates[problem.constraints["other"] > 0].any():
-            found.append((problem._replace(constraints=problem.constraints.copy()), start))
+    problem: LocalProblem
+    targets: Array
+    penalties: Array
+
+    def solution(self, solver: Solver, warm: bool = True) -> Array:
+        """The run's own multipliers stay as they were."""
+        problem, working, values = self.problem, self.problem.working, np.zeros_like(self.targets)
+        problem.working = [row.twin() for row in working] if warm else problem.goal_rows()
+        solver.solve(problem, self.targets, self.penalties, values)
+        problem.working = working
         return values
 
-    with patch.object(FastSolver, "solve", record):
+
+def examine_problems(scenario: Scenario, shares: Sequence[float], examine: Callable[[Posed], Found]) -> list[Found]:
+    """Examine the problems at these shares of a run, among those in which a neighbour's half-plane has just bound."""
+    found: list[Found] = []
+    chosen: set[int] = set()
+    solve = FastSolver.solve
+
+    def watch(solver: FastSolver, problem: LocalProblem, targets: Array, penalties: Array, values: Array) -> None:
+        if problem.pressed() and next(numbers) in chosen:
+            with patch.object(FastSolver, "solve", solve):
+                found.append(examine(Posed(problem, targets, penalties)))
+        solve(solver, problem, targets, penalties, values)
+
+    with patch.object(FastSolver, "solve", watch):
+        numbers = itertools.count()
+        plan_locally(scenario, workers=1)
+        last = next(numbers) - 1
+        chosen.update(round(share * last) for share in shares)
+        numbers = itertools.count()
         plan_locally(scenario, workers=1)
     return found
 
 
-def _timed(solver: Solver, problem: LocalProblem, start: WarmStart, repeats: int) -> tuple[float, Array]:
+def _timed(solver: Solver, posed: Posed, warm: bool, repeats: int) -> tuple[float, Array]:
     seconds = []
     for _ in range(repeats):
-        warm, began = WarmStart(*map(np.copy, start)), thread_time()
-        values = solver.solve(problem, warm)
+        began = thread_time()
+        values = posed.solution(solver, warm)
         seconds.append(thread_time() - began)
-    return statistics.median(seconds), paths_of(problem.bodies, values)
+    return statistics.median(seconds), posed.problem.path(values)
 
 
 def measure(method: str, count: int) -> dict[str, Any]:
     scenario = load_scenario("field_32")
-    problems = local_problems(replace(scenario, planner=replace(scenario.planner, method=method)))
-    fast, reference, times, apart = make_solver("fast"), make_solver("reference"), [], 0.0
-    reference.solve(problems[0][0], WarmStart(*map(np.copy, problems[0][1])))  # loads CVXPY
-    for at in np.linspace(0, len(problems) - 1, count).astype(int):
-        problem, start = problems[at]
-        cold = WarmStart.cold(problem.bodies, len(problem.constraints))
-        slow, expected = _timed(reference, problem, cold, 1)
-        quick, paths = _timed(fast, problem, start, _REPEATS)
-        times.append((slow, quick, _timed(fast, problem, cold, _REPEATS)[0]))
-        apart = max(apart, float(np.abs(paths - expected).max()))
+    fast, reference = make_solver("fast"), make_solver("reference")
+
+    def compare(posed: Posed) -> tuple[float, ...]:
+        slow, expected = _timed(reference, posed, False, 1)
+        quick, path = _timed(fast, posed, True, _REPEATS)
+        return slow, quick, _timed(fast, posed, False, _REPEATS)[0], np.abs(path - expected).max()
+
+    scenario = replace(scenario, planner=replace(scenario.planner, method=method))
+    found = np.array(examine_problems(scenario, np.linspace(0, 1, count).tolist(), compare))
+    times, apart = found[:, :3], found[:, 3].max()
     slow, quick, unstarted = 1e3 * np.mean(times, axis=0)
     return {
         "Method": method.upper(),

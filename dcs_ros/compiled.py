@@ -5,7 +5,8 @@ share one namespace, and are written in a subset that maps onto C:
 
 - `int`, `float`, `bool`, tuples of those, and the array types below are C types wherever they annotate.
 - Arrays are C-contiguous and writable. Indices are never negative, and are not checked. `//` and `%` round as in C.
-- A local array needs an annotation, and so does each attribute of a class. Python sees no array attribute.
+- Each attribute of a class needs an annotation, and Python sees none that is an array. So does a local array, and a
+  number that is updated from itself, unless it begins as a literal: Cython would keep it as a Python object.
 - Capitalised module constants are numbers, and are written into the code. `math` is C's.
 
 With DCS_INTERPRETED=1 the source runs as it stands, slowly, and a wrong index raises an error.

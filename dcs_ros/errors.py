@@ -8,12 +8,11 @@ from contextlib import contextmanager
 _BY_PIP = {  # what pip installs, by the module that it brings
     "numpy": "'numpy>=1.21'",
     "scipy": "'scipy>=1.8'",
-    "numba": "'numba>=0.59' 'coverage>=7.6.1'",  # Numba fails on import beside an older coverage
     "cvxpy": "'cvxpy>=1.4'",
     "yaml": "pyyaml",
     "PIL": "pillow",
     "serial": "pyserial",
-    **{name: name for name in ("clarabel", "osqp", "filelock", "matplotlib", "pymavlink", "rotorpy")},
+    **{name: name for name in ("clarabel", "osqp", "matplotlib", "pymavlink", "rotorpy")},
 }
 _ON_NUMPY_1 = ("humble", "iron", "jazzy", "kilted")  # their compiled modules break if pip brings NumPy 2
 _OF_ROS = ("rclpy", "rcl_interfaces", "builtin_interfaces", "std_srvs")

@@ -18,6 +18,7 @@ sys.path.insert(0, str(ROOT))
 
 from dcs_ros.compiled import EXTENSION, fingerprint  # noqa: E402
 
+WORK = Path("build") / "kernels" / sys.implementation.cache_tag
 PRELUDE = """\
 # cython: language_level=3, boundscheck=False, wraparound=False, initializedcheck=False, cdivision=True, cpow=True
 # cython: infer_types=True, auto_pickle=False, binding=False
@@ -40,7 +41,6 @@ DECORATORS = {
 }
 # No flag names a processor or reorders arithmetic, so a wheel runs on any machine of its kind, with the same results.
 FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-w", "-fno-math-errno", "-ffp-contract=off"]
-MACROS = [("CYTHON_ATOMICS", "0")]  # kernels hold the GIL
 
 
 def expression(text: str) -> ast.expr:
@@ -58,6 +58,21 @@ def with_imports(source: Path, found: dict[Path, ast.Module]) -> None:
         if (imported := ROOT.joinpath(*node.module.split(".")).with_suffix(".py")) not in found:
             with_imports(imported, found)
     found.setdefault(source, tree)
+
+
+def float_locals(function: ast.FunctionDef) -> list[str]:
+    """The locals with no annotation that are ever given a float literal. Cython would keep sums in them as objects."""
+    annotated = {node.arg for node in function.args.args}
+    found = {}
+    for node in ast.walk(function):
+        if isinstance(node, ast.AnnAssign):
+            annotated.add(ast.unparse(node.target))
+        elif isinstance(node, ast.Assign):
+            targets, values = (getattr(side, "elts", [side]) for side in (node.targets[0], node.value))
+            for target, value in zip(targets, values, strict=False):
+                if isinstance(target, ast.Name) and isinstance(getattr(value, "value", None), float):
+                    found[target.id] = len(targets) == len(values)
+    return [name for name, paired in found.items() if paired and name not in annotated]
 
 
 class Translation(ast.NodeTransformer):
@@ -129,6 +144,8 @@ class Translation(ast.NodeTransformer):
             node.returns = expression("cython.void") if {"subroutine", "inline"} & set(names) else None
         else:
             node.returns = expression(self.c_type(node.returns))
+        declarations = [ast.parse(f"{name}: float").body[0] for name in float_locals(node)]
+        node.body[:0] = declarations
         return self.generic_visit(node)
 
     def visit_ClassDef(self, node: ast.ClassDef) -> ast.AST:
@@ -141,6 +158,8 @@ class Translation(ast.NodeTransformer):
                 visibility = "private" if kind in ARRAYS else "public"
                 body += ast.parse(f"{statement.target.id} = cython.declare({kind}, {visibility=})").body
             elif isinstance(statement, ast.FunctionDef):
+                if not statement.decorator_list and not statement.name.startswith("__"):
+                    statement.decorator_list = [expression("kernel")]
                 body.append(self.visit(statement))
         node.body = body
         return node
@@ -157,27 +176,24 @@ def translate(folder: Path) -> str:
     return "\n".join([PRELUDE, f"SOURCES = {names}", f"FINGERPRINT = {fingerprint(list(modules))!r}", *parts, ""])
 
 
-def extensions(work: Path) -> list[Extension]:
-    """One for each `kernels` package. Their sources go below `work`, and are rewritten only if they change."""
+def extensions() -> list[Extension]:
+    """One for each `kernels` package. Their sources go below `WORK`, and are rewritten only if they change."""
     from Cython.Build import cythonize
 
     found = []
     for folder in sorted(PACKAGE.rglob("kernels")):
-        if "dcs_ros.jit" in "".join(path.read_text() for path in folder.glob("*.py")):
-            continue
         name = ".".join([*folder.relative_to(ROOT).parts, EXTENSION])
-        source, text = work / f"{name.replace('.', '_')}.pyx", translate(folder)
-        work.mkdir(parents=True, exist_ok=True)
+        source, text = WORK / f"{name.replace('.', '_')}.pyx", translate(folder)
+        WORK.mkdir(parents=True, exist_ok=True)
         if not source.exists() or source.read_text("utf-8") != text:
             source.write_text(text, "utf-8")
-        found.append(Extension(name, [str(source)], extra_compile_args=FLAGS, define_macros=MACROS))
+        found.append(Extension(name, [str(source)], extra_compile_args=FLAGS))
     return cythonize(found, quiet=True)
 
 
 def build(target: Path) -> None:
-    work = Path("build") / "kernels" / sys.implementation.cache_tag
-    command = Distribution({"ext_modules": extensions(work)}).get_command_obj("build_ext")
-    command.build_lib, command.build_temp, command.parallel = str(target), str(work), True
+    command = Distribution({"ext_modules": extensions()}).get_command_obj("build_ext")
+    command.build_lib, command.build_temp, command.parallel = str(target), str(WORK), True
     command.ensure_finalized()
     command.run()
 

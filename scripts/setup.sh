@@ -49,12 +49,8 @@ create_environment() {
     fi
 }
 
-install_numerics() {
-    install -c "$venv/pins.txt" -r requirements/numerics.txt
-    [[ $ros == embedded ]] || install -c "$venv/pins.txt" coverage  # in place of the system's, which breaks Numba
-}
-compile_kernels() { "$venv/bin/python" scripts/build_kernels.py; "$venv/bin/python" -c 'from dcs_ros.planning.compilation import warm_up; warm_up()'; }
-kernels_cached() { "$venv/bin/python" -c 'from dcs_ros.planning.compilation import is_compiled; assert is_compiled()' 2>/dev/null; }
+install_compiler() { install -c "$venv/pins.txt" -r requirements/kernels.txt; }
+compile_kernels() { "$venv/bin/python" scripts/build_kernels.py; }
 
 install_ros() {
     command -v cmake || install 'cmake<4'
@@ -98,11 +94,11 @@ if [[ $ros == embedded && $(uname -sm) != "Linux x86_64" ]]; then
     exit 1
 fi
 
-# The kernels take longest and the messages next, so each starts as soon as it has what it needs.
+# The kernels and the messages take longest, so each starts as soon as it has what it needs.
 step environment "$PWD $ros" create_environment
-step numerics "$(digest requirements/{numerics,pins,distribution}.txt)" install_numerics
-kernels_cached || rm -f "$venv/kernels.stamp"  # the cache lies outside .venv, and may have moved or been cleared
-step kernels "$(digest dcs_ros/planning dcs_ros/geometry/kernels dcs_ros/compiled.py requirements/pins.txt)" compile_kernels &
+step compiler "$(digest requirements/{kernels,pins,distribution}.txt)" install_compiler
+compgen -G 'dcs_ros/planning/kernels/*.so' >/dev/null || rm -f "$venv/kernels.stamp"  # they lie outside .venv
+step kernels "$(digest $(find dcs_ros -path '*/kernels/*.py') scripts/build_kernels.py requirements/pins.txt)" compile_kernels &
 trap wait EXIT
 kernels=$!
 step ros "$(digest "$wheels")" install_ros

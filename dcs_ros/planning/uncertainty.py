@@ -5,6 +5,11 @@ import numpy as np
 from dcs_ros.arrays import Array
 from dcs_ros.model.scenario import Profile
 
+LIMIT_PAD = 2e-4
+"""The share of a limit's scale that is kept free, so that solver tolerances never break it."""
+GOAL_SHARE = 1 - 2e-4
+"""The share of the goal covariance that a plan may use, likewise."""
+
 
 def split_uncertainty(profile: Profile) -> tuple[Array, Array]:
     """The covariances [T+1, n, n] of what the gains feed back, and the rest [T+1, n + m, n + m] of state and control.

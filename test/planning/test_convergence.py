@@ -10,12 +10,13 @@ from dcs_ros.arrays import square_root
 from dcs_ros.errors import InputError
 from dcs_ros.generators.field import field
 from dcs_ros.model.scenario import METHODS
-from dcs_ros.planning.local_problem.constraints import LEAST_PAD
+from dcs_ros.planning.kernels.half_planes import LEAST_PAD
 from dcs_ros.planning.local_problem.neighbourhood import OBSTACLE_PAD, Neighbourhood
+from dcs_ros.planning.methods import method_of
 from dcs_ros.planning.protocol import Directive
 from dcs_ros.planning.runners.central import JointProblem
 from dcs_ros.planning.runners.worker import Worker
-from dcs_ros.planning.solvers.kernels.rows import GOAL_SHARE
+from dcs_ros.planning.uncertainty import GOAL_SHARE
 from test.planning.cases import build, crossing
 
 SETTLED_AGE = 48  # slack is dear, and nothing is pushed sideways
@@ -128,11 +129,12 @@ def test_fcc_with_frozen_half_planes_reaches_the_convex_optimum(monkeypatch):
     joint, linearise = JointProblem(scenario), Neighbourhood.linearise
     rows = dict(zip(scenario.agents, joint.values, strict=True))
     paths = dict(zip(scenario.agents, joint.paths, strict=True))
-    margins = joint.singles[0].feedback.margins
+    margins = method_of(scenario).pair_share * joint.singles[0].feedback.margins
 
     def frozen(local, values, own_path, depth):
-        local.margins[:] = margins
-        linearise(local, np.array([rows[agent] for agent in local.agents]), paths[local.agents[0]], 1e9)
+        agents = local.problem.agents
+        local.announce(margins, [margins] * len(local.neighbours), LEAST_PAD)
+        linearise(local, np.array([rows[agent] for agent in agents]), paths[agents[0]], 1e9)
 
     monkeypatch.setattr(Neighbourhood, "linearise", frozen)
     outcomes = converge(scenario, 600)

@@ -6,17 +6,13 @@ import numpy as np
 import pytest
 
 import dcs_ros
-from benchmarks.solvers import local_problems
 from dcs_ros.errors import NoSafePlanError
 from dcs_ros.generators.field import field
 from dcs_ros.model.scenario import METHODS
 from dcs_ros.planning.coordination import margin_search
-from dcs_ros.planning.solvers.fast import FastSolver
-from dcs_ros.planning.solvers.problem import WarmStart
-from dcs_ros.planning.solvers.reference import ReferenceSolver
 from test.planning.cases import build, crossing, random_task
 from test.planning.test_plans import planned, same
-from test.planning.test_solvers import objective
+from test.planning.test_solvers import assert_solvers_agree
 from test.safety.test_flight_risk import ARC
 
 LOOPS = {
@@ -113,11 +109,7 @@ def test_both_solvers_agree_on_an_equipped_fleet(loop, method, ball):
     made["defaults"].update(
         deviation_cost=1, max_control=13, goal_std=[0.2 if loop == "both" else 0.11] * 2 + [0.4] * 2
     )
-    problem, warm = local_problems(build(made, method, ball=ball))[-1]
-    expected = ReferenceSolver().solve(problem, WarmStart(*map(np.copy, warm)))
-    values = FastSolver().solve(problem, warm)
-    assert objective(problem, values) == pytest.approx(objective(problem, expected), rel=1e-4, abs=1e-6)
-    assert values == pytest.approx(expected, abs=2e-3)
+    assert_solvers_agree(build(made, method, ball=ball), 1.0)
 
 
 def test_a_plan_that_ignores_its_sensor_fails_with_it():

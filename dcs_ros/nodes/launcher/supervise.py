@@ -58,11 +58,7 @@ def _once_loaded(processes: Sequence[Process]) -> Iterator[Process]:
         import_module("scipy.special")  # with most of SciPy that the mission node needs
     yield from (process for process in processes if process.executable == "mission")
     if SHARES_LIBRARIES and len(planners) > 1:
-        from dcs_ros.planning import compilation
-
         import_module("dcs_ros.nodes.planner.node")
-        if compilation.is_compiled():  # compiling would keep this process from its watch for minutes
-            compilation.warm_up()
     yield from planners
 
 

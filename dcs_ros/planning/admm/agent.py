@@ -9,15 +9,16 @@ from dcs_ros.arrays import Array
 from dcs_ros.errors import NoSafePlanError
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Scenario
-from dcs_ros.planning.admm.consensus import Consensus
-from dcs_ros.planning.admm.penalty_schedule import pair_pad, setting_at
+from dcs_ros.planning.admm.initial_guess import initial_guess, obstacles_along
+from dcs_ros.planning.admm.penalty_schedule import RELAXATION, pair_pad, setting_at
+from dcs_ros.planning.admm.stakes import stakes_of
+from dcs_ros.planning.kernels.consensus import Consensus
 from dcs_ros.planning.local_problem.neighbourhood import Neighbourhood
 from dcs_ros.planning.local_problem.single_agent import SingleAgent
 from dcs_ros.planning.methods import method_of, with_quantile
 from dcs_ros.planning.protocol import Directive, Exchange, Share, StageResult, Track
-from dcs_ros.planning.routes.initial_guess import initial_guess, obstacles_along
 from dcs_ros.planning.solvers.choice import make_solver
-from dcs_ros.planning.solvers.problem import UnsolvedError
+from dcs_ros.planning.solvers.interface import UnsolvedError
 
 StageRun = Generator[Exchange, Sequence[Share], StageResult]
 
@@ -47,46 +48,50 @@ class AgentPlanner:
         """The loop of the paper's Algorithms 1 to 3. Its carrier answers each `Exchange` with the shares awaited."""
         began = thread_time()
         fallbacks = self._solver.fallbacks
-        costs, primal, dual, seconds = np.zeros((4, directive.rounds + 1))
-        consensus = self._begin(directive)
-        seconds[0] = thread_time() - began
-        consensus.receive((yield self._announcement(0, directive)))
+        consensus, local = self._begin(directive), self._local
+        own = [Share(self._index, self._index, consensus.value)]
+        copies = [Share(self._index, j, offer) for j, offer in zip(local.neighbours, consensus.copies, strict=True)]
+        seconds, record = [thread_time() - began], []
+        consensus.receive((yield Exchange(0, False, own, directive.neighbours)))
 
         for turn in range(1, directive.rounds + 1):
             began = thread_time()
             setting = setting_at(directive.age + turn - 1)
 
             # 1. Convexify the constraints, about the global values.
-            self._local.set_prices(setting.price, setting.wall_price(self._routed))
-            self._local.linearise(consensus.common, self._path, setting.depth)
+            local.set_prices(setting.price, setting.wall_price(self._routed))
+            local.linearise(consensus.common, self._path, setting.depth)
 
             # 2. Local update: ṽ ← argmin J_i + Σ_j ρ/2 ‖ṽ_j − z_j + y_j / ρ‖², over the agent and its copies.
-            values = self._solve(consensus.targets(setting.penalty))
-            self._path = self._local.path(values)
-            costs[turn] = self._local.cost(values)
-            seconds[turn] = thread_time() - began
+            consensus.aim(setting.penalty)
+            self._solve()
+            self._path = local.path(consensus.local)
+            cost = local.cost(consensus.local)
+            consensus.propose(RELAXATION)
+            seconds.append(thread_time() - began)
 
             # 3. Global update: each agent averages the copies of itself.
-            consensus.average((yield Exchange(turn, True, consensus.propose(values), directive.holders)))
-            consensus.receive((yield self._announcement(turn, directive)))
+            consensus.average((yield Exchange(turn, True, copies, directive.holders)))
 
             # 4. Dual update.
-            primal[turn], dual[turn] = consensus.update_duals()
+            record.append((cost, *consensus.update((yield Exchange(turn, False, own, directive.neighbours)))))
 
         began = thread_time()
-        shortfall = self._conclude(directive)
+        shortfall = self._conclude()
+        costs, primal, dual = np.array(record).reshape(-1, 3).T
+        cost = record[-1][0] if record else local.cost(consensus.local)
         seconds[-1] += thread_time() - began
         return StageResult(
             stage=directive.stage,
             track=Track(self._index, self._path, self._margins),
-            policy=self._policies[directive.stage],
-            cost=self._local.cost(consensus.local),
+            policy=self._keep_policy(directive.stage),
+            cost=cost,
             shortfall=shortfall,
-            pressed=self._local.pressed(),
-            costs=costs[1:],
-            primal=primal[1:],
-            dual=dual[1:],
-            seconds=seconds,
+            pressed=local.pressed(),
+            costs=costs,
+            primal=primal,
+            dual=dual,
+            seconds=np.array(seconds),
             fallbacks=self._solver.fallbacks - fallbacks,
         )
 
@@ -95,37 +100,34 @@ class AgentPlanner:
         if directive.guess:
             self._open(directive)
         if directive.neighbours != self._local.neighbours:
-            own = self._consensus.local[0, : len(self._single.cheapest)]
-            members = (self._index, *directive.neighbours)
-            self._consensus = Consensus(self._scenario, members, own, self._consensus)
-            self._surround(directive.neighbours, self._local.obstacles)
+            previous = self._consensus
+            stakes = stakes_of(self._scenario, (self._index, *directive.neighbours))
+            self._consensus = Consensus(stakes, previous.local[0, : len(self._single.cheapest)])
+            self._consensus.inherit(previous, self._local.introduce(directive.neighbours))
         if directive.age < self._age:
             self._consensus.forget()
         self._age = directive.age + directive.rounds
         self._local.announce(self._margins, directive.margins, pair_pad(directive.age))
         return self._consensus
 
-    def _announcement(self, turn: int, directive: Directive) -> Exchange:
-        return Exchange(turn, False, [Share(self._index, self._index, self._consensus.value)], directive.neighbours)
-
-    def _solve(self, targets: Array) -> Array:
+    def _solve(self) -> None:
+        consensus = self._consensus
         try:
-            return self._solver.solve(self._local.problem(targets, self._consensus.penalties), self._local.warm)
+            self._solver.solve(self._local.problem, consensus.offers, consensus.penalties, consensus.local)
         except UnsolvedError as error:
             raise self._failure(error) from None
 
-    def _conclude(self, directive: Directive) -> float:
-        """Keep the stage's policy; give the most by which it misses a margin."""
-        obstacles = obstacles_along(self._scenario, self._single, self._path, self._routed)
-        if obstacles != self._local.obstacles:
-            self._surround(directive.neighbours, obstacles)
-            self._local.announce(self._margins, directive.margins, pair_pad(directive.age))
+    def _conclude(self) -> float:
+        """The most by which the agent's own values miss a margin, against its neighbours' global ones."""
+        self._local.mind(obstacles_along(self._scenario, self._single, self._path, self._routed))
         flown = self._consensus.common.copy()
         flown[0] = self._consensus.local[0]
-        shortfall, covariances = self._local.assess(flown, self._path)
-        self._margins = method_of(self._scenario).pair_share * self._single.margins(covariances)
-        self._policies[directive.stage] = self._single.policy(flown[0])
+        shortfall, self._margins = self._local.assess(flown, self._path)
         return shortfall
+
+    def _keep_policy(self, stage: int) -> Policy:
+        policy = self._policies[stage] = self._single.policy(self._consensus.local[0])
+        return policy
 
     def _open(self, directive: Directive) -> None:
         """Forget all consensus and take up a new guess."""
@@ -135,12 +137,9 @@ class AgentPlanner:
             own, self._local, self._routed = initial_guess(scenario, self._single, directive, self._solver)
         except UnsolvedError as error:
             raise self._failure(error) from None
-        self._consensus = Consensus(scenario, (self._index,), own, None)
-        self._path = self._local.path(own[None])
+        self._consensus = Consensus(stakes_of(scenario, (self._index,)), own)
+        self._path = self._local.path(self._consensus.local)
         self._margins = method_of(scenario).pair_share * self._single.feedback.margins
-
-    def _surround(self, neighbours: tuple[int, ...], obstacles: tuple[int, ...]) -> None:
-        self._local = Neighbourhood(self._scenario, self._single, neighbours, obstacles, self._local)
 
     def _failure(self, error: UnsolvedError) -> NoSafePlanError:
         return NoSafePlanError(f"agent {self._single.agent.name}: its local problem was not solved: {error}")

@@ -7,7 +7,8 @@ rise, which damps the relinearisation and closes the last centimetres.
 from functools import cache
 from typing import NamedTuple
 
-from dcs_ros.planning.local_problem.constraints import DEAR, LEAST_PAD
+from dcs_ros.planning.kernels.half_planes import LEAST_PAD
+from dcs_ros.planning.local_problem.constraints import DEAR
 
 RETRY_AGE = 32
 """Where a group takes up a retry, whose order of passing would not survive the soft start."""

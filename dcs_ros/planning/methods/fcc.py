@@ -1,8 +1,8 @@
 """FCC-DCS, the paper's Algorithm 1."""
 
 from dcs_ros.arrays import Array
+from dcs_ros.planning.kernels.rows import DEVIATION
 from dcs_ros.planning.methods.method import Method, largest_deviation
-from dcs_ros.planning.solvers.kernels.rows import DEVIATION
 
 
 class FullCovarianceConsensus(Method):

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Records
+from dcs_ros.arrays import Array
 from dcs_ros.model.scenario import Scenario
+from dcs_ros.planning.kernels.bounds import Bound
+from dcs_ros.planning.kernels.rows import FIXED, SPECTRAL
 from dcs_ros.planning.methods.method import Method, largest_deviation
-from dcs_ros.planning.solvers.kernels.rows import FIXED, LIMIT_PAD, SPECTRAL, join_rows, make_rows
+from dcs_ros.planning.uncertainty import LIMIT_PAD
 
 
 class MeanConsensus(Method):
@@ -24,15 +26,14 @@ class MeanConsensus(Method):
 
     def margins(self, covariances: Array) -> Array:
         if self.fixed_radius is None:
-            return self.ball_quantile() * largest_deviation(covariances)
+            return self.ball_quantile * largest_deviation(covariances)
         return np.full(covariances.shape[:-2], self.fixed_radius)
 
-    def covariance_rows(self, length: float) -> Records:
-        return join_rows()
+    def covariance_bounds(self, length: float) -> list[Bound]:
+        return []
 
-    def feedback_rows(self) -> Records:
+    def feedback_bounds(self) -> list[Bound]:
         """z λ_max(Σ)^½ ≤ r̂ at each step, for a fixed radius."""
         if (radius := self.fixed_radius) is None:
-            return join_rows()
-        steps = np.arange(1, self.scenario.horizon + 1)
-        return make_rows(SPECTRAL, steps, quantile=self.quantile, offset=-radius * (1 - LIMIT_PAD), scale=radius)
+            return []
+        return [Bound(SPECTRAL, 1, self.scenario.horizon, -radius * (1 - LIMIT_PAD), self.quantile, radius)]

@@ -1,13 +1,16 @@
-"""What a method must say: what neighbours share, its margins, and its rows."""
+"""What a method must say: what neighbours share, its margins, and its bounds."""
 
+import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 from statistics import NormalDist
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Records
+from dcs_ros.arrays import Array
 from dcs_ros.model.scenario import Scenario
-from dcs_ros.planning.solvers.kernels.rows import GOAL, join_rows, make_rows
+from dcs_ros.planning.kernels.bounds import Bound
+from dcs_ros.planning.kernels.rows import GOAL
 
 
 class Method(ABC):
@@ -38,36 +41,38 @@ class Method(ABC):
     def margins(self, covariances: Array) -> Array:
         """The widest margins [...] to an obstacle, m, for position covariances [..., q, q]."""
 
-    def covariance_rows(self, length: float) -> Records:
-        """The agent's own constraints on its covariance in each round. `length` is its size, m."""
-        return self.goal_row()
+    def covariance_bounds(self, length: float) -> list[Bound]:
+        """The agent's own constraints on its covariance in each round, the goal's first. `length` is its size, m."""
+        return [self.goal_bound()]
 
-    def feedback_rows(self) -> Records:
+    def feedback_bounds(self) -> list[Bound]:
         """What its first gains should meet beside the goal covariance, if any gains can."""
-        return join_rows()
+        return []
 
-    def goal_row(self) -> Records:
+    def goal_bound(self) -> Bound:
         """Σ_T ⪯ Σ_f"""
-        return make_rows(GOAL, self.scenario.horizon, quantile=1.0, offset=-1.0)
+        return Bound(GOAL, self.scenario.horizon, self.scenario.horizon, offset=-1.0, quantile=1.0)
 
-    def plane_rows(self, pairs: int, obstacles: int) -> Records:
-        """The half-planes against each neighbour, then each obstacle, with their normals and offsets left to set."""
-        steps = np.arange(self.scenario.horizon + 1)
-        at = np.repeat(steps, 2)[2:-1] if self.scenario.between_steps else steps[1:]
-        other = np.repeat([*range(1, pairs + 1), *[0] * obstacles], len(at))
-        quantile = self.quantile if self.directional else 0.0
-        return make_rows(self.plane_kind, np.tile(at, pairs + obstacles), other=other, quantile=quantile)
-
+    @cached_property
     def ball_quantile(self) -> float:
         """√β: the standard deviations of a ball that an agent leaves with half of the risk, its share of a pair's."""
-        from scipy.special import chdtri
-
-        return max(float(np.sqrt(chdtri(self.scenario.dimension, self.scenario.risk / 2))), self.quantile)
+        return max(_chi_quantile(self.scenario.dimension, self.scenario.risk / 2), self.quantile)
 
     @property
     def or_narrower(self) -> str:
         """The end of a piece of advice, if another method needs less room."""
         return "" if self.directional else ", or use method fcc, whose margin is least"
+
+
+def _chi_quantile(dimension: int, tail: float) -> float:
+    """The length that a standard normal vector of 2 or 3 entries exceeds with this probability, without SciPy."""
+    low, high = 0.0, 40.0
+    while low < (length := (low + high) / 2) < high:
+        beyond = math.exp(-(length**2) / 2)
+        if dimension == 3:
+            beyond = math.erfc(length / math.sqrt(2)) + math.sqrt(2 / math.pi) * length * beyond
+        low, high = (length, high) if beyond > tail else (low, length)
+    return high
 
 
 def largest_deviation(covariances: Array) -> Array:

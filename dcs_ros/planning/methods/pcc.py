@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Records
+from dcs_ros.arrays import Array
+from dcs_ros.planning.kernels.bounds import Bound
+from dcs_ros.planning.kernels.rows import FROBENIUS, RADII, SPECTRAL
 from dcs_ros.planning.methods.method import Method, largest_deviation
-from dcs_ros.planning.solvers.kernels.rows import FROBENIUS, RADII, SPECTRAL, join_rows, make_rows
 
 
 class PartialCovarianceConsensus(Method):
@@ -21,10 +22,9 @@ class PartialCovarianceConsensus(Method):
 
     def margins(self, covariances: Array) -> Array:
         if self.scenario.planner.ball == "spectral":
-            return self.ball_quantile() * largest_deviation(covariances)
-        return self.ball_quantile() * np.sqrt(np.trace(covariances, axis1=-2, axis2=-1).clip(0.0))
+            return self.ball_quantile * largest_deviation(covariances)
+        return self.ball_quantile * np.sqrt(np.trace(covariances, axis1=-2, axis2=-1).clip(0.0))
 
-    def covariance_rows(self, length: float) -> Records:
+    def covariance_bounds(self, length: float) -> list[Bound]:
         kind = SPECTRAL if self.scenario.planner.ball == "spectral" else FROBENIUS
-        balls = make_rows(kind, np.arange(self.scenario.horizon + 1), quantile=self.ball_quantile(), scale=length)
-        return join_rows(self.goal_row(), balls)
+        return [self.goal_bound(), Bound(kind, 0, self.scenario.horizon, quantile=self.ball_quantile, scale=length)]

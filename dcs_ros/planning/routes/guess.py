@@ -1,7 +1,6 @@
 """Guesses: timed paths on the right side of every wall and, on a retry, of the agents nearby."""
 
 import math
-from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -9,41 +8,27 @@ import numpy as np
 from dcs_ros.arrays import Array
 from dcs_ros.geometry.shapes import Shapes
 from dcs_ros.model.scenario import Scenario
-from dcs_ros.planning.protocol import Track
 from dcs_ros.planning.routes.route_clearance import route_clearance
 
 
-def first_guess(
-    scenario: Scenario, index: int, nominal: Array, margin: Array, guess: int, avoid: Sequence[Track]
-) -> Array | None:
+def first_guess(scenario: Scenario, index: int, nominal: Array, margin: Array) -> Array | None:
     """Positions [T+1, q] for an agent to linearise along, or None if `nominal` will do or no route was found.
 
     `nominal` [T+1, q] is its cheapest path with nothing in the way, and `margin` [T+1] its margin for uncertainty
-    against an obstacle. Guess 1 is the shortest route, at the nominal pace. Later guesses also choose their timing,
-    keep clear of the tracks in `avoid` as far as they can, and differ from each other.
+    against an obstacle. The guess is the shortest route, at the nominal pace.
     """
-    retry = guess > 1 or len(avoid) > 0
     body, widest = float(scenario.spacing.from_obstacles(index)), float(margin.max())
-    if not retry:
-        need = max(body + widest, 1e-3)
-        traps = _traps(scenario, 1.1 ** math.ceil(math.log(need, 1.1)))
-        if len(traps):
-            traps = traps.within(nominal.min(axis=0), nominal.max(axis=0), need)
-        if not len(traps) or traps.clearance(nominal[:-1], nominal[1:], need).min() >= need:
-            return None
+    need = max(body + widest, 1e-3)
+    traps = _traps(scenario, 1.1 ** math.ceil(math.log(need, 1.1)))
+    if len(traps):
+        traps = traps.within(nominal.min(axis=0), nominal.max(axis=0), need)
+    if not len(traps) or traps.clearance(nominal[:-1], nominal[1:], need).min() >= need:
+        return None
 
     from dcs_ros.planning.routes.shortest import find_route, paced  # SciPy's graphs load only where there is clutter
 
-    found = find_route(scenario, route_clearance(scenario, body, widest), nominal, avoid, guess)
-    if found is None:
-        return None
-    if not retry:
-        return paced(found[1], nominal)
-
-    from dcs_ros.planning.routes.polish import polished
-    from dcs_ros.planning.routes.timed import timed_route
-
-    return polished(scenario, index, timed_route(scenario, index, *found, nominal, margin, guess, avoid), avoid)
+    found = find_route(scenario, route_clearance(scenario, body, widest), nominal, (), 1)
+    return None if found is None else paced(found[1], nominal)
 
 
 @lru_cache(maxsize=8)

@@ -12,18 +12,17 @@ from dcs_ros.geometry.close_pairs import close_pairs
 from dcs_ros.model.plan import Certificate, Effort, Plan, Round
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Scenario
+from dcs_ros.planning.admm.initial_guess import initial_guess, obstacles_along
 from dcs_ros.planning.admm.penalty_schedule import setting_at
-from dcs_ros.planning.compilation import warm_up
 from dcs_ros.planning.coordination.margin_search import MarginSearch
 from dcs_ros.planning.coordination.plan_selection import refusal
-from dcs_ros.planning.local_problem.constraints import LEAST_PAD
+from dcs_ros.planning.kernels.half_planes import LEAST_PAD
 from dcs_ros.planning.local_problem.neighbourhood import Neighbourhood
 from dcs_ros.planning.local_problem.single_agent import SingleAgent
 from dcs_ros.planning.methods import method_of, with_quantile
 from dcs_ros.planning.protocol import Directive, Progress
-from dcs_ros.planning.routes.initial_guess import initial_guess, obstacles_along
 from dcs_ros.planning.solvers.choice import make_solver
-from dcs_ros.planning.solvers.problem import UnsolvedError
+from dcs_ros.planning.solvers.interface import UnsolvedError
 from dcs_ros.planning.solvers.reference import Block, minimise_within
 from dcs_ros.planning.solvers.statement import PolicyVariables
 from dcs_ros.safety.certificate import certify_instants, with_flight_risk
@@ -43,7 +42,6 @@ class JointProblem:
         settings = scenario.planner
         count = len(scenario.agents)
         method = method_of(scenario)
-        warm_up()
         self.singles = [SingleAgent(scenario, i) for i in range(count)]
         if (size := sum(len(single.cheapest) for single in self.singles)) > MAX_VARIABLES:
             raise InputError(
@@ -54,7 +52,7 @@ class JointProblem:
         first = Directive(0, 0, guess=1)
         self._guesses = [initial_guess(scenario, single, first, solver) for single in self.singles]
         self._variables = [
-            PolicyVariables(agent, settings.history, radii=method.shares_radii, gains=method.optimises_gains)
+            PolicyVariables(agent, settings.history * method.optimises_gains, radii=method.shares_radii)
             for agent in scenario.agents
         ]
         self._pairs = {
@@ -69,10 +67,10 @@ class JointProblem:
         paths = []
         margins = []
         self.cost = 0.0
-        for row, own, single, guess in zip(self.values, values, self.singles, self._guesses, strict=True):
+        for row, own, guess in zip(self.values, values, self._guesses, strict=True):
             row[: len(own)] = own
             paths.append(guess.local.path(row[None]))
-            margins.append(method_of(scenario).pair_share * single.margins(guess.local.assess(row[None], paths[-1])[1]))
+            margins.append(guess.local.assess(row[None], paths[-1])[1])
             self.cost += guess.local.cost(row[None])
         self.paths = np.array(paths)
         if scenario.planner.neighbors is None:
@@ -84,9 +82,8 @@ class JointProblem:
             later[i].append(j)
         self._locals = []
         for i, (single, guess) in enumerate(zip(self.singles, self._guesses, strict=True)):
-            local = Neighbourhood(
-                scenario, single, tuple(later[i]), obstacles_along(scenario, single, paths[i], guess.routed)
-            )
+            local = Neighbourhood(scenario, single, obstacles_along(scenario, single, paths[i], guess.routed))
+            local.introduce(tuple(later[i]))
             local.announce(margins[i], [margins[j] for j in later[i]], LEAST_PAD)
             self._locals.append(local)
 
@@ -113,7 +110,7 @@ class JointProblem:
         for i, local in enumerate(self._locals):
             members = [i, *local.neighbours]
             local.linearise(self.values[members], self.paths[i], depth)
-            blocks.append(Block([self._variables[j] for j in members], local.bodies, local.rows, self.values[members]))
+            blocks.append(Block([self._variables[j] for j in members], local.problem, self.values[members]))
         return blocks
 
 

@@ -6,7 +6,6 @@ from contextlib import AbstractContextManager, nullcontext
 
 from dcs_ros.model.plan import Plan
 from dcs_ros.model.scenario import Scenario
-from dcs_ros.planning.compilation import warm_up
 from dcs_ros.planning.coordination.coordinator import Coordinator
 from dcs_ros.planning.protocol import Progress
 from dcs_ros.planning.runners.worker_pool import WorkerPool
@@ -30,7 +29,6 @@ def plan_locally(
     with _one_blas_thread():
         coordinator = Coordinator(scenario)
         directives = coordinator.begin()
-        warm_up()
         with WorkerPool(scenario, min(workers, count) if workers else min(cores, max(count // 4, 1))) as pool:
             while directives:
                 directives = coordinator.review(pool.run(directives))

@@ -1,6 +1,6 @@
 """The solver that `planner.solver` names. Each loads only when it is chosen."""
 
-from dcs_ros.planning.solvers.problem import Solver
+from dcs_ros.planning.solvers.interface import Solver
 
 
 def make_solver(name: str) -> Solver:

@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from dcs_ros.arrays import Array, Records
-from dcs_ros.planning.solvers.kernels.layout import Bodies
-from dcs_ros.planning.solvers.kernels.rows import DEVIATION, GOAL, SPECTRAL
-from dcs_ros.planning.solvers.kernels.working_set import assess
-from dcs_ros.planning.solvers.problem import LocalProblem, WarmStart
+from dcs_ros.arrays import Array
+from dcs_ros.planning.kernels.problem import LocalProblem
+from dcs_ros.planning.kernels.rows import DEVIATION, SPECTRAL, Row
 from dcs_ros.planning.solvers.statement import Expression, PolicyVariables, impose, minimise
 
-_NEAR = 0.02  # of a constraint's scale
+# Of a constraint's scale. Cones cost dearly, so each is left out until it nearly binds.
+_NEAR = 3.0
+_NEAR_CONE = 0.02
+_BROKEN = 1e-6
+_BINDING = 1e-4
 
 
 class Block(NamedTuple):
@@ -20,48 +20,49 @@ class Block(NamedTuple):
 
     variables: Sequence[PolicyVariables]
     """The agent's, then its neighbours'."""
-    bodies: Bodies
-    rows: Records
+    problem: LocalProblem
     values: Array
     """[bodies, variables]: a guess, which the solution replaces"""
 
-    def breaches(self) -> Array:
-        """How far the values break each constraint, relative to its scale."""
-        return assess(self.bodies, self.rows, self.values)[0] / self.rows["scale"]
+    def near(self) -> dict[int, Row]:
+        """The constraints that the values break, or nearly, by their keys."""
+        rows = self.problem.broken(self.values, -_NEAR)
+        near = (row for row in rows if row.kind not in (DEVIATION, SPECTRAL) or row.breach > -_NEAR_CONE * row.scale)
+        return {row.key(): row for row in (*self.problem.goal_rows(), *near)}
 
 
 def minimise_within(objective: Expression, goals: list[Expression], blocks: Sequence[Block]) -> None:
-    """Minimise under every block's constraints. Cones cost dearly, so each is left out until it nearly binds."""
-    stated = [~np.isin(block.rows["kind"], (DEVIATION, SPECTRAL)) | (block.breaches() > -_NEAR) for block in blocks]
+    """Minimise under every block's constraints."""
+    stated = [block.near() for block in blocks]
     broken = True
     while broken:
-        imposed = [impose(block.rows[chosen], block.variables) for block, chosen in zip(blocks, stated, strict=True)]
+        imposed = [impose(list(rows.values()), block.variables) for block, rows in zip(blocks, stated, strict=True)]
         minimise(objective + sum(price for _, price in imposed), sum((each for each, _ in imposed), goals))
         broken = False
-        for block, chosen in zip(blocks, stated, strict=True):
-            for row, body in zip(block.values, block.variables, strict=True):
+        for block, rows in zip(blocks, stated, strict=True):
+            for values, body in zip(block.values, block.variables, strict=True):
                 solution = body.solution()
-                row[: len(solution)] = solution
-            breaches = block.breaches()
-            broken |= bool((breaches[~chosen] > 1e-6).any())
-            chosen |= breaches > -_NEAR
+                values[: len(solution)] = solution
+            near = block.near()
+            broken |= any(key not in rows and row.breach > _BROKEN * row.scale for key, row in near.items())
+            rows.update(near)
+
+
+def variables_of(problem: LocalProblem) -> list[PolicyVariables]:
+    return [
+        PolicyVariables(agent, body.lanes.history if body.lanes else 0, radii=body.gains_at > body.radii_at)
+        for agent, body in zip(problem.agents, problem.bodies, strict=True)
+    ]
 
 
 class ReferenceSolver:
     fallbacks = 0
 
-    def solve(self, problem: LocalProblem, warm: WarmStart) -> Array:
-        packed, rows = problem.bodies, problem.constraints
-        bodies = [
-            PolicyVariables(agent, packed.history, radii=packed.radii > 0, gains=b < packed.shaped)
-            for b, agent in enumerate(problem.agents)
-        ]
-        consensus = sum(
-            body.distance(target, penalties)
-            for body, target, penalties in zip(bodies, problem.targets, problem.penalties, strict=True)
-        )
-        block = Block(bodies, packed, rows, problem.targets.copy())
-        minimise_within(bodies[0].cost() + consensus, [body.reaches_goal() for body in bodies], [block])
-        warm.multipliers.fill(0.0)
-        warm.estimates[:] = (block.breaches() > -1e-4) | (rows["kind"] == GOAL)  # no multipliers, but what binds
-        return block.values
+    def solve(self, problem: LocalProblem, targets: Array, penalties: Array, values: Array) -> None:
+        bodies = variables_of(problem)
+        consensus = sum(body.distance(*aim) for body, *aim in zip(bodies, targets, penalties, strict=True))
+        values[:] = targets
+        goals = [body.reaches_goal() for body in bodies]
+        minimise_within(bodies[0].cost() + consensus, goals, [Block(bodies, problem, values)])
+        problem.working = problem.goal_rows()
+        problem.bind(problem.broken(values, -_BINDING))  # no multipliers, but what binds

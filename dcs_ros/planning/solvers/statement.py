@@ -1,18 +1,19 @@
 """The paper's variables, costs and constraints in CVXPY, for the reference solver and the centralised baseline."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sparse
 
-from dcs_ros.arrays import Array, Records, square_root
+from dcs_ros.arrays import Array, square_root
 from dcs_ros.errors import explaining_dependencies
 from dcs_ros.model.scenario import Agent
-from dcs_ros.planning.solvers.kernels.rows import DEVIATION, FROBENIUS, GOAL, GOAL_SHARE, POSITION, RADII, SPECTRAL
-from dcs_ros.planning.solvers.problem import UnsolvedError
-from dcs_ros.planning.uncertainty import split_uncertainty
+from dcs_ros.planning.kernels.rows import DEVIATION, FROBENIUS, GOAL, POSITION, RADII, SPECTRAL, Row
+from dcs_ros.planning.solvers.interface import UnsolvedError
+from dcs_ros.planning.uncertainty import GOAL_SHARE, split_uncertainty
 
 with explaining_dependencies():
     import cvxpy as cp
@@ -27,7 +28,8 @@ class PolicyVariables:
     Each step also has a covariance that no gains change.
     """
 
-    def __init__(self, agent: Agent, history: int, radii: bool, gains: bool) -> None:
+    def __init__(self, agent: Agent, history: int, radii: bool) -> None:
+        """With no `history`, the gains are no variables."""
         self.agent = agent
         profile = agent.profile
         a, b = profile.dynamics.a, profile.dynamics.b
@@ -46,7 +48,7 @@ class PolicyVariables:
 
         self.v = cp.Variable(steps * m)
         self.r = cp.Variable(steps + 1) if radii else None
-        self.k = cp.Variable(history * m * n * steps) if gains else None
+        self.k = cp.Variable(history * m * n * steps) if history else None
         row, column, c = np.indices((history * m, n, steps)).reshape(3, -1)
         self._used = c * m + row < steps * m
         self._place = ((c * m + row)[self._used], (c * n + column)[self._used])
@@ -135,17 +137,17 @@ class PolicyVariables:
         """The matrix that selects some entries of one step's state."""
         return sparse.eye(len(self._drift), format="csr")[[step * self._n + i for i in entries]]
 
-    def directions(self, rows: Records) -> Any:
+    def directions(self, rows: Sequence[Row]) -> Any:
         """The matrix that selects each constraint's normal · position, or its signed state or control."""
         select = np.zeros((len(rows), len(self._drift)))
         axes = np.array(self.agent.profile.dynamics.position)
         for line, row in zip(select, rows, strict=True):
-            if row["axis"] == POSITION:
-                line[row["step"] * self._n + axes] = row["normal"][: len(axes)]
-            elif row["axis"] < self._n:
-                line[row["step"] * self._n + row["axis"]] = row["normal"][0]
+            if row.axis == POSITION:
+                line[row.step * self._n + axes] = (row.x, row.y, row.z)[: len(axes)]
+            elif row.axis < self._n:
+                line[row.step * self._n + row.axis] = row.x
             else:
-                line[self._steps * self._n + row["step"] * self._m + row["axis"]] = row["normal"][0]
+                line[self._steps * self._n + row.step * self._m + row.axis] = row.x
         return sparse.csr_matrix(select)
 
     def reaches_goal(self) -> Expression:
@@ -178,34 +180,37 @@ def _stacked(fixed: Array, n: int) -> Any:
     return sparse.block_diag(list(fixed), "csr")[order][:, order]
 
 
-def impose(rows: Records, bodies: Sequence[PolicyVariables]) -> tuple[list[Expression], Expression]:
+def impose(rows: Sequence[Row], bodies: Sequence[PolicyVariables]) -> tuple[list[Expression], Expression]:
     """The constraints that `rows` put on body 0 and its neighbours, and the price of their slack."""
     own = bodies[0]
     constraints = []
     price = 0.0
-    planes = rows[rows["kind"] < FROBENIUS]
-    for kind, other in sorted(set(zip(planes["kind"], planes["other"], strict=True))):
-        group = planes[(planes["kind"] == kind) & (planes["other"] == other)]
+    groups = defaultdict(list)
+    for row in rows:
+        if row.kind < FROBENIUS:
+            groups[row.kind, row.other, np.isinf(row.price)].append(row)
+    for (kind, other, hard), group in groups.items():
+        offset, quantile, variance, cost = np.array([(r.offset, r.quantile, r.variance, r.price) for r in group]).T
         involved = [(body, body.directions(group)) for body in ([own, bodies[other]] if other else [own])]
-        room = sum(sign * body.mean(a) for sign, (body, a) in zip((1, -1), involved, strict=False)) - group["offset"]
+        room = sum(sign * body.mean(a) for sign, (body, a) in zip((1, -1), involved, strict=False)) - offset
         margin: Expression = 0.0
         if kind == DEVIATION:
-            factor = cp.hstack([body.factor(a) for body, a in involved])
-            margin = cp.multiply(group["quantile"], cp.norm(factor, axis=1))
+            factor = cp.hstack([*(body.factor(a) for body, a in involved), np.sqrt(variance.clip(0.0))[:, None]])
+            margin = cp.multiply(quantile, cp.norm(factor, axis=1))
         elif kind == RADII:
-            margin = sum(body.r[group["step"]] for body, _ in involved if body.r is not None)
-        slack = cp.Variable(len(group), nonneg=True)
+            margin = sum(body.r[[row.step for row in group]] for body, _ in involved if body.r is not None)
+        slack = np.zeros(len(group)) if hard else cp.Variable(len(group), nonneg=True)
         constraints.append(margin <= room + slack)
-        price += group["price"] @ slack
+        price += 0.0 if hard else cost @ slack
 
-    for row in rows[rows["kind"] >= FROBENIUS]:
-        position = own.states(row["step"], own.agent.profile.dynamics.position)
-        radius = ((0.0 if own.r is None else own.r[row["step"]]) - row["offset"]) / row["quantile"]
-        if row["kind"] == FROBENIUS:
+    for row in (row for row in rows if row.kind >= FROBENIUS):
+        position = own.states(row.step, own.agent.profile.dynamics.position)
+        radius = ((0.0 if own.r is None else own.r[row.step]) - row.offset) / row.quantile
+        if row.kind == FROBENIUS:
             constraints.append(cp.norm(own.factor(position), "fro") <= radius)
-        elif row["kind"] == SPECTRAL:
+        elif row.kind == SPECTRAL:
             constraints += own.within(position, radius)
-        elif row["kind"] == GOAL:
+        elif row.kind == GOAL:
             constraints += own.meets_goal_covariance()
     return constraints, price
 

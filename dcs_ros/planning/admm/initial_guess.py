@@ -6,12 +6,13 @@ import numpy as np
 
 from dcs_ros.arrays import Array
 from dcs_ros.model.scenario import Scenario
+from dcs_ros.planning.local_problem.condensed import EXACT, SMOOTH
 from dcs_ros.planning.local_problem.constraints import DEAR
 from dcs_ros.planning.local_problem.neighbourhood import Neighbourhood
 from dcs_ros.planning.local_problem.single_agent import SingleAgent
 from dcs_ros.planning.protocol import Directive
 from dcs_ros.planning.routes.guess import first_guess
-from dcs_ros.planning.solvers.problem import Solver
+from dcs_ros.planning.solvers.interface import Solver
 
 _GOLDEN = (5**0.5 - 1) / 2
 _STAGGER = 3e-3  # of the agent's size: enough to break a tie, and no more
@@ -34,22 +35,23 @@ def obstacles_along(scenario: Scenario, single: SingleAgent, path: Array, routed
 
 
 def initial_guess(scenario: Scenario, single: SingleAgent, directive: Directive, solver: Solver) -> InitialGuess:
-    route = first_guess(scenario, single.index, single.path, single.feedback.margins, directive.guess, directive.avoid)
+    route = directive.route
+    if route is None:
+        route = first_guess(scenario, single.index, single.path, single.feedback.margins)
     routed = route is not None
     values = single.first_values()[None]
-    local = Neighbourhood(
-        scenario, single, (), obstacles_along(scenario, single, single.path if route is None else route, routed)
-    )
+    obstacles = obstacles_along(scenario, single, single.path if route is None else route, routed)
+    local = Neighbourhood(scenario, single, obstacles)
     if route is None:
         lead = (2 * ((single.index + 1) * directive.guess * _GOLDEN % 1) - 1) * _STAGGER * single.length
-        values[0, : len(single.controls)] += lead * single.model.hurry(single.path[-1] - single.path[0])
-        return InitialGuess(values[0], local, routed)
-
-    values[0, : len(single.controls)] = single.model.follow(single.agent, route)
-    if directive.guess == 1:  # smooth it alone; a retry's timing is its point, and stays
+        values[0, : single.controls] += single.model.hurry(single.path[-1] - single.path[0], lead)
+    elif directive.route is not None:
+        values[0, : single.controls] = single.model.follow(single.agent, route, EXACT)
+    else:  # smooth it alone
+        values[0, : single.controls] = single.model.follow(single.agent, route, SMOOTH)
         local.set_prices(DEAR, DEAR)
         for _ in range(_POLISH_ROUNDS):
             local.linearise(values, route, 0.0)
-            values = solver.solve(local.problem(values, np.array([[0.0, single.model.stiffness, 0.0]])), local.warm)
+            solver.solve(local.problem, values.copy(), np.array([[0.0, single.model.stiffness, 0.0]]), values)
             route = local.path(values)
     return InitialGuess(values[0], local, routed)

@@ -1,0 +1,19 @@
+"""What a solver of local problems does."""
+
+from typing import Protocol
+
+from dcs_ros.arrays import Array
+from dcs_ros.planning.kernels.problem import LocalProblem
+
+
+class UnsolvedError(Exception):
+    """A local problem has no solution, or its solver did not find it."""
+
+
+class Solver(Protocol):
+    fallbacks: int
+    """How many problems it has handed to another solver."""
+
+    def solve(self, problem: LocalProblem, targets: Array, penalties: Array, values: Array) -> None:
+        """Put the best variables into `values` [bodies, variables]. Raises `UnsolvedError`."""
+        ...
