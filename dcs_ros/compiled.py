@@ -7,6 +7,7 @@ share one namespace, and are written in a subset that maps onto C:
 - Arrays are C-contiguous and writable. Indices are never negative, and are not checked. `//` and `%` round as in C.
 - Each attribute of a class needs an annotation, and Python sees none that is an array. So does a local array, and a
   number that is updated from itself, unless it begins as a literal: Cython would keep it as a Python object.
+- A tuple's index is a literal. Any other makes it a Python tuple.
 - Capitalised module constants are numbers, and are written into the code. `math` is C's.
 
 With DCS_INTERPRETED=1 the source runs as it stands, slowly, and a wrong index raises an error.

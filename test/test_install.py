@@ -21,6 +21,7 @@ RELEASED_IN_ALL = """
     rosidl_default_runtime rviz2 std_msgs std_srvs tf2_msgs tf_transformations trajectory_msgs visualization_msgs
 """
 BY_APT_ON_BOTH = {  # each with the module that it brings
+    "python3-dev": "",
     "python3-filelock": "filelock",
     "python3-hypothesis": "hypothesis",
     "python3-matplotlib": "matplotlib",
@@ -31,6 +32,7 @@ BY_APT_ON_BOTH = {  # each with the module that it brings
     "python3-pytest-timeout": "pytest_timeout",
     "python3-scipy": "scipy",
     "python3-serial": "serial",
+    "python3-setuptools": "setuptools",
     "python3-yaml": "yaml",
 }
 OPTIONAL = {"rotorpy", "crazyflie_interfaces"}  # the vehicle that needs one says how to install it
@@ -58,7 +60,7 @@ def test_everything_that_the_package_imports_gets_installed():
 
 @pytest.mark.parametrize(
     ("name", "version"),
-    [("numba", "0.55.1"), ("coverage", "6.2"), ("coverage", "7.4.4"), ("numpy", "1.21.5"), ("numpy", "2.0.0")],
+    [("cython", "0.29.28"), ("cython", "3.0.8"), ("numpy", "1.21.5"), ("numpy", "2.0.0")],
 )
 def test_pip_replaces_what_ubuntu_has_and_does_not_work(name, version):
     assert version not in by_pip()[name]

@@ -9,8 +9,10 @@ from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.kernels.bounds import Bounds
 from dcs_ros.planning.kernels.half_planes import HalfPlanes, PlaneRules
 from dcs_ros.planning.kernels.problem import LocalProblem
+from dcs_ros.planning.local_problem.constraints import via_bounds
 from dcs_ros.planning.local_problem.shared_parts import shared_parts, thread_gauge
 from dcs_ros.planning.local_problem.single_agent import SingleAgent
+from dcs_ros.planning.routes.via import via_steps
 
 OBSTACLE_PAD = 1e-3  # of the agent's size
 
@@ -26,6 +28,7 @@ class Neighbourhood:
         self._parts = parts = shared_parts(scenario)
         method = parts.method
         bounds = [*method.covariance_bounds(single.length), *single.limits]
+        bounds += via_bounds(single.agent, via_steps(scenario, single.index))
         self._bounds = Bounds(bounds, method.optimises_gains, single.feedback.variances)
         self._rules = PlaneRules(
             method.plane_kind,
