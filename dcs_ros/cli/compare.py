@@ -30,9 +30,7 @@ def run(args: argparse.Namespace) -> int:
         progress.doing(f"reading {args.scenario}")
         scenario = dcs_ros.load_scenario(args.scenario)
         from dcs_ros.model.scenario import METHODS
-        from dcs_ros.planning.compilation import warm_up
 
-        warm_up()  # so that the first method's time does not include it
         results = [_attempt(scenario, method, args, progress) for method in METHODS]
     if args.json:
         terminal.print_json({"methods": results})

@@ -3,11 +3,9 @@
 import argparse
 import gc
 import importlib
-import logging
 import os
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Sequence
 
 from dcs_ros import __version__
 from dcs_ros.cli import watchdog
@@ -17,8 +15,7 @@ from dcs_ros.nodes.launcher.processes import single_threaded
 # Modules of dcs_ros.cli, each with `register(subparsers)`. They import NumPy and the like only when run.
 COMMANDS = ["new", "plan", "verify", "plot", "export", "compare", "calibrate", "swarm", "fly"]
 _NUMERICAL = {"new", "plan", "verify", "plot", "export", "compare", "calibrate"}
-_PLANNING = {"new", "plan", "compare"}  # `new` solves local problems to check its scenario
-_YOUNG_OBJECTS = 50_000  # between collections, which otherwise take a tenth of the time of importing and reading
+_COLLECTIONS = (50_000, 10, 1000)  # rare ones: they slow imports, and a pause would count as the time of one agent
 _PIPE_CLOSED = 141  # as a shell reports SIGPIPE
 _EPILOG = """example:
   dcs plan two_agents --out plan.json
@@ -60,7 +57,8 @@ def _run(args: argparse.Namespace) -> int:
     try:
         if args.command in _NUMERICAL:
             os.environ.update(single_threaded())
-        with explaining_dependencies(), _planning() if args.command in _PLANNING else nullcontext():
+            gc.set_threshold(*_COLLECTIONS)
+        with explaining_dependencies():
             status = args.run(args)
         sys.stdout.flush()
         return status
@@ -76,16 +74,3 @@ def _run(args: argparse.Namespace) -> int:
 def _refuse(error: DcsError) -> int:
     print(f"dcs: {error}", file=sys.stderr)
     return error.exit_status
-
-
-@contextmanager
-def _planning() -> Iterator[None]:
-    """Show the library's log. Put off full collections, whose pause would count as the time of one agent."""
-    logger = logging.getLogger("dcs_ros")
-    logger.setLevel(logging.INFO)
-    logger.addHandler(handler := logging.StreamHandler())
-    gc.set_threshold(_YOUNG_OBJECTS, gc.get_threshold()[1], 1000)
-    try:
-        yield
-    finally:
-        logger.removeHandler(handler)

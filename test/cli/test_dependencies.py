@@ -20,9 +20,7 @@ def shadowed(folder, module, code):
 @pytest.mark.parametrize(
     ("module", "code", "options", "advice"),
     [
-        ("numba", MISSING, [], "pip install --upgrade 'numba>=0.59'"),
-        ("numba", "raise ImportError('Numba needs NumPy 1.21 or less.\\nGot NumPy 1.26.')", [], "1.21 or less. Got"),
-        ("coverage", "", [], "'coverage>=7.6.1'"),  # as an old one does, it lacks what the real Numba asks of it
+        ("yaml", "raise ImportError('PyYAML needs libyaml 0.2.\\nGot 0.1.')", [], "libyaml 0.2. Got"),
         ("yaml", MISSING, [], "pip install --upgrade pyyaml"),
         ("cvxpy", "raise ValueError('numpy.dtype size changed')", ["--solver", "reference"], "'cvxpy>=1.4'"),
     ],

@@ -6,11 +6,11 @@ import sys
 import pytest
 
 PROGRAM = """
-import gc, logging, os, sys
+import gc, os, sys
 from dcs_ros.cli import {command}, main
 usual = gc.get_threshold()
 def run(args):
-    print("MKL_NUM_THREADS" in os.environ, gc.get_threshold() != usual, bool(logging.getLogger("dcs_ros").handlers))
+    print("MKL_NUM_THREADS" in os.environ, gc.get_threshold() != usual)
     return 0
 {command}.run = run
 sys.exit(main.main())
@@ -20,13 +20,13 @@ sys.exit(main.main())
 @pytest.mark.parametrize(
     ("words", "changed"),
     [
-        ("plan two_agents", "True True True"),
-        ("verify two_agents plan.json", "True False False"),
-        ("swarm", "False False False"),
-        ("fly status", "False False False"),
+        ("plan two_agents", "True True"),
+        ("verify two_agents plan.json", "True True"),
+        ("swarm", "False False"),
+        ("fly status", "False False"),
     ],
 )
-def test_threads_collections_and_the_log(monkeypatch, words, changed):
+def test_threads_and_collections(monkeypatch, words, changed):
     monkeypatch.delenv("MKL_NUM_THREADS", raising=False)
     command = [sys.executable, "-c", PROGRAM.format(command=words.split()[0]), *words.split()]
     assert subprocess.check_output(command, text=True, timeout=60).strip() == changed

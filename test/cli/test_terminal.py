@@ -1,6 +1,5 @@
 """Help, progress, messages and signals."""
 
-import logging
 import os
 import pty
 import signal
@@ -15,11 +14,12 @@ import dcs_ros
 from dcs_ros.cli.main import COMMANDS
 from dcs_ros.cli.progress import ProgressLine
 
+KINDS = ("field", "circle", "room", "crazyflies")
 ROOT = Path(__file__).parents[2]
 DCS = [sys.executable, "-m", "dcs_ros"]
 
 
-@pytest.mark.parametrize("command", ["", *COMMANDS, "new field", "new circle", "new room", "new crazyflies"])
+@pytest.mark.parametrize("command", ["", *COMMANDS, *(f"new {kind}" for kind in KINDS)])
 def test_help_has_an_example(dcs, command):
     status, out, _ = dcs(f"{command} --help")
     assert status == 0 and f"dcs {command}" in out.partition("example")[2]
@@ -46,15 +46,6 @@ def test_progress_rewrites_one_line_on_a_terminal(monkeypatch):
     os.close(screen)
     first = "round 5, residual 0.5 m, worst margin -0.250 m, cost 200.0"
     assert shown.decode().strip("\n").split("\r\x1b[K")[:3] == ["", first, "x" * 79]
-
-
-def test_the_planners_notices_reach_standard_error(dcs, monkeypatch):
-    def load_with_notice(name):
-        logging.getLogger("dcs_ros").info("compiling")
-        raise dcs_ros.InputError("no more")
-
-    monkeypatch.setattr(dcs_ros, "load_scenario", load_with_notice)
-    assert dcs("plan two_agents") == (2, "", "compiling\ndcs: no more\n")
 
 
 STUCK = """

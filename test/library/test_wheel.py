@@ -11,6 +11,8 @@ import pytest
 
 from dcs_ros.files.bundled import bundled_scenarios
 
+pytestmark = pytest.mark.long  # it compiles the kernels
+
 ROOT = Path(__file__).parents[2]
 WITHOUT_ROS = """
 import importlib.metadata, os, sys
@@ -29,12 +31,12 @@ def site(tmp_path_factory):
     if int(setuptools.__version__.split(".")[0]) < 71:
         pytest.importorskip("wheel", reason="this setuptools needs the wheel package")
     source, site = tmp_path_factory.mktemp("source"), tmp_path_factory.mktemp("site")
-    for folder in ("dcs_ros", "config"):
-        shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__"))
+    for folder in ("dcs_ros", "config", "scripts"):
+        shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__", "*.so"))
     for file in filter(Path.is_file, ROOT.iterdir()):
         shutil.copy(file, source)
     build = "from setuptools.build_meta import build_wheel; build_wheel('dist')"
-    subprocess.run([sys.executable, "-c", build], cwd=source, check=True)
+    subprocess.run([sys.executable, "-c", build], cwd=source, env={**os.environ, "CFLAGS": "-O0"}, check=True)
     with zipfile.ZipFile(next(source.glob("dist/*.whl"))) as wheel:
         wheel.extractall(site)
     return site
@@ -58,6 +60,11 @@ def test_it_finds_its_bundled_scenarios_and_verifies_a_plan(site):
     assert ", ".join(bundled_scenarios()) in dcs(site, "plan", "absent").stderr
     stored = ROOT / "test" / "files" / "format1"
     result = dcs(site, "verify", stored / "scenario.yaml", stored / "plan.json", "--samples", "10")
+    assert result.returncode == 0, result.stderr
+
+
+def test_it_plans_on_its_own_kernels(site):
+    result = dcs(site, "plan", "two_agents")
     assert result.returncode == 0, result.stderr
 
 
