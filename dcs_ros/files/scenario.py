@@ -10,42 +10,45 @@ from dcs_ros.files.agents import read_agents
 from dcs_ros.files.bundled import bundled_scenarios
 from dcs_ros.files.choices import read_horizon, with_choices
 from dcs_ros.files.document import plain, read_document
+from dcs_ros.files.maps import file_name, read_map
+from dcs_ros.files.obstacles import read_obstacle
 from dcs_ros.files.settings import read_settings
 from dcs_ros.files.text import FilePath, naming
 from dcs_ros.files.values import (
     Section,
-    choice,
     flag,
     format_one,
     listed,
     non_negative,
     number,
-    per_axis,
     positive,
     vector,
 )
-from dcs_ros.geometry.obstacles import Obstacle, Workspace
+from dcs_ros.geometry.obstacles import Workspace
 from dcs_ros.model.scenario import Scenario
 
 KEYS = (
     *("format", "dt", "horizon", "risk", "flight_risk", "separation", "clearance", "between_steps"),
-    *("workspace", "obstacles", "planner", "defaults", "agents", "assign_goals"),
+    *("workspace", "obstacles", "planner", "defaults", "agents", "assign_goals", "vertical_separation", "map"),
 )
 _USUAL_RISK = 0.003
-OBSTACLE_KEYS = ("type", "center", "radius", "size")
 
 
 def load_scenario(source: FilePath) -> Scenario:
     """Read a YAML or JSON file or, if there is no such file, the bundled scenario of that name."""
     name = os.fspath(source)
     with naming(name):
-        return _scenario(read_document(_locate(name)))
+        file = _locate(name)
+        return _scenario(read_document(file), os.path.dirname(file))
 
 
 def build_scenario(document: Mapping[str, Any], source: str = "scenario") -> Scenario:
-    """Check a mapping with the keys of a scenario file, in which arrays may stand for lists. Errors name `source`."""
+    """Check a mapping with the keys of a scenario file, in which arrays may stand for lists. Errors name `source`.
+
+    A `map` is looked for from the working folder.
+    """
     with naming(source):
-        return _scenario(plain(document))
+        return _scenario(plain(document), "")
 
 
 def _locate(name: str) -> FilePath:
@@ -59,7 +62,7 @@ def _locate(name: str) -> FilePath:
     raise InputError(f"{problem}; the bundled scenarios are {', '.join(bundled)}")
 
 
-def _scenario(document: Any) -> Scenario:
+def _scenario(document: Any, folder: str) -> Scenario:
     Section(document).get("format", None, format_one)  # before the keys, which another format may change
     if "robots" in document or "crazyflies" in document:
         raise InputError("lists Crazyflies and is no scenario; make one from it with 'dcs new crazyflies'")
@@ -82,10 +85,12 @@ def _scenario(document: Any) -> Scenario:
         agents=agents,
         clearance=top.get("clearance", 0.0, non_negative),
         between_steps=top.get("between_steps", True, flag) or flight_risk is not None,
-        obstacles=tuple(_obstacle(entry, index, axes) for index, entry in enumerate(obstacles)),
+        obstacles=tuple(read_obstacle(entry, index, axes) for index, entry in enumerate(obstacles)),
         workspace=top.get("workspace", None, _workspace, axes),
         planner=planner,
         flight_risk=flight_risk,
+        vertical_separation=top.get("vertical_separation", None, _vertical_separation, axes),
+        map=top.get("map", None, lambda name: read_map(os.path.join(folder, os.path.expanduser(file_name(name))))),
     )
     return with_choices(top, scenario)
 
@@ -96,18 +101,10 @@ def _risk(value: Any) -> float:
     return risk
 
 
-def _obstacle(value: Any, index: int, axes: int) -> Obstacle:
-    with naming(f"obstacles[{index}]"):
-        section = Section(value, OBSTACLE_KEYS)
-        kind = section.need("type", choice, ("sphere", "cylinder", "box"))
-        wanted, other = ("size", "radius") if kind == "box" else ("radius", "size")
-        if other in value:
-            raise InputError(f"a {kind} has a {wanted} and no {other}")
-        center = section.need("center", vector, 2 if kind == "cylinder" else axes)
-        if kind == "box":
-            return Obstacle.box(center, section.need("size", per_axis, axes, non_negative))
-        radius = section.need("radius", non_negative)
-        return Obstacle.sphere(center, radius) if kind == "sphere" else Obstacle.cylinder(center, radius, axes)
+def _vertical_separation(value: Any, axes: int) -> float:
+    if axes == 2:
+        raise InputError("needs agents that move in 3D")
+    return positive(value)
 
 
 def _workspace(value: Any, axes: int) -> Workspace:

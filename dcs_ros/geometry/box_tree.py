@@ -1,4 +1,4 @@
-"""Which axis-aligned boxes overlap: a bounding-volume tree, built and walked in whole arrays.
+"""Which axis-aligned boxes overlap, by a bounding-volume tree.
 
 Unlike a search by radius, it is not slowed by one fast agent, a long wall or an endless cylinder.
 """
@@ -9,10 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dcs_ros.arrays import Array, Indices
+from dcs_ros.geometry.kernels.tree import BoundsTree, list_meeting, list_nearest, list_overlaps, still_tree
+from dcs_ros.geometry.layout import dense
 
 BOXES = 1 << 13
-"""A good number of boxes for one tree: more fall out of the cache, and fewer cost more calls."""
-_CHUNK = 1 << 14  # pairs of nodes opened at once, which bounds the memory
+"""A good number of boxes for one search: more fall out of the cache, and fewer cost more calls."""
+_CHUNK = 1 << 15  # overlaps found at once, which bounds the memory
 
 
 class Overlaps(NamedTuple):
@@ -24,58 +26,47 @@ class Overlaps(NamedTuple):
 
 
 class BoxTree:
-    """One tree for each layer (a step, say) of boxes with corners `low` and `high` [layers, count, q]."""
+    """Boxes with corners `low` and `high`: [count, q] if they stand still, or else [layers, count, q].
+
+    A layer is a step, say. The boxes and points of a search are [layers, n, q], and each meets its own layer.
+    """
 
     def __init__(self, low: Array, high: Array) -> None:
-        self._layers, count, q = low.shape
-        self._depth = (count - 1).bit_length()
-        slots = np.tile(np.arange(1 << self._depth), self._layers)
-        rows = slots.clip(None, count - 1) + np.repeat(np.arange(self._layers) * count, 1 << self._depth)
-        low, high = low.reshape(-1, q).T.take(rows, axis=1), high.reshape(-1, q).T.take(rows, axis=1)
-        order = _median_order(low + high, self._depth)
-        self._boxes = slots[order]
-        spare = self._boxes >= count  # these pad each layer to a power of two, and overlap nothing
-        self._levels = [(np.where(spare, np.inf, low[:, order]), np.where(spare, -np.inf, high[:, order]))]
-        for _ in range(self._depth):
-            low, high = self._levels[0]
-            self._levels.insert(0, (np.minimum(low[:, ::2], low[:, 1::2]), np.maximum(high[:, ::2], high[:, 1::2])))
+        self._count = low.shape[-2]
+        self._still = still_tree(dense(low[None]), dense(high[None])) if low.ndim == 2 else None
+        if self._still:
+            low = high = np.zeros((0, *low.shape))
+        self._layers = dense(low), dense(high)
 
-    def overlaps(self, fixed: "BoxTree | None" = None) -> Iterator[Overlaps]:
-        """In chunks: each overlap with a box of the one-layer tree `fixed`, or else each one within a layer, once."""
-        other = fixed or self
-        roots = np.arange(self._layers)
-        pending = [(0, roots, roots * (fixed is None))]
-        while pending:
-            level, mine, theirs = pending.pop()
-            my_level = self._levels[min(level, self._depth)]
-            their_level = other._levels[min(level, other._depth)]
-            for low, high, their_low, their_high in zip(*my_level, *their_level, strict=True):
-                touch = (low[mine] <= their_high[theirs]) & (their_low[theirs] <= high[mine])
-                mine, theirs = mine[touch], theirs[touch]
-            if level >= max(self._depth, other._depth):
-                layer = mine >> self._depth
-                first, second = self._boxes[mine], other._boxes[theirs]
-                if fixed is None:
-                    apart = first != second
-                    layer, first, second = layer[apart], *np.sort([first[apart], second[apart]], axis=0)
-                if len(layer):
-                    yield Overlaps(layer, first, second)
-                continue
-            if level < self._depth:
-                mine, theirs = np.concatenate([2 * mine, 2 * mine + 1]), np.tile(theirs, 2)
-            if level < other._depth:
-                mine, theirs = np.tile(mine, 2), np.concatenate([2 * theirs, 2 * theirs + 1])
-            if fixed is None:
-                mine, theirs = mine[mine <= theirs], theirs[mine <= theirs]
-            pending += [(level + 1, mine[i : i + _CHUNK], theirs[i : i + _CHUNK]) for i in range(0, len(mine), _CHUNK)]
+    def pairs(self) -> Iterator[Overlaps]:
+        """In chunks: each overlap within a layer, once, with the lower index first."""
+        return self._chunks(*self._layers, own=True)
+
+    def overlaps(self, low: Array, high: Array) -> Iterator[Overlaps]:
+        """In chunks: each overlap of one of these boxes, `first`, with one of the tree's."""
+        return self._chunks(dense(low), dense(high), own=False)
+
+    def meeting(self, low: Array, high: Array) -> list[int]:
+        """The boxes, which stand still, that meet one box with corners [q]; ascending."""
+        assert self._still
+        return list_meeting(self._still, (*low.tolist(), 0.0)[:3], (*high.tolist(), 0.0)[:3])
+
+    def nearest(self, points: Array, own: bool = False) -> Indices:
+        """The nearest box [layers, n] to each point. If the boxes are the points' `own`, it is another's."""
+        found = np.empty(points.shape[:2], np.int64)
+        list_nearest(self._still or BoundsTree(self._count), *self._layers, dense(points), own, found)
+        return found
+
+    def _chunks(self, low: Array, high: Array, own: bool) -> Iterator[Overlaps]:
+        tree = self._still or BoundsTree(self._count)
+        search = 0
+        while self._count and search < low.shape[0] * low.shape[1]:
+            found = np.empty((3, _CHUNK + self._count), np.int64)
+            search, count = list_overlaps(tree, *self._layers, low, high, own, search, found)
+            if count:
+                yield Overlaps(*found[:, :count])
 
 
-def _median_order(centres: Array, depth: int) -> Indices:
-    """Reorder each run of 2^depth points [q, count] so that every half is split from the other on its widest axis."""
-    order = np.arange(centres.shape[1])
-    for size in 1 << np.arange(depth, 1, -1):
-        runs = centres.take(order, axis=1).reshape(len(centres), -1, size)
-        widest = np.ptp(runs[..., :: max(1, size // 32)], axis=2).argmax(axis=0)
-        rank = runs[widest, np.arange(len(widest))].argsort(axis=1)
-        order = np.take_along_axis(order.reshape(-1, size), rank, axis=1).ravel()
-    return order
+def gathered(chunks: Iterator[Overlaps]) -> Overlaps:
+    """All of them at once."""
+    return Overlaps(*np.concatenate([np.zeros((3, 0), np.int64), *map(np.array, chunks)], axis=1))

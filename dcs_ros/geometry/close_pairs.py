@@ -1,40 +1,45 @@
 """Which agents come close to each other."""
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from dcs_ros.arrays import Array, Indices
+from dcs_ros.geometry.box_tree import BoxTree
+from dcs_ros.geometry.kernels.approach import approaches
+from dcs_ros.geometry.layout import dense
+
+_BOXES = 1 << 17  # at once, which bounds the memory
 
 
-def close_pairs(paths: Array, sizes: Array, between_steps: bool, reach: float) -> tuple[Indices, Array, Array]:
+def close_pairs(
+    paths: Array, sizes: Array, between_steps: bool, reach: float, spare: tuple[float, float, float] = (0.0, 0.0, 0.0)
+) -> tuple[Indices, Array, Array]:
     """The pairs whose distance falls below `reach` times the sum of their sizes, with no search over all pairs.
 
     `paths` is [agents, T+1, q] and `sizes` [agents, T+1]. Returns the pairs [pairs, 2] with the lower index first,
-    their least ratio of distance to summed size, and their least distance less summed size.
+    their least ratio of distance to summed size, and their least distance less summed size. `spare` is that of
+    `Spacing`: a pair needs that much less along each axis, and distances are stretched to make up for it.
     """
-    count = len(paths)
-    found = []
-    starts, ends = (slice(None, -1), slice(1, None)) if between_steps else (slice(None), slice(None))
-    first, last = paths[:, starts].swapaxes(0, 1), paths[:, ends].swapaxes(0, 1)
-    middles = (first + last) / 2
-    moves = last - first
-    widths = np.maximum(sizes[:, starts], sizes[:, ends]).T
-    spreads = np.linalg.norm(moves - moves.mean(axis=1, keepdims=True), axis=2).max(axis=1)
-    for k, middle in enumerate(middles):
-        tree = cKDTree(middle, balanced_tree=False, compact_nodes=False)
-        pairs = tree.query_pairs(2 * reach * widths[k].max() + spreads[k], output_type="ndarray")
-        found.append(pairs + k * count)
-    one, two = np.concatenate(found).T
-    first, moves = first.reshape(-1, paths.shape[2]), moves.reshape(-1, paths.shape[2])
-    apart = first[one] - first[two]
-    closing = moves[one] - moves[two]
-    share = (-np.einsum("ij,ij->i", apart, closing) / (np.einsum("ij,ij->i", closing, closing) + 1e-300)).clip(0, 1)
-    distances = np.linalg.norm(apart + share[:, None] * closing, axis=1)
-    before, after = sizes[:, starts].T.ravel(), sizes[:, ends].T.ravel()
-    needs = (1 - share) * (before[one] + before[two]) + share * (after[one] + after[two]) + 1e-9
-    near = distances < reach * needs
-    keys, which = np.unique(one[near] % count * count + two[near] % count, return_inverse=True)
-    ratios, gaps = np.full((2, len(keys)), np.inf)
-    np.minimum.at(ratios, which, distances[near] / needs[near])
-    np.minimum.at(gaps, which, distances[near] - needs[near])
-    return np.stack(np.divmod(keys, count), axis=1), ratios, gaps
+    paths, sizes = dense(paths), dense(sizes)
+    count, instants, _ = paths.shape
+    span = int(between_steps)
+    stride = max(1, _BOXES // count)
+    keys, measures = [np.zeros(0, np.int64)], [np.zeros((2, 0))]
+    for begin in range(0, instants - span, stride):
+        steps = slice(begin, begin + stride + span)
+        points = dense(paths[:, steps].swapaxes(0, 1))
+        points = points - np.einsum("kni->ki", points)[:, None] / count  # the common motion would lengthen the boxes
+        widths = reach * (sizes[:, steps].T[..., None] + 1e-9)
+        low, high = points - widths, points + widths
+        if span:
+            low, high = np.minimum(low[:-1], low[1:]), np.maximum(high[:-1], high[1:])
+        for layer, first, second in BoxTree(low, high).pairs():
+            found = np.empty((2, len(layer)))
+            approaches(paths, sizes, spare, span, layer + begin, first, second, found)
+            near = found[0] < reach * found[1]
+            keys.append(first[near] * count + second[near])
+            measures.append(found[:, near])
+    key, (distances, needs) = np.concatenate(keys), np.concatenate(measures, axis=1)
+    order = np.argsort(key)
+    firsts = np.flatnonzero(np.diff(key[order], prepend=-1))
+    ratios, gaps = (np.minimum.reduceat(values[order], firsts) for values in (distances / needs, distances - needs))
+    return np.stack(np.divmod(key[order][firsts], count), axis=1), ratios, gaps

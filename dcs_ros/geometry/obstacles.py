@@ -2,11 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from dcs_ros.arrays import Array, Indices
+from dcs_ros.geometry.polygons import anticlockwise, check_simple, convex_pieces, turned
 from dcs_ros.geometry.shapes import Shapes
+
+_SQUARE = np.array([[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,16 +35,16 @@ class Motion:
 
 @dataclass(frozen=True, eq=False)
 class Obstacle:
-    """The points within `radius` of an axis-aligned box: one shape covers spheres, cylinders and boxes."""
+    """A sphere, or an upright cylinder, box or polygon."""
 
     kind: str
-    """`sphere`, `cylinder` or `box`."""
+    """`sphere`, `cylinder`, `box` or `polygon`."""
     center: Array
     """[q], m"""
     half_size: Array
-    """[q], m. Zero for a sphere; infinite along a cylinder's axis."""
+    """[q], m, of a box. A cylinder and a polygon have only the third, which may be infinite, and a sphere none."""
     radius: float
-    """m. Zero for a box."""
+    """m, of a sphere or a cylinder"""
     yaw: float = 0.0
     """rad about z, of a box"""
     vertices: Array | None = None
@@ -57,18 +61,24 @@ class Obstacle:
     @classmethod
     def cylinder(cls, center: Array, radius: float, dimension: int, z: Array | None = None) -> "Obstacle":
         """An upright cylinder through `center` [2], between the heights `z` or else endless; a disc in 2D."""
-        middle, half = (0.0, np.inf) if z is None else ((z[0] + z[1]) / 2, (z[1] - z[0]) / 2)
-        return cls("cylinder", np.append(center, middle)[:dimension], np.array([0.0, 0.0, half])[:dimension], radius)
+        return cls("cylinder", *_upright(center, z, dimension), radius)
 
     @classmethod
-    def box(cls, center: Array, size: Array) -> "Obstacle":
-        return cls("box", np.array(center, float), np.array(size, float) / 2, 0.0)
+    def box(cls, center: Array, size: Array, yaw: float = 0.0) -> "Obstacle":
+        return cls("box", np.array(center, float), np.array(size, float) / 2, 0.0, yaw)
+
+    @classmethod
+    def polygon(cls, vertices: Array, dimension: int, z: Array | None = None) -> "Obstacle":
+        """Upright on any simple polygon [V, 2], between the heights `z` or else endless."""
+        vertices = np.array(vertices, float)
+        check_simple(vertices)
+        middle = (vertices.min(axis=0) + vertices.max(axis=0)) / 2
+        return cls("polygon", *_upright(middle, z, dimension), 0.0, vertices=vertices - middle)
 
     @property
     def definition(self) -> tuple[object, ...]:
         """The values that fix its solid. Stored plans hold a digest of them, so an unused key adds none."""
-        flat_top = self.kind == "cylinder" and self.half_size[-1] not in (0.0, np.inf)
-        more = (self.kind, self.yaw, self.vertices) if self.yaw or flat_top or self.vertices is not None else ()
+        more = (self.kind, self.yaw, self.vertices) if self._is_prism else ()
         return self.center, self.half_size, self.radius, *more
 
     def label(self, index: int) -> str:
@@ -76,44 +86,58 @@ class Obstacle:
         return f"{self.name or f'obstacles[{index}]'} ({self.kind})"
 
     @property
-    def shape(self) -> Shapes:
-        return Shapes(self.center, -self.half_size, self.half_size, np.array(self.radius))
+    def outline(self) -> Array | None:
+        """The anticlockwise corners [V, 2] of a box's or a polygon's footprint, from the centre."""
+        if self.vertices is not None:
+            return anticlockwise(self.vertices)
+        return turned(_SQUARE * self.half_size[:2], self.yaw) if self.kind == "box" else None
+
+    @property
+    def half_height(self) -> float:
+        """m, from the centre to a flat top; infinite for an endless obstacle, and in 2D."""
+        return float(self.half_size[2]) if len(self.center) == 3 else np.inf
+
+    @cached_property
+    def pieces(self) -> Shapes:
+        """Convex shapes that make it up. Only a polygon has more than one."""
+        center = self.center[None]
+        if not self._is_prism:
+            return Shapes.boxes(-self.half_size[None], self.half_size[None], center).grown(self.radius)
+        if (outline := self.outline) is None:
+            return Shapes.prisms(center, np.zeros((1, 1, 2)), self.half_height, rim=self.radius)
+        corners = outline[None] if self.vertices is None else convex_pieces(outline)
+        return Shapes.prisms(center.repeat(len(corners), axis=0), corners, self.half_height).grown(self.radius)
+
+    @property
+    def _is_prism(self) -> bool:
+        flat_top = self.kind == "cylinder" and self.half_height < np.inf
+        return flat_top or self.yaw != 0 or self.vertices is not None
 
     def distance(self, points: Array) -> Array:
-        """Signed distance [...] from points [..., q] to the surface, negative inside."""
-        return self.shape.distance(points)
+        """From points [..., q] to the surface [...], where it stands before it moves; not positive inside."""
+        return self.pieces.distance(np.asarray(points)[..., None, :]).min(axis=-1)
 
-    def cut_to(self, floor: float, ceiling: float) -> "Obstacle":
-        """A 3D cylinder or box, cut off where it crosses these heights. Anything else stays as it is."""
-        low, high = (corner[-1] for corner in self.shape.core_bounds)
-        bottom, top = max(low, floor), min(high, ceiling)
-        if len(self.center) < 3 or bottom >= top:
-            return self
-        center = np.append(self.center[:2], (bottom + top) / 2)
-        return replace(self, center=center, half_size=np.append(self.half_size[:2], (top - bottom) / 2))
 
-    def blocks(self, points: Array, ray: Array) -> Array:
-        """Whether it lies in the way from each point [..., q] along `ray` [q], which has no zero entry."""
-        offset = points - self.center
-        flat = self.half_size > 0
-        # The stretch of each ray that lies between the flat faces, and its closest approach to the round core
-        crossings = (np.multiply.outer([-1, 1], self.half_size[flat]) - offset[..., None, flat]) / ray[flat]
-        enter = crossings.min(axis=-2).max(axis=-1, initial=0.0)
-        leave = crossings.max(axis=-2).min(axis=-1, initial=np.inf)
-        along = (-(offset[..., ~flat] @ ray[~flat]) / (ray[~flat] @ ray[~flat] + 1e-30)).clip(enter, leave)
-        miss = np.linalg.norm(offset[..., ~flat] + along[..., None] * ray[~flat], axis=-1)
-        return (enter <= leave) & (miss <= self.radius)
+def _upright(center: Array, z: Array | None, dimension: int) -> tuple[Array, Array]:
+    """The centre and the half size [q] of an upright line."""
+    middle, half = (0.0, np.inf) if z is None else ((z[0] + z[1]) / 2, (z[1] - z[0]) / 2)
+    return np.append(center, middle)[:dimension], np.array([0.0, 0.0, half])[:dimension]
 
 
 def shapes_of(obstacles: Sequence[Obstacle], dimension: int) -> Shapes:
-    center = np.array([obstacle.center for obstacle in obstacles], float).reshape(-1, dimension)
-    half = np.array([obstacle.half_size for obstacle in obstacles], float).reshape(-1, dimension)
-    return Shapes(center, -half, half, np.array([obstacle.radius for obstacle in obstacles], float))
+    return pieces_of(obstacles, dimension)[0]
 
 
 def pieces_of(obstacles: Sequence[Obstacle], dimension: int) -> tuple[Shapes, Indices]:
-    """Their convex pieces, and the index of the obstacle that each belongs to."""
-    return shapes_of(obstacles, dimension), np.arange(len(obstacles))
+    """Their convex pieces in their order, and the index of the obstacle that each belongs to."""
+    prisms = {index: obstacle.pieces for index, obstacle in enumerate(obstacles) if obstacle._is_prism}
+    plain = [index for index in range(len(obstacles)) if index not in prisms]
+    center = np.array([obstacles[index].center for index in plain], float).reshape(-1, dimension)
+    half = np.array([obstacles[index].half_size for index in plain], float).reshape(-1, dimension)
+    shapes = Shapes.boxes(-half, half, center).grown(np.array([obstacles[index].radius for index in plain], float))
+    owners = np.array(plain + [index for index, pieces in prisms.items() for _ in range(len(pieces))], np.int64)
+    order = np.argsort(owners, kind="stable")
+    return shapes.joined(*prisms.values())[order], owners[order]
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,4 +163,4 @@ class Workspace:
         reach = 2 * max(depth, np.abs(self.low).max(), np.abs(self.high).max())
         center = np.vstack([np.diag(self.low - reach), np.diag(self.high + reach)])
         half = np.full(center.shape, reach)
-        return Shapes(center, -half, half, np.zeros(len(center)))
+        return Shapes.boxes(-half, half, center)

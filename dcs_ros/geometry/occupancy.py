@@ -8,8 +8,11 @@ from numpy.typing import ArrayLike
 
 from dcs_ros.arrays import Array, Indices, Mask, digest
 from dcs_ros.errors import InputError
+from dcs_ros.geometry.polygons import turned
 
 MOST_CELLS = 64_000_000
+MOST_RUNS = 1_000_000
+"""Of blocked cells along the rows."""
 _FREE_BELOW = 25  # of an OccupancyGrid's 100, as map_saver's default threshold has it
 
 
@@ -22,13 +25,21 @@ class OccupancyMap:
     origin: tuple[float, float, float] = (0.0, 0.0, 0.0)
     """x and y (m) of the first cell's outer corner, and the yaw of the rows (rad)"""
 
+    def __post_init__(self) -> None:
+        if not (0 < self.resolution < np.inf and np.isfinite(self.origin).all()):
+            raise InputError("a map needs a resolution above 0 and a finite origin")
+        if (runs := np.count_nonzero(self.blocked[:, 1:] > self.blocked[:, :-1])) > MOST_RUNS:
+            raise InputError(
+                f"{runs:,} runs of blocked cells is over the limit of {MOST_RUNS:,}; clean the speckle away"
+            )
+
     @classmethod
     def from_values(
         cls, values: ArrayLike, width: int, height: int, resolution: float, origin: tuple[float, float, float]
     ) -> "OccupancyMap":
         """From the `data` of an OccupancyGrid. Cells from 0 to 24 are free; unknown ones are blocked."""
         cells = np.asarray(values)
-        _check(width, height, cells.size, resolution, origin)
+        _check_count(width, height, cells.size)
         return cls(~((cells >= 0) & (cells < _FREE_BELOW)).reshape(height, width), resolution, origin)
 
     @classmethod
@@ -36,7 +47,7 @@ class OccupancyMap:
         cls, runs: ArrayLike, width: int, height: int, resolution: float, origin: tuple[float, float, float]
     ) -> "OccupancyMap":
         lengths = np.asarray(runs, np.int64)
-        _check(width, height, int(lengths.sum()), resolution, origin)
+        _check_count(width, height, int(lengths.sum()))
         return cls(np.repeat(np.arange(len(lengths)) % 2 == 1, lengths).reshape(height, width), resolution, origin)
 
     @cached_property
@@ -52,19 +63,39 @@ class OccupancyMap:
 
     def place(self, cells: Array) -> Array:
         """The positions [..., 2] of points given as (column, row), in cells from the origin."""
-        cos, sin = np.cos(self.origin[2]), np.sin(self.origin[2])
-        return self.resolution * cells @ np.array([[cos, sin], [-sin, cos]]) + self.origin[:2]
+        return turned(self.resolution * cells, self.origin[2]) + self.origin[:2]
+
+    def locate(self, positions: Array) -> Array:
+        """The inverse of `place`."""
+        return turned(positions - self.origin[:2], -self.origin[2]) / self.resolution
+
+    def holds(self, positions: Array, room: Array) -> Mask:
+        """Whether all within `room` [n] (m) of each position [n, 2] is on the map."""
+        cells = self.locate(positions)
+        return np.minimum(cells, self.blocked.shape[::-1] - cells).min(axis=1) * self.resolution >= room
 
     @property
     def corners(self) -> Array:
         """[4, 2] of the whole map, anticlockwise from the origin."""
         return self.place(np.array([[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0]]) * self.blocked.shape[::-1])
 
+    @cached_property
+    def free_bounds(self) -> Array:
+        """The low and the high corner [2, 2] of a box round the free cells, and the blocked ones next to them."""
+        columns, rows = (np.flatnonzero(~self.blocked.all(axis=axis)) for axis in (0, 1))
+        cells = [[x, y] for x in (*columns[:1] - 1, *columns[-1:] + 2) for y in (*rows[:1] - 1, *rows[-1:] + 2)]
+        corners = self.place(np.clip(cells, 0, self.blocked.shape[::-1])) if cells else self.corners
+        return np.array([corners.min(axis=0), corners.max(axis=0)])
 
-def _check(width: int, height: int, count: int, resolution: float, origin: tuple[float, float, float]) -> None:
-    if not 0 < width * height <= MOST_CELLS:
-        raise InputError(f"a map must have from 1 to {MOST_CELLS:,} cells, not {width} by {height}")
+
+def check_size(width: int, height: int) -> None:
+    if width * height > MOST_CELLS:
+        raise InputError(f"{width:,} by {height:,} cells is over the limit of {MOST_CELLS:,}")
+    if width < 1 or height < 1:
+        raise InputError(f"a map of {width} by {height} cells is empty")
+
+
+def _check_count(width: int, height: int, count: int) -> None:
+    check_size(width, height)
     if count != width * height:
         raise InputError(f"a map of {width} by {height} cells has values for {count}")
-    if not (0 < resolution < np.inf and np.isfinite(origin).all()):
-        raise InputError("a map needs a resolution above 0 and a finite origin")

@@ -33,7 +33,9 @@ class Spacing:
 
     def around(self, radii: Array) -> Shapes:
         """The same for pairs whose radii add up to these."""
-        return Shapes.balls(max(self.separation, self.vertical_separation) + radii, self.dimension)
+        if taller := self.vertical_separation - self.separation:
+            return Shapes.spheroids(self.separation + radii, taller)
+        return Shapes.balls(self.separation + radii, self.dimension)
 
     def semi_axes(self, agents: Agents = _ALL) -> Array:
         """Each agent's part [..., q] of the semi-axes of `keep_out`. Two parts add up to exactly those."""
@@ -43,6 +45,12 @@ class Spacing:
     def share(self, agents: Agents = _ALL) -> Array:
         """Each agent's part of a pair's distance. Two parts add up to at least that distance, in any direction."""
         return max(self.separation, self.vertical_separation) / 2 + self.radii[agents]
+
+    @property
+    def spare(self) -> tuple[float, float, float]:
+        """By how much two shares exceed a pair's distance along x, y and z."""
+        taller = self.vertical_separation - self.separation
+        return max(taller, 0.0), max(taller, 0.0), max(-taller, 0.0)
 
     def from_obstacles(self, agents: Agents = _ALL) -> Array:
         """The distance that each agent must keep from an obstacle's surface."""

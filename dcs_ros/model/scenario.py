@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from dcs_ros.arrays import Array, digest
-from dcs_ros.geometry.obstacles import Obstacle, Workspace, shapes_of
+from dcs_ros.geometry.obstacles import Obstacle, Workspace
 from dcs_ros.geometry.occupancy import OccupancyMap
 from dcs_ros.geometry.shapes import Shapes
+from dcs_ros.geometry.site import Clutter, Site, site_of
 from dcs_ros.geometry.spacing import Spacing
 from dcs_ros.model.autopilot import Autopilot
 from dcs_ros.model.dynamics import Dynamics
@@ -18,6 +19,7 @@ from dcs_ros.model.traffic import Bystander, Traffic
 METHODS = ("fcc", "pcc", "mc")
 SOLVERS = ("fast", "reference")
 BALLS = ("frobenius", "spectral")
+_ROOMY = 5.0  # standard deviations: more than a usual margin
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +62,12 @@ class Profile:
     def loop(self) -> tuple[object, ...]:
         """The values that describe its sensor and its autopilot; none if it has neither."""
         return tuple(value for part in (self.sensor, self.autopilot) if part for value in vars(part).values())
+
+    @property
+    def end_spread(self) -> float:
+        """The largest standard deviation of the position along an axis, at the start or at the goal, m."""
+        axes = list(self.dynamics.position)
+        return float(np.sqrt(max(self.start_cov[axes, axes].max(), self.goal_cov[axes, axes].max())))
 
     @cached_property
     def key(self) -> str:
@@ -161,17 +169,38 @@ class Scenario:
         return len(self.agents[0].profile.dynamics.position)
 
     @cached_property
+    def site(self) -> Site:
+        still = tuple((index, obstacle) for index, obstacle in enumerate(self.obstacles) if not obstacle.motion)
+        return site_of(still, self.map, self.dimension)
+
+    @property
     def shapes(self) -> Shapes:
-        """All that stands still, as convex pieces."""
-        return shapes_of([obstacle for obstacle in self.obstacles if not obstacle.motion], self.dimension)
+        """All that stands still, as the convex pieces that a planner keeps clear of."""
+        return self._clutter.shapes if self.map else self.site.exact
 
     def shape_name(self, index: int) -> str:
         """What messages call one of `shapes`."""
-        return [obstacle.label(i) for i, obstacle in enumerate(self.obstacles) if not obstacle.motion][index]
+        return "the map's edge" if self.map and index >= self._clutter.rim else self.site.name(index)
+
+    @cached_property
+    def _clutter(self) -> Clutter:
+        spreads = {profile: profile.end_spread for profile in {agent.profile for agent in self.agents}}
+        places, room = [], []
+        for agent, body in zip(self.agents, self.spacing.from_obstacles(), strict=True):
+            places += [agent.start_position, agent.goal_position, *(via.position for via in agent.via)]
+            room += [body + _ROOMY * spreads[agent.profile]] * (2 + len(agent.via))
+        return self.site.clutter(np.array(places), np.array(room))
 
     @cached_property
     def traffic(self) -> Traffic:
         return Traffic(self.obstacles, self.bystanders, self.spacing, self.dt, self.horizon)
+
+    @cached_property
+    def traffic_by_kind(self) -> list[Traffic]:
+        """The moving obstacles and then the bystanders, where there are any."""
+        if not (len(self.traffic.pieces) and self.bystanders):
+            return [self.traffic] if self.traffic else []
+        return [replace(self, bystanders=()).traffic, replace(self, obstacles=()).traffic]
 
     def later(self, steps: int) -> "Scenario":
         """With the traffic as it is so many steps on. The agents stay as they are."""

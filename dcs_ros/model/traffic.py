@@ -60,6 +60,17 @@ class Bystander:
             slack=np.concatenate([self.slack[span], np.zeros(stays)]),
         )
 
+    def sample(self, count: int, random: np.random.Generator) -> Array:
+        """Control points [2K + 1, count, q]. Each step is drawn given its first point, which is all that links them."""
+        steps, _, q = self.points.shape
+        cov = self.cov.reshape(steps, 3 * q, 3 * q)
+        pulls = np.linalg.pinv(cov[:, :q, :q], 1e-12, hermitian=True) @ cov[:, :q, q:]
+        roots = square_root(cov[:, q:, q:] - cov[:, q:, :q] @ pulls)
+        errors = [random.standard_normal((count, q)) @ square_root(cov[0, :q, :q])]
+        for pull, root in zip(pulls, roots, strict=True):
+            errors += np.hsplit(errors[-1] @ pull + random.standard_normal((count, 2 * q)) @ root, 2)
+        return np.vstack([self.points[0, :1], self.points[:, 1:].reshape(-1, q)])[:, None] + errors
+
 
 class Traffic:
     """M convex bodies on Gaussian courses: the pieces of the moving obstacles, then the bystanders."""
@@ -69,7 +80,8 @@ class Traffic:
     ) -> None:
         q = spacing.dimension
         moving = [index for index, obstacle in enumerate(obstacles) if obstacle.motion]
-        self._spacing = spacing
+        self._spacing, self._dt = spacing, dt
+        self._bystanders = [bystander.during(0, steps) for bystander in bystanders]
         self.pieces, owners = pieces_of([obstacles[index] for index in moving], q)
         """The moving obstacles' shapes, at no offset."""
         self.radii = np.array([bystander.radius for bystander in bystanders], float)
@@ -83,7 +95,7 @@ class Traffic:
         self.steps: Indices = np.ceil(lasts / dt - 1e-9).clip(0, steps).astype(np.int64)[self.source]
         """[M] each body counts on so many steps from the first, and at their ends"""
         arcs = [_drift(motion, dt, steps) for motion in self.motions]
-        arcs += [(part.points, part.cov, part.slack) for part in (one.during(0, steps) for one in bystanders)]
+        arcs += [(part.points, part.cov, part.slack) for part in self._bystanders]
         self.points: Array = np.array([arc[0] for arc in arcs], float).reshape(-1, steps, 3, q)[self.source]
         """[M, T, 3, q] the mean offsets of each step's control points, as a `Bystander` has them"""
         self.point_cov: Array = np.array([arc[1] for arc in arcs], float).reshape(-1, steps, 3, q, 3, q)[self.source]
@@ -113,6 +125,17 @@ class Traffic:
         return self.pieces.grown(spacing.from_obstacles(agent)).joined(
             spacing.around(spacing.radii[agent] + self.radii)
         )
+
+    def sample(self, count: int, random: np.random.Generator) -> Array:
+        """Offsets [M, 2T + 1, count, q] at the control points in their order; a step's last is the next one's first."""
+        _, steps, _, q = self.points.shape
+        courses = []
+        for motion in self.motions:
+            times = motion.age + self._dt * np.arange(2 * steps + 1)[:, None, None] / 2
+            first, rate = random.standard_normal((2, count, q))
+            courses.append(first * motion.position_std + times * (motion.velocity + rate * motion.velocity_std))
+        courses += [bystander.sample(count, random) for bystander in self._bystanders]
+        return np.array(courses).reshape(-1, 2 * steps + 1, count, q)[self.source]
 
 
 def _drift(motion: Motion, dt: float, steps: int) -> tuple[Array, Array, Array]:

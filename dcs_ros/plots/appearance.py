@@ -1,17 +1,20 @@
 """What the figures and the RViz markers have in common, so that a swarm looks the same in both."""
 
+from dataclasses import replace
 from functools import cache
+from itertools import compress
 
 import numpy as np
 
-from dcs_ros.arrays import Array
-from dcs_ros.geometry.obstacles import Obstacle
+from dcs_ros.arrays import Array, Indices
+from dcs_ros.geometry.obstacles import Obstacle, shapes_of
 from dcs_ros.model.scenario import Scenario
 
 CONFIDENCE = 0.997
 CIRCLE = np.exp(1j * np.linspace(0, 2 * np.pi, 49))[:, None].view(float)
 """[49, 2] points round the unit circle, with the first repeated last"""
 INK, MUTED, FAINT, ALARM = "#1f2933", "#66727f", "#e3e8ee", "#d6202a"
+TRAFFIC = "#b0702a"
 STYLE = {
     "font.size": 9,
     "text.color": INK,
@@ -77,15 +80,18 @@ def bounds(scenario: Scenario, *clouds: tuple[Array, Array]) -> tuple[Array, Arr
     for means, covs in (ends(scenario, "start"), ends(scenario, "goal"), *clouds):
         width = confidence_scale(q) * np.sqrt(np.einsum("...ii->...i", covs).clip(0.0))
         corners += [(means - width).reshape(-1, q).min(axis=0), (means + width).reshape(-1, q).max(axis=0)]
+    corners += list(waypoints(scenario)[0])
     body = max(float(scenario.spacing.share().max()), 0.01)
     low, high = np.min(corners, axis=0) - body, np.max(corners, axis=0) + body
     size = (high - low).max()
     if workspace := scenario.workspace:
         corners = [np.where(np.abs(wall - low) < 2 * size, wall, low) for wall in (workspace.low, workspace.high)]
     else:
-        reach = zip(*scenario.shapes.bounds(), strict=True)
+        reach = zip(*shapes_of([moved(one, 0.0) for one in scenario.obstacles], q).bounds(), strict=True)
         near = [box for box in reach if (box[0] < high + size / 4).all() and (box[1] > low - size / 4).all()]
         corners = [np.where(np.abs(side - (low + high) / 2) < size, side, low) for box in near for side in box]
+        for side in scenario.map.free_bounds if scenario.map else ():
+            corners.append(np.append(side.clip(low[:2] - 2 * size, high[:2] + 2 * size), low[2:]))
     return np.min([low, *corners], axis=0), np.max([high, *corners], axis=0)
 
 
@@ -94,13 +100,45 @@ def is_tall(low: Array, high: Array) -> bool:
     return bool(high[1] - low[1] > 1.6 * (high[0] - low[0]))
 
 
-def cut_to(obstacle: Obstacle, low: Array, high: Array) -> tuple[Array, Array]:
-    """The centre and half extent [q] of an obstacle, cut off at the floor and ceiling of this box."""
-    shape = obstacle.cut_to(low[-1], high[-1]).shape
-    bottom, top = shape.bounds()
-    if obstacle.kind == "cylinder":  # its ends are flat
-        bottom[2:], top[2:] = (corner[2:] for corner in shape.core_bounds)
-    return (bottom + top) / 2, (top - bottom) / 2
+def footprint(obstacle: Obstacle) -> Array:
+    """Its outline [points, 2] from above, anticlockwise, with the first point repeated last."""
+    outline = obstacle.outline
+    return obstacle.center[:2] + (obstacle.radius * CIRCLE if outline is None else np.vstack([outline, outline[:1]]))
+
+
+def heights(obstacle: Obstacle, low: Array, high: Array) -> tuple[float, float]:
+    """The bottom and the top of a 3D obstacle that is no sphere, cut off at the floor and ceiling of this box."""
+    bottom, top = obstacle.center[2] - obstacle.half_height, obstacle.center[2] + obstacle.half_height
+    return (max(bottom, low[2]), min(top, high[2])) if bottom < high[2] and top > low[2] else (bottom, top)
+
+
+def moved(obstacle: Obstacle, seconds: float) -> Obstacle:
+    """Where its mean is so long after step 0."""
+    motion = obstacle.motion
+    return replace(obstacle, center=obstacle.center + (motion.age + seconds) * motion.velocity) if motion else obstacle
+
+
+def traffic_at(scenario: Scenario, step: float, all_of_it: bool = False) -> tuple[list[Obstacle], Array]:
+    """The moving obstacles and the bystanders' balls that count at a step, with their covariances [M, q, q]."""
+    traffic = scenario.traffic
+    rows = np.flatnonzero(np.diff(traffic.source, prepend=-1))  # one piece of each
+    whole = min(int(step), scenario.horizon - 1)
+    t = step - whole
+    weights = np.array([(1 - t) ** 2, 2 * t * (1 - t), t**2])
+    covs = np.einsum("p,mpirj,r->mij", weights, traffic.point_cov[rows, whole], weights)
+    bodies = [moved(one, step * scenario.dt) for one in scenario.obstacles if one.motion]
+    for one, place in zip(scenario.bystanders, weights @ traffic.points[rows[len(bodies) :], whole], strict=True):
+        bodies.append(Obstacle.sphere(place, max(one.radius, scenario.separation / 4)))
+    counts = all_of_it | ((traffic.steps[rows] >= step) & (traffic.steps[rows] > 0))
+    return list(compress(bodies, counts)), covs[counts]
+
+
+def waypoints(scenario: Scenario) -> tuple[Array, Indices]:
+    """All agents' waypoints [W, q], and whose each is."""
+    owners = np.repeat(np.arange(len(scenario.agents)), [len(agent.via) for agent in scenario.agents])
+    return np.reshape(
+        [via.position for agent in scenario.agents for via in agent.via], (-1, scenario.dimension)
+    ), owners
 
 
 def box_edges(low: Array, high: Array) -> Array:

@@ -1,12 +1,11 @@
 """Parallel projections. An ellipsoid's outline in one is an exact ellipse, so 2D and 3D share their drawing code."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from dcs_ros.arrays import Array, square_root
-from dcs_ros.geometry.obstacles import Obstacle
+from dcs_ros.geometry.shapes import Shapes
 from dcs_ros.plots.appearance import CIRCLE, box_edges, confidence_scale, is_tall
 
 _ELEVATION, _TURN = np.radians(27), np.radians(24)
@@ -62,12 +61,13 @@ class Camera:
         roots = square_root(self.basis @ covs @ self.basis.T) * confidence_scale(len(self.low))
         return self.project(means)[..., None, :] + CIRCLE[:: 3 if coarse else 1] @ roots
 
-    def hidden(self, points: Array, obstacles: Sequence[Obstacle]) -> Array:
-        """1 for each point [..., q] that an obstacle covers, else 0."""
-        covered = np.zeros(points.shape[:-1])
-        if len(self.low) == 2 or covered.size * len(obstacles) > _MOST_RAYS:
-            return covered
-        ray = np.where(self.toward == 0, 1e-12, self.toward)
-        for obstacle in obstacles:
-            covered[obstacle.cut_to(self.low[2], self.high[2]).blocks(points, ray)] = 1.0
-        return covered
+    def hidden(self, points: Array, shapes: Shapes) -> Array:
+        """1 for each point [..., q] that a shape covers from within the scene's floor and ceiling, else 0."""
+        if len(self.low) == 2 or points.size * len(shapes) > 3 * _MOST_RAYS:
+            return np.zeros(points.shape[:-1])
+        starts = points.reshape(-1, 3)
+        lengths = np.full(len(starts), 2 * np.linalg.norm(self.high - self.low))
+        if (rise := self.toward[2]) > 0:
+            lengths = (self.high[2] - starts[:, 2]).clip(0.0) / rise
+        gaps = shapes.clearance(starts, starts + lengths[:, None] * self.toward, 1e-6)
+        return (gaps <= 0).reshape(points.shape[:-1]).astype(float)

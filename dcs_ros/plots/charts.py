@@ -11,8 +11,9 @@ from matplotlib.ticker import MaxNLocator
 from dcs_ros.arrays import Array
 from dcs_ros.plots.appearance import ALARM, INK, MUTED
 from dcs_ros.plots.subject import Subject
+from dcs_ros.safety.curves import Curves
 from dcs_ros.safety.distances import gaps, subdivide
-from dcs_ros.safety.hazards import Hazard, Obstacles, Pairs
+from dcs_ros.safety.hazards import Hazard, Movers, hazards
 
 Chart = Callable[[Axes], None]
 _MOST_CURVES = 64  # agents, past which bands take the place of their curves
@@ -20,13 +21,8 @@ _BLUE, _ORANGE = "#1f6fd6", "#e07b12"
 
 
 def distance_charts(subject: Subject) -> list[Chart]:
-    """One chart for the other agents and one for the obstacles, where there are any."""
-    scenario = subject.scenario
-    kinds: list[tuple[Hazard, str, float]] = [
-        (Pairs(scenario), "separation", scenario.separation),
-        (Obstacles(scenario), "clearance", scenario.clearance),
-    ]
-    return [partial(_distances, subject, *kind) for kind in kinds if kind[0].exist]
+    """One chart each for the other agents, for all that stands still and for each kind of traffic, if there are any."""
+    return [partial(_distances, subject, hazard) for hazard in hazards(subject.scenario)]
 
 
 def convergence_charts(subject: Subject) -> list[Chart]:
@@ -34,9 +30,14 @@ def convergence_charts(subject: Subject) -> list[Chart]:
     return [partial(_cost, subject), partial(_residuals, subject)] if subject.plan.rounds else []
 
 
-def _distances(subject: Subject, hazard: Hazard, key: str, limit: float, ax: Axes) -> None:
+def _distances(subject: Subject, hazard: Hazard, ax: Axes) -> None:
     scenario = subject.scenario
     parts = subject.parts
+    key, limit = ("separation", scenario.separation) if hazard.kind == "pair" else ("clearance", scenario.clearance)
+    what = "agent" if hazard.kind == "pair" else "obstacle"
+    if isinstance(hazard, Movers):
+        hazard = hazard.placed(Curves.of_traffic(hazard.traffic).mean_paths(parts), parts)
+        what = "bystander" if hazard.kind == "pair" else "moving obstacle"
     seconds = np.linspace(0, scenario.horizon * scenario.dt, scenario.horizon * parts + 1)
 
     def nearest(paths: Array) -> Array:
@@ -60,13 +61,17 @@ def _distances(subject: Subject, hazard: Hazard, key: str, limit: float, ax: Axe
         width = 1.3 if subject.flown else 0.6
         ax.add_collection(LineCollection(curves(least), colors=colour, alpha=alpha, linewidths=width, label=label))
     ax.plot(seconds, planned.min(axis=0), color=INK, linewidth=1.6, label="closest means")
-    ax.axhline(limit, color=ALARM, linestyle="--", linewidth=1.1, label=f"{key} {limit:g} m")
-    top = 1.45 * max(1.3 * np.percentile(planned.min(axis=0), 85), 2 * limit, 2 * subject.footprint)
+    label = f"{key} {limit:g} m"
+    if hazard.kind == "pair" and (vertical := scenario.spacing.vertical_separation) != limit:
+        label += f", or {vertical:g} m vertically"
+    ax.axhline(limit, color=ALARM, linestyle="--", linewidth=1.1, label=label)
+    usual = min(np.percentile(planned.min(axis=0), 85), np.linalg.norm(subject.high - subject.low))
+    top = 1.45 * max(1.3 * usual, 2 * limit, 2 * subject.footprint)
     bottom = min(0.0, planned.min()) - 0.02 * top
     ax.axhspan(bottom, limit, color=ALARM, alpha=0.06, linewidth=0)
     bodies = " (from the body)" if subject.radii.any() else ""
     ax.set(xlim=(0, seconds[-1]), ylim=(bottom, top), xlabel="time (s)", ylabel="distance (m)")
-    ax.set_title(f"To the nearest {'agent' if hazard.moving else 'obstacle'}{bodies}")
+    ax.set_title(f"To the nearest {what}{bodies}")
     _legend(ax, "upper center", ncol=2)
 
 

@@ -80,6 +80,7 @@ def _charts(charts: list[Chart], kind: str) -> Rows:
 def _draw_paths(panel: Panel) -> None:
     panel.draw_ends()
     panel.draw_tubes()
+    panel.mark_overpasses()
     panel.mark_tightest()
 
 

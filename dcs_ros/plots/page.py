@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from dcs_ros.arrays import Array
-from dcs_ros.plots.appearance import ALARM, CONFIDENCE, INK, MUTED
+from dcs_ros.plots.appearance import ALARM, CONFIDENCE, INK, MUTED, TRAFFIC
 from dcs_ros.plots.camera import Camera
 from dcs_ros.plots.panel import GOAL_STYLE, START_STYLE, Panel
 from dcs_ros.plots.subject import Subject
@@ -55,7 +55,7 @@ def strips(subject: Subject, camera: Camera) -> list[Array]:
 
 
 def key(subject: Subject, *entries: str) -> list[Any]:
-    """Legend entries by name."""
+    """Legend entries by name, and those of what only some scenarios have."""
     shape = f"{CONFIDENCE:.1%} {'ellipse' if subject.scenario.dimension == 2 else 'ellipsoid'}"
     one_flight = "flown" if subject.flown else "a sampled flight"
     known = {
@@ -66,10 +66,15 @@ def key(subject: Subject, *entries: str) -> list[Any]:
         "lines": Line2D([], [], color=MUTED, lw=0.6, label=subject.flights_label),
         "dots": Line2D([], [], color=MUTED, marker="o", ms=3.5, ls="", label=subject.flights_label),
         "dot": Line2D([], [], color=MUTED, marker="o", ms=4.5, ls="", label=one_flight),
+        "via": Line2D([], [], color=MUTED, marker="D", mfc="white", ms=5, ls="", label="waypoint"),
+        "traffic": Patch(facecolor=TRAFFIC, lw=0, label="moving obstacle"),
         "worst": Line2D([], [], color=INK, marker="o", mfc="none", ms=8, ls="", label="worst risk"),
     }
     absent = ["lines", "dots", "dot"] * (not len(subject.flights)) + ["worst"] * (not subject.tightest)
-    return [known[entry] for entry in entries if entry not in absent]
+    present = ["via"] * any(agent.via for agent in subject.scenario.agents) + ["traffic"] * bool(
+        subject.scenario.traffic
+    )
+    return [known[entry] for entry in (*entries, *present) if entry not in absent]
 
 
 def page(subject: Subject, rows: Sequence[Sequence[Cell]], handles: list[Any], inches: float, pixels: int) -> Figure:

@@ -8,11 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.collections import Collection, LineCollection, PolyCollection
 from matplotlib.patheffects import withStroke
 
-from dcs_ros.arrays import Array
-from dcs_ros.plots.appearance import CIRCLE, INK
+from dcs_ros.arrays import Array, Indices
+from dcs_ros.plots.appearance import CIRCLE, INK, waypoints
 from dcs_ros.plots.camera import Camera
 from dcs_ros.plots.scenery import draw_scenery
 from dcs_ros.plots.subject import Subject
+from dcs_ros.plots.traffic import draw_courses, draw_traffic
 from dcs_ros.safety.distances import subdivide
 
 START_STYLE = (0, (4, 2.5))
@@ -20,6 +21,8 @@ GOAL_STYLE = (0, (1, 1.4))
 _MOST_NAMES = 32
 _MOST_ELLIPSES = 2500  # along the paths of one panel
 _MOST_VECTORS = 2000  # shapes in one collection, past which SVG and PDF files hold it as an image
+_MOST_LAYERED = 60_000  # numbers in the paths of one panel, past which they are not sorted by depth
+_LABEL_ROOM = (85, 9)  # points
 _TRAIL = 0.3  # of the flight
 
 
@@ -37,18 +40,31 @@ class Panel:
         draw_scenery(ax, subject.scenario, camera, window)
 
     def draw_ends(self, starts: bool = True) -> None:
-        """The ellipses of the starts and the goals."""
+        """The ellipses of the starts and the goals, and the waypoints."""
         for (means, covs), style in [(self._subject.goal, GOAL_STYLE), (self._subject.start, START_STYLE)][
             : 1 + starts
         ]:
             self._ellipses(means[self._rows], covs[self._rows], fill=0.0, edge=0.95, linestyles=[style])
+        places, owners = waypoints(self._subject.scenario)
+        if len(places):
+            diamonds = self._camera.project(places)[:, None] + CIRCLE[::12] * (2 + 3 * self._weight) / self._scale
+            rims = self._subject.colours[owners]
+            self._add(PolyCollection(list(diamonds), facecolors="white", edgecolors=rims, linewidths=1.2, zorder=4.8))
+        if len(places) <= _MOST_NAMES:
+            times = [via.time for agent in self._subject.scenario.agents for via in agent.via]
+            for place, time in zip(self._camera.project(places), times, strict=True):
+                if time is not None:
+                    self._label(f"{time:g} s", place, (0, 6))
 
     def draw_means(self, alpha: float = 1.0) -> None:
         means = self._subject.curves[self._rows]
         if not self._camera.axes:
             shadows = self._camera.project(np.where([False, False, True], self._camera.low, means))
             self._add(LineCollection(list(shadows), colors=self._tint(0.25 * alpha), linewidths=self._weight, zorder=1))
-        self._lines(means, alpha, 1.4 if alpha == 1 else 0.9, zorder=4)
+        if alpha == 1 and means.shape[2] == 3 and means.size < _MOST_LAYERED:
+            self._layered_lines(means)
+        else:
+            self._lines(means, alpha, 1.4 if alpha == 1 else 0.9, zorder=4)
 
     def draw_tubes(self) -> None:
         """Ellipses along the paths, the sampled or real flights, and the means."""
@@ -63,6 +79,8 @@ class Panel:
             self._lines(subject.flights[:, self._rows], alpha, 0.9 if subject.flown else 0.5, zorder=3)
         for part in subject.outside_plan:
             self._lines(part[self._rows], 0.8, 0.9, zorder=3)
+        for collection in draw_courses(subject.scenario, self._camera):
+            self._add(collection)
         self.draw_means(0.45 if subject.flown else 1.0)
         self._names(subject.start[0][self._rows], subject.start[1][self._rows])
 
@@ -85,7 +103,10 @@ class Panel:
             rim = 0.6 * self._weight
         dots = self._camera.project(places)[..., None, :] + size[:, None, None] * CIRCLE[::3]
         colours = self._tint(alpha * self._seen(places))
-        shapes = list(dots.reshape(-1, *dots.shape[-2:]))
+        order = self._far_first(places)
+        colours = colours[order]
+        shapes = list(dots.reshape(-1, *dots.shape[-2:])[order])
+        drawn += map(self._add, draw_traffic(subject.scenario, self._camera, step))
         drawn.append(
             self._add(PolyCollection(shapes, facecolors=colours, edgecolors="white", linewidths=rim, zorder=5))
         )
@@ -100,6 +121,56 @@ class Panel:
             ring = self._camera.project(tightest[0]) + CIRCLE * 6 / self._scale
             self._add(LineCollection([ring, ring], colors=["white", INK], linewidths=[3.2, 1.4], zorder=6))
 
+    def mark_overpasses(self) -> None:
+        """An arrow from each agent that passes above another down to that one, with their names."""
+        agents = self._subject.scenario.agents
+        taken: list[Array] = []
+        for upper, lower, places in self._subject.overpasses:
+            top, bottom = self._camera.project(places)
+            middle = (top + bottom) / 2
+            if np.linalg.norm(top - bottom) * self._scale > 8:
+                arrow = {"arrowstyle": "-|>", "color": INK, "linewidth": 0.8, "shrinkA": 0, "shrinkB": 1}
+                self._ax.annotate("", tuple(bottom), tuple(top), arrowprops=arrow | {"mutation_scale": 7}, zorder=6)
+            colours = self._subject.colours[[lower, upper]]
+            dots = np.array([bottom, top])[:, None] + CIRCLE[::3] * 2.6 / self._scale
+            self._add(PolyCollection(list(dots), facecolors=colours, edgecolors="white", linewidths=0.6, zorder=5.5))
+            if all((np.abs(middle - other) * self._scale > _LABEL_ROOM).any() for other in taken):
+                taken.append(middle)
+                words = f"{agents[upper].name} {places[0, 2] - places[1, 2]:.2f} m above {agents[lower].name}"
+                self._label(words, middle, (5, 0), ha="left", va="center")
+
+    def _layered_lines(self, paths: Array) -> None:
+        """Paths [agents, points, 3] in white casings, so that where two cross the nearer one cuts the other."""
+        pieces = np.stack([paths[:, :-1], paths[:, 1:]], axis=2).swapaxes(0, 1)
+        middles = pieces.mean(axis=2)
+        order = self._far_first(middles)
+        lines = self._camera.project(pieces).reshape(-1, 2, 2)[order]
+        inks = self._tint(self._seen(middles))[order]
+        inks[:, :3] = 1 - inks[:, 3:] * (1 - inks[:, :3])
+        inks[:, 3] = 1.0
+        onward = np.diff(lines, axis=1)
+        onward *= 0.7 * self._weight / (self._scale * np.linalg.norm(onward, axis=2, keepdims=True).clip(1e-12))
+        overlapping = lines + onward * [[-1], [1]]  # each piece paints over the end of its neighbour's casing
+        self._add(
+            LineCollection(
+                list(np.stack([lines, overlapping], axis=1).reshape(-1, 2, 2)),
+                colors=np.stack([np.ones_like(inks), inks], axis=1).reshape(-1, 4),
+                linewidths=np.tile([3.8, 1.5], len(lines)) * self._weight,
+                capstyle="butt",
+                zorder=4,
+            )
+        )
+
+    def _far_first(self, points: Array) -> Indices:
+        """The order in which to paint points [..., q], flattened."""
+        depths = points @ self._camera.toward if points.shape[-1] == 3 else np.zeros(points.shape[:-1])
+        return np.argsort(depths.ravel(), kind="stable")
+
+    def _label(self, words: str, place: Array, offset: tuple[float, float], **changes: str) -> Artist:
+        style: dict[str, Any] = {"ha": "center", "va": "bottom", "color": INK, "fontsize": 7, "zorder": 7, **changes}
+        style.update(textcoords="offset points", path_effects=[withStroke(linewidth=2, foreground="white", alpha=0.8)])
+        return self._ax.annotate(words, (place[0], place[1]), offset, **style)
+
     def _ellipses(self, means: Array, covs: Array, fill: float, edge: float, **style: Any) -> Collection:
         """For means [..., agents, q]."""
         outlines = self._camera.outlines(means, covs, self._coarse)
@@ -112,7 +183,7 @@ class Panel:
 
     def _lines(self, paths: Array, alpha: float | Array, width: float, zorder: float) -> Collection:
         """Paths [..., agents, points, q]. They are cut into pieces if these differ in `alpha` or may be hidden."""
-        if np.ndim(alpha) or (paths.shape[-1] == 3 and self._subject.scenario.obstacles and paths.size < 300_000):
+        if np.ndim(alpha) or (paths.shape[-1] == 3 and len(self._subject.screens) and paths.size < 300_000):
             points = np.moveaxis(paths, -2, 0)
             fade = np.reshape(alpha, (-1,) + (1,) * (points.ndim - 2))
             colours = self._tint(fade * self._seen(subdivide(points[None], 2)[0, 1::2]))
@@ -128,17 +199,15 @@ class Panel:
         if len(shown) > _MOST_NAMES or (len(shown) > 8 and self._subject.footprint * self._scale < 7):
             return []
         heights = np.ptp(self._camera.outlines(means, covs, coarse=True)[..., 1], axis=1) / 2
-        style: dict[str, Any] = {"ha": "center", "va": "bottom", "color": INK, "fontsize": 7, "zorder": 7}
-        style.update(textcoords="offset points", path_effects=[withStroke(linewidth=2, foreground="white", alpha=0.8)])
         lift = np.maximum(heights, self._subject.radii[self._rows]) * self._scale + 1.5
         return [
-            self._ax.annotate(self._subject.scenario.agents[row].name, tuple(place), (0, up), **style)
+            self._label(self._subject.scenario.agents[row].name, place, (0, up))
             for row, place, up in zip(self._rows[shown], places[shown], lift[shown], strict=True)
         ]
 
     def _seen(self, points: Array) -> Array:
         """A factor on opacity, by which what lies behind an obstacle only shines through."""
-        return 1 - 0.75 * self._camera.hidden(points, self._subject.scenario.obstacles)
+        return 1 - 0.75 * self._camera.hidden(points, self._subject.screens)
 
     def _tint(self, alpha: float | Array) -> Array:
         """The agents' colours as RGBA rows, for opacities [..., agents]."""

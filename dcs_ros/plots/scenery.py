@@ -1,19 +1,16 @@
-"""The still part of a panel: axes or a room's walls, the workspace and the obstacles."""
+"""The still part of a panel: axes or a room's walls, the workspace, the map and the fixed obstacles."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import to_rgb
 from matplotlib.ticker import MaxNLocator
 
 from dcs_ros.arrays import Array
-from dcs_ros.geometry.obstacles import Obstacle
 from dcs_ros.model.scenario import Scenario
-from dcs_ros.plots.appearance import CIRCLE, FAINT, MUTED, box_edges, cut_to
+from dcs_ros.plots.appearance import FAINT, MUTED, box_edges
 from dcs_ros.plots.camera import Camera
+from dcs_ros.plots.solids import draw_map, solids
 
-_STONE = np.array(to_rgb("#4b5663"))
-_LIGHT = np.array([-0.35, -0.45, 0.82])  # toward the lamp
 _SQUARE = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
 
 
@@ -27,17 +24,10 @@ def draw_scenery(ax: Axes, scenario: Scenario, camera: Camera, window: Array) ->
         edges = camera.project(box_edges(scenario.workspace.low, scenario.workspace.high))
         width = 1.2 if camera.axes else 0.35
         ax.add_collection(LineCollection(list(edges), colors=MUTED, linewidths=width, zorder=1.6), autolim=False)
-    solid = scenario.dimension == 3
-    far_first = (
-        sorted(scenario.obstacles, key=lambda o: cut_to(o, camera.low, camera.high)[0] @ camera.toward)
-        if solid
-        else scenario.obstacles
-    )
-    if faces := [face for obstacle in far_first for face in _faces(obstacle, camera)]:
-        outlines, light = zip(*faces, strict=True)
-        colours = _STONE + np.outer(light, 1 - _STONE) * 0.5 + solid * 0.12
-        shapes = PolyCollection(outlines, facecolors=colours, edgecolors=colours, linewidths=0.4, zorder=1.8)
-        ax.add_collection(shapes, autolim=False)
+    if scenario.map:
+        draw_map(ax, scenario.map, camera)
+    if still := [obstacle for obstacle in scenario.obstacles if not obstacle.motion]:
+        ax.add_collection(solids(still, camera), autolim=False)
     ax.update_datalim(window)
     ax.margins(0)
     ax.autoscale_view()
@@ -86,26 +76,3 @@ def _label(ax: Axes, text: str, place: Array, offset: Array) -> None:
 def _face(centre: Array, half: Array, axis: int, side: float) -> Array:
     """The corners [4, 3] of one face of a box."""
     return centre + half * np.insert(_SQUARE, axis, side, axis=1)
-
-
-def _faces(obstacle: Obstacle, camera: Camera) -> list[tuple[Array, float]]:
-    """An obstacle as outlines [points, 2] to paint in order, each with its light from 0 to 1."""
-    centre, half = cut_to(obstacle, camera.low, camera.high)
-    middle = camera.project(centre)
-    radius = half[0]
-    if len(centre) == 2:
-        return [(middle + half * (_SQUARE if obstacle.kind == "box" else CIRCLE), 0.0)]
-    toward = camera.toward
-    if obstacle.kind == "box":
-        seen = [(axis, np.sign(toward[axis])) for axis in range(3) if toward[axis]]
-        return [(camera.project(_face(centre, half, *face)), (0.0, 0.3, 0.65)[face[0]]) for face in seen]
-    if obstacle.kind == "sphere":
-        spot = np.array([-0.35, -0.4 if camera.turned else 0.4])
-        return [(middle + radius * (t * spot + (1 - t) * CIRCLE), t * 0.9) for t in np.linspace(0, 0.94, 20)]
-    normals = np.pad(CIRCLE, ((0, 0), (0, 1)))
-    top, bottom = (camera.project(centre + half * np.add(normals, [0, 0, side])) for side in (1, -1))
-    staves = [i for i in range(len(CIRCLE) - 1) if (normals[i] + normals[i + 1]) @ toward > 0]
-    sides = [
-        (np.array([top[i], top[i + 1], bottom[i + 1], bottom[i]]), 0.15 + 0.5 * normals[i] @ _LIGHT) for i in staves
-    ]
-    return [*sides, (top, 0.65)]

@@ -7,9 +7,12 @@ import numpy as np
 from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError
 from dcs_ros.files.report import Report
+from dcs_ros.geometry.obstacles import shapes_of
+from dcs_ros.geometry.shapes import Shapes
 from dcs_ros.model.plan import Plan
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.plots.appearance import agent_colours, bounds, confidence_scale, ends
+from dcs_ros.plots.overpasses import Overpass, overpasses
 from dcs_ros.safety.certificate import certify
 from dcs_ros.safety.curves import Curves
 from dcs_ros.safety.moments import batches, tubes
@@ -70,6 +73,15 @@ class Subject:
                 rows = [row for row, agent in enumerate(self.scenario.agents) if agent.name in names]
                 return self.tubes.at(risk.step)[0][rows].mean(axis=0), risk.step
         return None
+
+    @cached_property
+    def screens(self) -> Shapes:
+        """What hides the agents behind it: the fixed obstacles. A map's walls are drawn so as to hide nothing."""
+        return shapes_of([one for one in self.scenario.obstacles if not one.motion], self.scenario.dimension)
+
+    @cached_property
+    def overpasses(self) -> list[Overpass]:
+        return overpasses(self.curves, self.scenario.spacing) if self.scenario.dimension == 3 else []
 
     def flights_at(self, steps: Array) -> Array:
         """The flights' positions [S, N, len(steps), q] at fractional steps."""

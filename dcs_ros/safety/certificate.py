@@ -10,9 +10,10 @@ import numpy as np
 from dcs_ros.arrays import Array
 from dcs_ros.model.plan import Certificate, Risk
 from dcs_ros.model.policy import Policy
-from dcs_ros.model.scenario import Scenario
+from dcs_ros.model.scenario import Agent, Scenario
 from dcs_ros.safety.collisions import Finding, search
-from dcs_ros.safety.flight_risk import flight_risk
+from dcs_ros.safety.curves import Curves
+from dcs_ros.safety.flight_risk import bound
 from dcs_ros.safety.hazards import Limit, hazards, limits
 from dcs_ros.safety.moments import Batch, Tubes, batches, misfits
 from dcs_ros.safety.scores import standardise, tail
@@ -21,6 +22,8 @@ GOAL_TOLERANCE = 5e-5
 """The error allowed in each entry of a terminal mean."""
 GOAL_COV_TOLERANCE = 5e-4
 """The share by which a terminal variance may exceed the goal's."""
+VIA_TOLERANCE = 1e-3
+"""The distance by which a mean may miss a waypoint, m."""
 _LARGEST = 1e12  # a mean or deviation beyond this leaves too few digits to judge by
 _LISTED = 5  # misfits named before the rest are counted
 
@@ -34,9 +37,9 @@ def with_flight_risk(scenario: Scenario, policies: Mapping[str, Policy], certifi
     """Complete what `certify_instants` gave."""
     if not np.isfinite(certificate.cost):
         return certificate
-    found = flight_risk(scenario, policies)
-    certificate = replace(certificate, flight_risk=found.probability, contributors=found.contributors)
-    if scenario.flight_risk is None or found.probability <= scenario.flight_risk:
+    probability, contributors = bound(scenario, Curves.of(scenario, batches(scenario, policies)))
+    certificate = replace(certificate, flight_risk=probability, contributors=contributors)
+    if scenario.flight_risk is None or probability <= scenario.flight_risk:
         return certificate
     fault = f"the flight risk is {certificate.flight_summary}, and {scenario.flight_risk:g} is allowed"
     return replace(certificate, faults=(*certificate.faults, fault))
@@ -59,16 +62,23 @@ def certify_instants(scenario: Scenario, policies: Mapping[str, Policy]) -> Cert
         goal_errors[batch.members], goal_ratios[batch.members] = _goal_misses(batch)
         for limit in limits(scenario, batch):
             _check_limit(batch, limit, needed, findings.setdefault(limit.kind, Finding()))
-    findings.update({hazard.kind: search(scenario, tubes, hazard, needed) for hazard in hazards(scenario)})
+    collisions = [(hazard.kind, search(scenario, tubes, hazard, needed)) for hazard in hazards(scenario)]
 
-    risks = []
-    for kind, found in sorted(findings.items(), key=lambda item: item[1].bound):
-        risks.append(Risk(tail(found.bound), kind, scenario.agents[found.agent].name, found.other, found.step))
+    worst: dict[str, Risk] = {}
+    for kind, found in sorted([*findings.items(), *collisions], key=lambda item: item[1].bound):
+        risk = Risk(tail(found.bound), kind, scenario.agents[found.agent].name, found.other, found.step)
+        worst.setdefault(kind, risk)
         if found.broken:
-            faults.append(_risk_fault(risks[-1], found, scenario.risk))
+            faults.append(_risk_fault(risk, found, scenario.risk))
+    missed = [
+        miss
+        for agent, path in zip(scenario.agents, tubes.mean, strict=True)
+        if agent.via and (miss := _missed_via(agent, path, scenario.dt))
+    ]
+    faults += [f"{missed[0]}{_others(len(missed) - 1, 'agent')}"] if missed else []
     faults += _goal_fault(scenario, goal_errors, GOAL_TOLERANCE, "misses its goal by {:.3g}")
     faults += _goal_fault(scenario, goal_ratios, 1 + GOAL_COV_TOLERANCE, "ends with {:.5g} times its goal covariance")
-    return Certificate(tuple(faults), cost, tuple(risks), float(goal_errors.max()), float(goal_ratios.max()))
+    return Certificate(tuple(faults), cost, tuple(worst.values()), float(goal_errors.max()), float(goal_ratios.max()))
 
 
 def _refusal(faults: list[str]) -> Certificate:
@@ -102,6 +112,22 @@ def _goal_misses(batch: Batch) -> tuple[Array, Array]:
     whiten = batch.stack(lambda p: np.linalg.inv(np.linalg.cholesky(p.goal_cov)))
     final = batch.spread.state[batch.spread.row, -1]
     return errors, np.linalg.eigvalsh(whiten @ final @ whiten.swapaxes(1, 2))[:, -1]
+
+
+def _missed_via(agent: Agent, path: Array, dt: float) -> str:
+    """The first waypoint that a mean path [T+1, q] misses, in words. Each is taken as early as the order allows."""
+    earliest = 0
+    for number, via in enumerate(agent.via):
+        step = via.step(dt)
+        steps = np.arange(earliest, len(path))
+        steps = steps if step is None else steps[steps == step]
+        misses = np.linalg.norm(path[steps] - via.position, axis=1)
+        if not (misses <= VIA_TOLERANCE).any():
+            when = f" at {via.time:g} s" if step is not None else f" after via[{number - 1}]" if number else ""
+            how = f" by {misses.min():.3g} m" if len(misses) else ", which is out of order or after the flight"
+            return f"{agent.name} misses via[{number}]{when}{how}"
+        earliest = steps[(misses <= VIA_TOLERANCE).argmax()]
+    return ""
 
 
 def _check_limit(batch: Batch, limit: Limit, needed: float, found: Finding) -> None:

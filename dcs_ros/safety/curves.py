@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from dcs_ros.arrays import Array, Indices, square_root
+from dcs_ros.geometry.layout import dense
 from dcs_ros.model.dynamics import Dynamics
 from dcs_ros.model.scenario import Scenario
+from dcs_ros.model.traffic import Traffic
 from dcs_ros.safety.moments import Batch
 
 _DEVIATIONS = 9.0  # by which the length of a standard normal vector may exceed the root of its dimension
@@ -52,6 +54,11 @@ class Curves:
                 covs.append(cov)
         return cls(mean, row, np.concatenate(covs), slack)
 
+    @classmethod
+    def of_traffic(cls, traffic: Traffic) -> "Curves":
+        """Those of its offsets."""
+        return cls(traffic.points, np.arange(len(traffic)), traffic.point_cov, traffic.slack)
+
     def of_means(self) -> "Curves":
         """The same flight with no noise."""
         return Curves(self.mean, np.zeros_like(self.row), np.zeros_like(self.cov[:1]), self.slack)
@@ -62,11 +69,17 @@ class Curves:
         points = np.stack([(1 - t) ** 2, 2 * t * (1 - t), t**2], axis=1) @ self.mean
         return np.concatenate([points.reshape(len(points), -1, points.shape[-1]), self.mean[:, -1, 2:]], axis=1)
 
-    def boxes(self, steps: slice, deviations: float) -> tuple[Array, Array]:
-        """The corners [N, steps, 3, q] of a box round each control point, slack included."""
-        deviation = np.sqrt(np.einsum("gkpipi->gkpi", self.cov[:, steps]).clip(0.0))[self.row]
-        width = deviations * deviation + self.slack[:, steps, None, None]
-        return self.mean[:, steps] - width, self.mean[:, steps] + width
+    def boxes(self, steps: slice, deviations: float, together: bool) -> tuple[Array, Array]:
+        """The corners [steps, N, q] of boxes that hold the arcs while no control point strays by more `deviations`.
+
+        Agents that are compared `together` do not feel their common motion, which would only lengthen the boxes.
+        """
+        mean = dense(self.mean[:, steps].transpose(2, 1, 0, 3))
+        if together:
+            mean = mean - np.einsum("pkni->pki", mean)[:, :, None] / len(self.row)
+        deviation = np.sqrt(np.einsum("gkpipi->pkgi", self.cov[:, steps]).clip(0.0)).take(self.row, axis=2)
+        width = deviations * deviation + self.slack[:, steps].T[..., None]
+        return (mean - width).min(axis=0), (mean + width).max(axis=0)
 
 
 def _control_points(model: Dynamics, driven: Array, joint: Array, noise: Array) -> tuple[Array, Array]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dcs_ros.arrays import Array, Indices
-from dcs_ros.geometry.box_tree import BOXES, Overlaps
+from dcs_ros.geometry.box_tree import Overlaps
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.safety.hazards import Hazard, Obstacles, Pairs
 
@@ -11,20 +11,18 @@ from dcs_ros.safety.hazards import Hazard, Obstacles, Pairs
 def gaps(hazard: Hazard, paths: Array) -> tuple[Array, Indices]:
     """For finite positions [N, K, q]: each one's least distance beyond the required one [N, K], and from what."""
     count, instants, _ = paths.shape
-    other = np.stack([hazard.nearby(points) for points in paths.swapaxes(0, 1)], axis=1)
+    points = paths.swapaxes(0, 1)
+    other = hazard.nearby(points).T
     agents, steps = np.indices((count, instants)).reshape(2, -1)
     gap = gaps_of(hazard, paths, Overlaps(steps, agents, other.ravel())).reshape(count, instants)
-    stride = max(1, BOXES // count)
-    for begin in range(0, instants, stride):  # whatever is closer than the nearest centre lies within that gap
-        points = paths[:, begin : begin + stride].swapaxes(0, 1)
-        width = gap[:, begin : begin + stride].T.clip(0.0)[..., None]
-        for layer, first, second in hazard.near(points - width, points + width):
-            step = layer + begin
-            found = gaps_of(hazard, paths, Overlaps(step, first, second))
-            for mine, theirs in [(first, second), (second, first)][: 1 + hazard.moving]:
-                np.minimum.at(gap, (mine, step), found)
-                least = found == gap[mine, step]
-                other[mine[least], step[least]] = theirs[least]
+    width = gap.T.clip(0.0)[..., None]  # whatever is closer than that body lies within its gap
+    for cases in hazard.near(points - width, points + width):
+        step, first, second = cases
+        found = gaps_of(hazard, paths, cases)
+        for mine, theirs in [(first, second), (second, first)][: 1 + hazard.moving]:
+            np.minimum.at(gap, (mine, step), found)
+            least = found == gap[mine, step]
+            other[mine[least], step[least]] = theirs[least]
     return gap, other
 
 
@@ -38,14 +36,15 @@ def min_separation(scenario: Scenario, paths: Array) -> float:
     """The least distance between two agents' centres among positions [N, K, q]; infinite for one agent."""
     if len(paths) < 2:
         return np.inf
-    pairs = Pairs(scenario)
-    return float(min(np.linalg.norm(p - p[pairs.nearby(p)], axis=1).min() for p in paths.swapaxes(0, 1)))
+    points = paths.swapaxes(0, 1)
+    nearest = np.take_along_axis(points, Pairs(scenario).nearby(points)[..., None], axis=1)
+    return float(np.linalg.norm(points - nearest, axis=2).min())
 
 
 def min_clearance(scenario: Scenario, paths: Array) -> float:
-    """The least distance from a centre to an obstacle's surface among positions [N, K, q]; infinite without any."""
+    """The least distance from a centre to a still obstacle among positions [N, K, q]; infinite without any."""
     obstacles = Obstacles(scenario)
-    return float(np.min(gaps(obstacles, paths)[0].T + obstacles.reach)) if obstacles.exist else np.inf
+    return float(np.min(gaps(obstacles, paths)[0].T + obstacles.reach)) if obstacles.count else np.inf
 
 
 def subdivide(paths: Array, parts: int) -> Array:

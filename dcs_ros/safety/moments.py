@@ -12,6 +12,7 @@ from dcs_ros.arrays import Array, Indices, square_root
 from dcs_ros.errors import InputError
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Agent, Profile, Scenario
+from dcs_ros.model.traffic import Traffic
 
 _BATCH_NUMBERS = 1 << 20  # roughly the size of a batch's largest array
 
@@ -44,6 +45,13 @@ class Tubes:
         shape = (len(scenario.agents), scenario.horizon + 1)
         q = scenario.dimension
         return cls(np.zeros((*shape, q)), np.zeros((*shape, q, q)), np.zeros((*shape, q, q)))
+
+    @classmethod
+    def of_traffic(cls, traffic: Traffic) -> "Tubes":
+        """Those of its offsets."""
+        lag = np.zeros_like(traffic.covariances)
+        lag[:, :-1] = traffic.point_cov[:, :, 2, :, 0]
+        return cls(traffic.offsets, traffic.covariances, lag)
 
     def fill(self, batch: "Batch") -> None:
         """Enter the agents of one batch."""

@@ -61,7 +61,7 @@ def simulate(
     instants = scenario.horizon + 1
     q = scenario.dimension
     widest = max(sum(agent.profile.dynamics.b.shape[1:]) for agent in scenario.agents)
-    at_once = min(max(1, _POSITIONS // (count * instants * (q + widest))), _AT_ONCE)
+    at_once = min(max(1, _POSITIONS // (instants * (count * (q + widest) + 2 * q * len(scenario.traffic)))), _AT_ONCE)
     keep = min(max(1, _KEPT // (count * instants * q)), 100) if keep is None else keep
     flights = np.empty((min(samples, keep), count, instants, q))
     costs = np.zeros(samples)
@@ -82,8 +82,9 @@ def simulate(
                     [states[:, :-1], controls], axis=-1
                 )
                 tally.add_limits(batch, states, controls)
-        tally.add_collisions(positions)
-        tally.add_curves(positions, driven)
+        traffic = {part: part.sample(size, random) for part in scenario.traffic_by_kind}
+        tally.add_collisions(positions, traffic)
+        tally.add_curves(positions, driven, traffic)
         kept = flights[first : first + size]
         kept[:] = np.moveaxis(positions[:, :, : len(kept)], 2, 0)
     error = float(costs.std(ddof=1) / np.sqrt(samples)) if samples > 1 else 0.0

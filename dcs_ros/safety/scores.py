@@ -9,10 +9,9 @@ import math
 import numpy as np
 
 from dcs_ros.arrays import Array
-from dcs_ros.geometry.shapes import Shapes
-from dcs_ros.geometry.vectors import dot
+from dcs_ros.geometry.kernels.mahalanobis import LEAST_VARIANCE, ROOM_TOLERANCE
 
-TOLERANCE = 1e-7
+TOLERANCE = ROOM_TOLERANCE
 """A distance or limit may be missed by this much, in its own unit, so that rounding fails no noiseless plan."""
 
 
@@ -23,10 +22,4 @@ def tail(score: float) -> float:
 
 def standardise(room: Array, variance: Array) -> Array:
     """Room in standard deviations. Without variance it is huge, and has the room's sign."""
-    return np.fmax((room + TOLERANCE) / np.sqrt(variance.clip(1e-24)), -np.inf)  # NaN scores lowest
-
-
-def score(normal: Array, mean: Array, cov: Array, body: Shapes) -> Array:
-    """The scores [...] along unit normals [..., q], for means that are relative to the bodies' centres."""
-    room = dot(normal, mean) - body.support(normal)
-    return standardise(room, dot(normal, np.einsum("...ij,...j->...i", cov, normal)))
+    return np.fmax((room + TOLERANCE) / np.sqrt(variance.clip(LEAST_VARIANCE)), -np.inf)  # NaN scores lowest

@@ -1,7 +1,7 @@
 """Counts the constraints that sampled flights break."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,8 +10,9 @@ from dcs_ros.arrays import Array
 from dcs_ros.geometry.box_tree import BOXES, Overlaps
 from dcs_ros.model.plan import Risk
 from dcs_ros.model.scenario import Scenario
+from dcs_ros.model.traffic import Traffic
 from dcs_ros.safety.distances import gaps_of, subdivide
-from dcs_ros.safety.hazards import Hazard, hazards, limits
+from dcs_ros.safety.hazards import Hazard, Movers, hazards, limits
 from dcs_ros.safety.moments import Batch
 from dcs_ros.safety.scores import TOLERANCE
 
@@ -46,8 +47,8 @@ class Tally:
                     key = limit.kind, batch.members[row], limit.describe(entry, bool(upper)), float(step)
                     self._counts[key] += int(counts[row, step, entry])
 
-    def add_collisions(self, positions: Array) -> None:
-        """Count among positions [N, T+1, S, q], a few steps at a time."""
+    def add_collisions(self, positions: Array, traffic: Mapping[Traffic, Array]) -> None:
+        """Count among positions [N, T+1, S, q], a few steps at a time. `traffic` is as `Traffic.sample` gives it."""
         count, instants = positions.shape[:2]
         stride = max(1, BOXES // (count * self.parts))
         for begin in range(0, instants, stride):
@@ -55,12 +56,12 @@ class Tally:
             by_axis = np.ascontiguousarray(points.transpose(1, 0, 3, 2))
             low, high = by_axis.min(axis=3), by_axis.max(axis=3)
             bad = np.zeros(points.shape[:3], bool)
-            for hazard in self._hazards:
+            for hazard in self._placed(traffic, begin, stride, self.parts, curved=False):
                 for cases in _chunks(hazard.near(low, high)):
                     self._check(hazard, points, cases, begin, bad)
             self.violations += int(bad.sum())
 
-    def add_curves(self, positions: Array, driven: Array) -> None:
+    def add_curves(self, positions: Array, driven: Array, traffic: Mapping[Traffic, Array]) -> None:
         """Count whole flights, given also each step's state and control [N, T, S, widest]."""
         count, instants, size, q = positions.shape
         collided, broken = np.zeros((2, size), bool)
@@ -77,7 +78,7 @@ class Tally:
             if box := self._scenario.workspace:
                 beyond = (points < box.low - TOLERANCE) | (points > box.high + TOLERANCE)
                 broken |= beyond.any(axis=(0, 1, 3))
-            for hazard in self._hazards:
+            for hazard in self._placed(traffic, begin, stride, _CURVE_PARTS, curved=True):
                 for cases in _chunks(hazard.near(low, high)):
                     hits = gaps_of(hazard, points, cases) < -TOLERANCE
                     broken |= hits.any(axis=0)
@@ -85,12 +86,28 @@ class Tally:
         self.bad_flights += int(collided.sum())
         self.broken_flights += int(broken.sum())
 
+    def _placed(
+        self, traffic: Mapping[Traffic, Array], begin: int, stride: int, parts: int, curved: bool
+    ) -> Iterator[Hazard]:
+        """The hazards, with the traffic at the instants that cut some steps into parts."""
+        for hazard in self._hazards:
+            if not isinstance(hazard, Movers):
+                yield hazard
+                continue
+            points = traffic[hazard.traffic][:, 2 * begin : 2 * (begin + stride) + 1]
+            ends = points[:, ::2]
+            offsets = subdivide(ends, parts)
+            for part in range(1, parts * curved):
+                t = part / parts
+                offsets[:, part::parts] += t * (1 - t) * (2 * points[:, 1::2] - ends[:, :-1] - ends[:, 1:])
+            yield hazard.placed(offsets, parts, begin)
+
     def _check(self, hazard: Hazard, points: Array, cases: Overlaps, begin: int, bad: NDArray[np.bool_]) -> None:
         hits = gaps_of(hazard, points, cases) < -TOLERANCE
         for row in np.flatnonzero(hits.any(axis=1)):
             instant, first, second = (int(column[row]) for column in cases)
             bad[[first, second] if hazard.moving else first, instant] |= hits[row]
-            self._counts[hazard.kind, first, hazard.names[second], begin + instant / self.parts] += int(hits[row].sum())
+            self._counts[hazard.kind, first, hazard.name(second), begin + instant / self.parts] += int(hits[row].sum())
 
 
 def _chunks(found: Iterable[Overlaps]) -> Iterator[Overlaps]:

@@ -132,7 +132,7 @@ def test_what_is_behind_an_obstacle_is_hidden(random):
     camera = Camera.of(random.choice(["oblique", "top", "front", "side"]), np.full(3, -9.0), np.full(3, 9.0))
     depth = obstacle.distance(points[:, None] + np.linspace(0, 5, 500)[:, None] * camera.toward).min(axis=1)
     clear = np.abs(depth) > 0.01
-    np.testing.assert_array_equal(camera.hidden(points, [obstacle])[clear], depth[clear] < 0)
+    np.testing.assert_array_equal(camera.hidden(points, obstacle.pieces)[clear], depth[clear] < 0)
 
 
 def test_colours_are_stable_and_distinct():

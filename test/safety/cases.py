@@ -10,6 +10,7 @@ from dcs_ros.geometry.obstacles import Obstacle
 from dcs_ros.model.dynamics import CUSTOM, Dynamics
 from dcs_ros.model.policy import Policy, PolicyRunner
 from dcs_ros.model.scenario import Agent, Profile, Scenario
+from dcs_ros.safety.scores import standardise
 
 
 def seeded(examples):
@@ -56,9 +57,24 @@ def random_cov(random, n, scale):
 
 
 def random_obstacle(random, q, spread):
+    """A convex one of any kind."""
     center, size = random.uniform(-spread, spread, q), random.uniform(0.05, 1.0, q)
-    shapes = Obstacle.sphere(center, size[0]), Obstacle.cylinder(center[:2], size[0], q), Obstacle.box(center, 2 * size)
-    return shapes[random.integers(3)]
+    z = center[-1] + size[-1] * np.array([-1, 1]) if random.random() < 0.7 else None
+    bearings = np.sort(random.uniform(0, 2 * np.pi, random.integers(3, 9)))
+    corners = center[:2] + size[:2] * np.stack([np.cos(bearings), np.sin(bearings)], axis=1)
+    shapes = [
+        Obstacle.sphere(center, size[0]),
+        Obstacle.cylinder(center[:2], size[0], q, z),
+        Obstacle.box(center, 2 * size),
+        Obstacle.box(center, 2 * size, random.uniform(-4, 4)),
+        Obstacle.polygon(corners, q, z),
+    ]
+    return shapes[random.integers(len(shapes))]
+
+
+def score(normal, mean, cov, body):
+    """The room [...] along unit normals, in standard deviations, for a mean that is relative to the body's centre."""
+    return standardise(normal @ mean - body.support(normal), np.einsum("...i,ij,...j->...", normal, cov, normal))
 
 
 def random_agent(random, name, steps, q, spread):
@@ -94,6 +110,7 @@ def random_fleet(random, count=3, obstacles=3, spread=2.5):
         clearance=random.choice([0.0, 0.1]),
         between_steps=bool(random.integers(4)),
         obstacles=tuple(random_obstacle(random, q, spread) for _ in range(obstacles)),
+        vertical_separation=random.choice([None, 0.1, 0.9]),
     )
     return scenario, {agent.name: policy for agent, policy in zip(agents, policies, strict=True)}
 

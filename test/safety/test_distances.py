@@ -3,10 +3,10 @@ import pytest
 
 from dcs_ros.geometry.box_tree import BoxTree
 from dcs_ros.geometry.obstacles import Obstacle
+from dcs_ros.geometry.shapes import Shapes
 from dcs_ros.safety.distances import gaps, min_clearance, min_separation, subdivide
 from dcs_ros.safety.hazards import Obstacles, Pairs
-from dcs_ros.safety.scores import score
-from test.safety.cases import random_cov, random_obstacle, seeded, walker, walking
+from test.safety.cases import random_cov, random_obstacle, score, seeded, walker, walking
 
 
 def listed(chunks):
@@ -24,15 +24,19 @@ def test_the_index_finds_exactly_the_overlapping_boxes(random):
 
     q = random.integers(2, 4)
     moving, fixed = boxes(3), boxes(1)
-    assert listed(BoxTree(*moving).overlaps()) == np.argwhere(np.triu(touching(*moving, *moving), 1)).tolist()
-    assert listed(BoxTree(*moving).overlaps(BoxTree(*fixed))) == np.argwhere(touching(*moving, *fixed)).tolist()
+    assert listed(BoxTree(*moving).pairs()) == np.argwhere(np.triu(touching(*moving, *moving), 1)).tolist()
+    assert listed(BoxTree(*np.array(fixed)[:, 0]).overlaps(*moving)) == np.argwhere(touching(*moving, *fixed)).tolist()
+    others = boxes(3)
+    assert listed(BoxTree(*others).overlaps(*moving)) == np.argwhere(touching(*moving, *others)).tolist()
 
 
-@seeded(150)
+@seeded(400)
 def test_no_normal_beats_the_best(random):
     q = random.integers(2, 4)
     obstacle, mean = random_obstacle(random, q, 0.0), random.normal(size=q) * 2
-    shape = obstacle.shape.grown(random.choice([0.0, 0.2]))
+    shape = obstacle.pieces[0].grown(random.choice([0.0, 0.2]))
+    if q == 3 and random.random() < 0.2:
+        shape = Shapes.spheroids(np.array(0.5), random.uniform(-0.45, 2))
     case = mean, random_cov(random, q, 0.3), shape
     (normal,) = shape[None].best_normal(mean[None], case[1][None])
     assert np.linalg.norm(normal) == pytest.approx(1)

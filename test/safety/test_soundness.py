@@ -21,6 +21,15 @@ def bounds(scenario, policies):
     return {risk.kind: risk.probability for risk in certify(scenario, policies).risks}
 
 
+def farthest(obstacle, normal):
+    """An obstacle's farthest point along a normal, from its centre."""
+    if obstacle.kind == "sphere":
+        return obstacle.radius * normal
+    level, outline = normal[:2], obstacle.outline
+    point = obstacle.radius * level / np.linalg.norm(level) if outline is None else outline[(outline @ level).argmax()]
+    return np.append(point, [np.sign(up) * obstacle.half_height if up else 0.0 for up in normal[2:]])
+
+
 @seeded(80)
 def test_the_bound_is_never_below_the_sampled_probability(random):
     scenario, policies = random_fleet(random)
@@ -32,9 +41,10 @@ def test_the_bound_is_never_below_the_sampled_probability(random):
             subdivide(states[..., list(agent.profile.dynamics.position)], 7 if scenario.between_steps else 1)
         )
     bodies = list(zip(flights, (agent.profile.radius for agent in scenario.agents), strict=True))
+    semi_axes = np.array([0.3, 0.3, scenario.vertical_separation or 0.3])[: scenario.dimension]
     hits = {
         "pair": [
-            np.linalg.norm(p - o, axis=2) < scenario.separation + r + s for (p, r), (o, s) in combinations(bodies, 2)
+            np.linalg.norm((p - o) / (semi_axes + r + s), axis=2) < 1 for (p, r), (o, s) in combinations(bodies, 2)
         ],
         "obstacle": [o.distance(p) < scenario.clearance + r for p, r in bodies for o in scenario.obstacles],
     }
@@ -56,15 +66,15 @@ def test_the_bound_on_a_wall_is_its_exact_probability(random):
     assert 0.999 * exact <= bounds(replace(scenario, obstacles=(wall,)), policies)["obstacle"] <= 1.04 * exact
 
 
-@seeded(200)
+@seeded(300)
 def test_a_plan_a_tenth_of_a_millimetre_inside_any_half_plane_is_certified(random):
     q, against_agent = random.integers(2, 4), random.random() < 0.4
     obstacle = Obstacle.sphere(np.zeros(q), 0.4) if against_agent else random_obstacle(random, q, 0.0)
-    used = np.isfinite(obstacle.half_size)
+    used = np.array([True, True, obstacle.kind == "sphere" or obstacle.half_height < np.inf])[:q]
     normal = random.normal(size=q) * used * ((random.random(q) < 0.7) | (np.arange(q) == 0))
     normal /= np.linalg.norm(normal)
     clearance = 0.0 if against_agent else random.choice([0.0, 0.2])
-    touch = np.sign(normal) * np.where(used, obstacle.half_size, 0) + (obstacle.radius + clearance) * normal
+    touch = farthest(obstacle, normal) + clearance * normal
 
     count = 1 + against_agent
     profiles = [

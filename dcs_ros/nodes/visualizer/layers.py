@@ -1,5 +1,6 @@
 """The visualizer's layers, one marker namespace each. A large swarm's are thinned out to a fixed number of lines."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -7,15 +8,19 @@ import numpy as np
 from visualization_msgs.msg import Marker
 
 from dcs_ros.arrays import Array, Indices
+from dcs_ros.geometry.obstacles import Obstacle
+from dcs_ros.geometry.occupancy import OccupancyMap
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.nodes.visualizer.markers import MOST_SINGLE, balls, ellipsoids, in_space, lines, shape, text
-from dcs_ros.plots.appearance import CIRCLE, agent_colours, bounds, box_edges, cut_to, ends, is_tall
+from dcs_ros.nodes.visualizer.solids import Solids
+from dcs_ros.plots.appearance import CIRCLE, agent_colours, bounds, box_edges, ends, is_tall, waypoints
 from dcs_ros.safety.distances import gaps
 from dcs_ros.safety.hazards import Pairs
 
 _MOST_SEGMENTS = 10_000  # in one layer of paths
 _MOST_NAMES = 2048
 _STONE, _CHALK = np.array([0.55, 0.59, 0.64]), np.array([0.88, 0.9, 0.93])
+_AMBER = np.array([0.85, 0.58, 0.25])
 _WATCH, _ALARM = np.array([1.0, 0.85, 0.2]), np.array([1.0, 0.15, 0.15])
 
 
@@ -32,13 +37,18 @@ class Layers:
         extent = np.sort((self._high - self._low)[:2])
         shown = float(min(extent[1], 2 * extent[0] + 5 * scenario.separation))
         self._unit = shown / (100 if scenario.dimension == 2 else 70)
+        self._solids = Solids(self._low, self._high, self._unit)
+        self._map: tuple[OccupancyMap | None, list[Marker]] = None, []
         radii = np.array([agent.profile.radius for agent in scenario.agents])
         self._bodies = np.where(radii > 0, 2 * radii, max(min(scenario.separation, 1.6 * self._unit), self._unit / 2))
 
     @cached_property
     def scene(self) -> list[Marker]:
         """All that stays as it is during a mission."""
-        markers = self._obstacles()
+        still = ((index, one) for index, one in enumerate(self.scenario.obstacles) if not one.motion)
+        markers = [self._solids.obstacle("obstacles", index, one, _STONE, 0.85) for index, one in still]
+        places, owners = waypoints(self.scenario)
+        markers += balls("waypoints", places, np.full(len(places), self._unit), self._colours[owners], 0.8)
         markers += ellipsoids("starts", *self.start, self._colours, 0.12)
         markers += ellipsoids("goals", *self.goal, self._colours, 0.28)
         if workspace := self.scenario.workspace:
@@ -46,6 +56,20 @@ class Layers:
         if MOST_SINGLE < len(self._colours) <= _MOST_NAMES:
             markers += self._names("goal_names", self.goal[0], np.arange(len(self._colours)))
         return markers
+
+    def map(self, grid: OccupancyMap | None) -> list[Marker]:
+        """A map's markers, which are made once."""
+        if grid is not self._map[0]:
+            self._map = grid, self._solids.map(grid, _STONE) if grid else []
+        return self._map[1]
+
+    def traffic(self, bodies: Sequence[Obstacle], covs: Array) -> list[Marker]:
+        """Bodies that move, each with the confidence ellipsoid of its centre, from `covs` [M, q, q]."""
+        if not bodies:
+            return []
+        markers = [self._solids.obstacle("traffic", index, one, _AMBER, 0.85) for index, one in enumerate(bodies)]
+        centres = np.array([one.center for one in bodies])
+        return markers + ellipsoids("traffic_spread", centres, covs, np.tile(_AMBER, (len(bodies), 1)), 0.25)
 
     def mean_paths(self, paths: Array, certified: bool) -> list[Marker]:
         """Paths [N, T+1, q], fainter while they still converge."""
@@ -62,7 +86,7 @@ class Layers:
         known = np.flatnonzero(np.isfinite(positions).all(axis=1))
         markers = balls("agents", positions[known], self._bodies[known], self._colours[known] ** 0.6)
         if len(positions) <= MOST_SINGLE:
-            markers += self._names("names", positions, known)
+            markers += self._names("names", positions, known) + self._downwash(positions, known)
         return markers + (self._closest_pair(positions, known) if len(known) > 1 else [])
 
     def status(self, words: str) -> list[Marker]:
@@ -73,21 +97,20 @@ class Layers:
         place[2] = in_space(self._high)[2] + self._unit
         return [text("status", 0, words, place, 2.4 * self._unit, _CHALK)] if words else []
 
-    def _obstacles(self) -> list[Marker]:
-        markers = []
-        for index, obstacle in enumerate(self.scenario.obstacles):
-            centre, half = cut_to(obstacle, self._low, self._high)
-            kind = {"box": Marker.CUBE, "cylinder": Marker.CYLINDER, "sphere": Marker.SPHERE}.get(obstacle.kind)
-            size = 2 * half.clip(5e-4)
-            if len(centre) == 2:  # a low block, so that it hides nothing
-                kind = Marker.CUBE if kind == Marker.CUBE else Marker.CYLINDER
-                size = np.append(size, self._unit)
-            markers.append(shape("obstacles", index, kind or Marker.CUBE, centre, size, _STONE, 0.85))
-        return markers
+    def _downwash(self, positions: Array, known: Indices) -> list[Marker]:
+        """Each agent's half of the ellipsoid that a pair keeps, where that is no ball. Two touch at the limit."""
+        spacing = self.scenario.spacing
+        if spacing.vertical_separation == spacing.separation:
+            return []
+        sizes = 2 * spacing.semi_axes().clip(1e-3)
+        return [
+            shape("downwash", row, Marker.SPHERE, positions[row], sizes[row], self._colours[row], 0.12)
+            for row in known.tolist()
+        ]
 
     def _names(self, ns: str, positions: Array, rows: Indices) -> list[Marker]:
         return [
-            text(ns, row, self._pairs.names[row], self._above(positions[row], row), 1.5 * self._unit, _CHALK)
+            text(ns, row, self._pairs.name(row), self._above(positions[row], row), 1.5 * self._unit, _CHALK)
             for row in rows.tolist()
         ]
 
@@ -104,7 +127,7 @@ class Layers:
         rows = np.sort(known[[gap.argmin(), other[gap.argmin(), 0]]])
         both = positions[rows]
         colour = _WATCH if gap.min() >= 0 else _ALARM
-        words = f"{'/'.join(self._pairs.names[row] for row in rows)}\n{np.linalg.norm(both[0] - both[1]):.2f}m"
+        words = f"{'/'.join(self._pairs.name(row) for row in rows)}\n{np.linalg.norm(both[0] - both[1]):.2f}m"
         radius = max(self._bodies[rows].max(), 2 * self._unit)
         rings = in_space(both)[:, None] + in_space(radius * CIRCLE[::2])
         outline = np.concatenate([np.stack([rings[:, :-1], rings[:, 1:]], axis=2).reshape(-1, 2, 3), [in_space(both)]])

@@ -53,6 +53,15 @@ def lines(ns: str, paths: Array, colours: Array, width: float, alpha: float = 1.
     return [marker]
 
 
+def triangles(ns: str, index: int, corners: Array, colour: Colour, alpha: float) -> Marker:
+    """Triangles [n, 3, 3] as one list. Those with a repeated corner are left out."""
+    origin = corners[0, 0]
+    marker = shape(ns, index, Marker.TRIANGLE_LIST, origin, (1, 1, 1), colour, alpha)
+    drawn = (corners != np.roll(corners, 1, axis=1)).any(axis=2).all(axis=1)
+    marker.points = _points((corners[drawn] - origin).reshape(-1, 3))
+    return marker
+
+
 def balls(ns: str, centres: Array, diameters: Array, colours: Array, alpha: float = 1.0) -> list[Marker]:
     """Balls [N], as one list for each size."""
     sizes = np.ceil(np.log(diameters.clip(_THINNEST)) / np.log(_SIZE_STEP))

@@ -18,6 +18,7 @@ from dcs_ros.nodes.runtime import topics
 from dcs_ros.nodes.runtime.hosting import HostNode, run_node
 from dcs_ros.nodes.visualizer.layers import Layers
 from dcs_ros.nodes.visualizer.markers import deletion
+from dcs_ros.plots.appearance import traffic_at
 from dcs_ros.safety.moments import Tubes, tubes
 
 SCENE_MARKERS, FLOWN_MARKERS, LIVE_MARKERS = (f"dcs/markers/{name}" for name in ("scene", "flown", "live"))
@@ -145,7 +146,8 @@ class Visualizer(HostNode):
 
     def _draw_scene(self, layers: Layers) -> list[Marker]:
         planned = self._tubes.mean if self._tubes else self._tracks
-        return layers.scene + ([] if planned is None else layers.mean_paths(planned, certified=bool(self._tubes)))
+        scene = layers.scene + layers.map(layers.scenario.map)
+        return scene + ([] if planned is None else layers.mean_paths(planned, certified=bool(self._tubes)))
 
     def _draw_flown(self, layers: Layers) -> list[Marker]:
         trail = [_positions(layers, self._trail[step]) for step in sorted(self._trail)]
@@ -155,12 +157,15 @@ class Visualizer(HostNode):
         state = self._state
         spread = layers.start
         positions = _positions(layers, np.array(state.positions)) if state.positions else layers.start[0]
+        step = 0.0
         if self._tubes:
-            spread = self._tubes.at(min(state.progress, layers.scenario.horizon))
+            step = min(state.progress, layers.scenario.horizon)
+            spread = self._tubes.at(step)
             off_start, off_plan = (np.nansum(np.abs(positions - means)) for means in (layers.start[0], spread[0]))
             if state.mode == state.HOLDING and off_start < off_plan:  # the progress is still that of an earlier plan
-                spread = layers.start
-        return [*layers.ellipsoids(*spread), *layers.agents(positions), *layers.status(self._words)]
+                spread, step = layers.start, 0.0
+        traffic = layers.traffic(*traffic_at(layers.scenario, step))
+        return [*layers.ellipsoids(*spread), *layers.agents(positions), *traffic, *layers.status(self._words)]
 
 
 def _positions(layers: Layers, flat: Array) -> Array:

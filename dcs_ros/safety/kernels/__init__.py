@@ -1,0 +1,1 @@
+"""The certificate's inner loops, as compiled code."""
