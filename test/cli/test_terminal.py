@@ -14,7 +14,7 @@ import dcs_ros
 from dcs_ros.cli.main import COMMANDS
 from dcs_ros.cli.progress import ProgressLine
 
-KINDS = ("field", "circle", "room", "crazyflies")
+KINDS = ("field", "circle", "room", "crazyflies", "map", "scen", "csv")
 ROOT = Path(__file__).parents[2]
 DCS = [sys.executable, "-m", "dcs_ros"]
 

@@ -8,7 +8,7 @@ import pytest
 
 import dcs_ros
 from dcs_ros.cli.main import COMMANDS, main
-from dcs_ros.files import agents, models, scenario, settings
+from dcs_ros.files import agents, models, obstacles, scenario, settings
 from dcs_ros.files.bundled import bundled_scenarios
 from dcs_ros.files.document import parse_document
 
@@ -31,13 +31,14 @@ def test_the_library_examples_run(tmp_path, monkeypatch):
     assert (tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_command_examples_run(tmp_path, monkeypatch):
+@pytest.mark.parametrize("name", ["commands"])
+def test_the_command_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for line in "".join(examples("commands", "sh")).splitlines():
+    for line in "".join(examples(name, "sh")).splitlines():
         assert main(shlex.split(line)[1:]) == 0, line
 
 
-@pytest.mark.parametrize("text", examples("scenarios", "yaml"), ids=lambda text: "")
+@pytest.mark.parametrize("text", examples("scenarios", "yaml") + examples("sites", "yaml"), ids=lambda text: "")
 def test_the_scenario_examples_can_be_planned(text):
     assert dcs_ros.plan(dcs_ros.build_scenario(parse_document(text))).certificate.certified
 
@@ -45,7 +46,7 @@ def test_the_scenario_examples_can_be_planned(text):
 @pytest.mark.parametrize(
     ("name", "words"),
     [
-        ("scenarios", [*scenario.KEYS, *scenario.OBSTACLE_KEYS, *agents.KEYS, *models.KEYS, *settings.KEYS]),
+        ("scenarios", [*scenario.KEYS, *obstacles.OBSTACLE_KEYS, *agents.KEYS, *models.KEYS, *settings.KEYS]),
         ("scenarios", bundled_scenarios()),
         ("library", dcs_ros.__all__),
         ("commands", COMMANDS),
@@ -55,7 +56,7 @@ def test_a_page_is_complete(name, words):
     assert [word for word in words if not re.search(rf"[`.]{word}[`(]", page(name))] == []
 
 
-@pytest.mark.parametrize("command", ["plan", "verify", "compare", "new room", "new crazyflies"])
+@pytest.mark.parametrize("command", ["plan", "verify", "export", "compare", "new room", "new crazyflies", "new csv"])
 def test_every_option_is_described(command, capsys):
     with pytest.raises(SystemExit):
         main([*command.split(), "--help"])
