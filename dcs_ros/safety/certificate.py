@@ -8,6 +8,7 @@ from statistics import NormalDist
 import numpy as np
 
 from dcs_ros.arrays import Array
+from dcs_ros.errors import InputError
 from dcs_ros.model.plan import Certificate, Risk
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Agent, Scenario
@@ -47,8 +48,15 @@ def with_flight_risk(scenario: Scenario, policies: Mapping[str, Policy], certifi
 
 def certify_instants(scenario: Scenario, policies: Mapping[str, Policy]) -> Certificate:
     """All of the certificate but `flight_risk`."""
-    if faults := misfits(scenario, policies):
-        return _refusal(faults)
+    try:
+        return _instants(scenario, policies)
+    except InputError:
+        if faults := misfits(scenario, policies):
+            return _refusal(faults)
+        raise
+
+
+def _instants(scenario: Scenario, policies: Mapping[str, Policy]) -> Certificate:
     needed = max(-NormalDist().inv_cdf(scenario.risk), 0.0)
     tubes = Tubes.zeros(scenario)
     cost = 0.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from dcs_ros.arrays import Array
 from dcs_ros.geometry.box_tree import BOXES
-from dcs_ros.geometry.layout import dense
+from dcs_ros.geometry.layout import dense, flat_steps
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.safety.distances import gaps
 from dcs_ros.safety.hazards import Hazard, Spans
@@ -61,7 +61,7 @@ def search(scenario: Scenario, tubes: Tubes, hazard: Hazard, needed: float) -> F
 def _table(tubes: Tubes | None) -> TubeTable:
     if tubes is None:
         return TubeTable(*np.zeros((3, 0, 1, 1)))
-    return TubeTable(*(dense(part).reshape(*part.shape[:2], -1) for part in (tubes.mean, tubes.cov, tubes.lag)))
+    return TubeTable(*map(flat_steps, (tubes.mean, tubes.cov, tubes.lag)))
 
 
 def _boxes(tubes: Tubes, steps: slice, span: int, reach: float, together: bool) -> Spans:

@@ -9,7 +9,7 @@ import numpy as np
 
 from dcs_ros.arrays import Array, Indices
 from dcs_ros.geometry.box_tree import BOXES, Overlaps
-from dcs_ros.geometry.layout import dense
+from dcs_ros.geometry.layout import dense, flat_steps
 from dcs_ros.model.plan import Risk
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Scenario
@@ -135,10 +135,15 @@ class _Encounters:
         return ArcCases(self._mine, self._theirs, *cases, *self._hazard.body(cases.first, cases.second).tabled)
 
     def _by_encounter(self, keys: Indices) -> tuple[Indices, Array]:
+        """Finer cuts mostly tighten a bound, but not always, so each encounter gets the better of two."""
         encounters, steps = np.divmod(keys, self._steps)
-        found = np.empty((3, len(keys)))
-        self._arcs(Overlaps(steps, *np.divmod(encounters, self._hazard.count))).entry_risks(gauss_rule(), found)
-        return _merged(encounters, found)
+        arcs = self._arcs(Overlaps(steps, *np.divmod(encounters, self._hazard.count)))
+        coarse, fine = np.empty((2, 3, len(keys)))
+        arcs.entry_risks(gauss_rule(), False, coarse)
+        arcs.entry_risks(gauss_rule(), True, fine)
+        distinct, found = _merged(encounters, fine)
+        found[0] = np.minimum(found[0], _merged(encounters, coarse)[1][0])
+        return distinct, found
 
 
 def _merged(encounters: Indices, found: Array) -> tuple[Indices, Array]:
@@ -153,8 +158,7 @@ def _merged(encounters: Indices, found: Array) -> tuple[Indices, Array]:
 def _table(curves: Curves | None) -> CurveTable:
     if curves is None:
         return CurveTable(np.zeros((0, 1, 1)), np.zeros(0, np.int64), np.zeros((0, 1, 1)), np.zeros((0, 1)))
-    mean, cov = (dense(part).reshape(*part.shape[:2], -1) for part in (curves.mean, curves.cov))
-    return CurveTable(mean, dense(curves.row, np.int64), cov, dense(curves.slack))
+    return CurveTable(flat_steps(curves.mean), dense(curves.row, np.int64), flat_steps(curves.cov), dense(curves.slack))
 
 
 @cache

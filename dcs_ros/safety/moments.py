@@ -4,15 +4,17 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from dcs_ros.arrays import Array, Indices, square_root
 from dcs_ros.errors import InputError
+from dcs_ros.geometry.layout import dense, flat_steps
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Agent, Profile, Scenario
 from dcs_ros.model.traffic import Traffic
+from dcs_ros.safety.kernels.propagation import Propagation, roll_means
 
 _BATCH_NUMBERS = 1 << 20  # roughly the size of a batch's largest array
 
@@ -100,7 +102,11 @@ class Batch:
         self.agents = agents
         self.policies = policies
         self.profiles = [agent.profile for agent in agents]
-        self.controls = np.array([policy.feedforward for policy in policies], float)
+        self.controls = dense([policy.feedforward for policy in policies])
+        self.gains = dense([policy.gains for policy in policies])
+        """[B, T, history, m, n] on the innovations; zero where an autopilot flies."""
+        self.finite = bool(np.isfinite(self.controls).all() and np.isfinite(self.gains).all())
+        self.gains[[profile.autopilot is not None for profile in self.profiles]] = 0.0
 
     def stack(self, part: Callable[[Profile], Array]) -> Array:
         """A part of each agent's profile [B, ...], or [1, ...] if they all have the same profile."""
@@ -109,19 +115,10 @@ class Batch:
     @cached_property
     def means(self) -> Array:
         """[B, T+1, n]"""
-        a, b = self.stack(lambda p: p.dynamics.a), self.stack(lambda p: p.dynamics.b)
-        drive = b @ self.controls[..., None]
-        states = [np.array([agent.start for agent in self.agents], float)[..., None]]
-        for k in range(a.shape[1]):
-            states.append(a[:, k] @ states[-1] + drive[:, k])
-        return np.stack(states, axis=1)[..., 0]
-
-    @cached_property
-    def gains(self) -> Array:
-        """[B, T, history, m, n] on the innovations; zero where an autopilot flies."""
-        gains = np.array([policy.gains for policy in self.policies], float)
-        gains[[profile.autopilot is not None for profile in self.profiles]] = 0.0
-        return gains
+        starts = np.array([agent.start for agent in self.agents], float)
+        states = np.repeat(starts[:, None], self.controls.shape[1] + 1, axis=1)
+        roll_means(flat_steps(self.stack(_model)), self.controls, states)
+        return states
 
     @cached_property
     def feedback(self) -> Array:
@@ -132,11 +129,16 @@ class Batch:
 
     @cached_property
     def spread(self) -> Covariances:
-        rows: dict[tuple[Profile, bytes], int] = {}
         loops = np.concatenate([self.gains, self.feedback[:, :, None]], axis=2) if self._feedback else self.gains
-        keys = zip(self.profiles, (hashlib.sha256(loop.data).digest() for loop in loops), strict=True)
-        row = np.array([rows.setdefault(key, len(rows)) for key in keys])
-        firsts = np.unique(row, return_index=True)[1]
+        repeats = [False, *(loops[1:] == loops[:-1]).all(axis=(1, 2, 3, 4)).tolist()]
+        first_with: dict[tuple[Profile, bytes], int] = {}
+        same_as = []
+        for index, (profile, repeat) in enumerate(zip(self.profiles, repeats, strict=True)):
+            if not repeat:
+                loop = hashlib.sha256(loops[index].data).digest()
+            same_as.append(first_with.setdefault((profile, loop), index))
+        firsts = np.array(list(first_with.values()))
+        row = firsts.searchsorted(same_as)
         feedback = self.feedback[firsts] if len(self.feedback) > 1 else self.feedback
         return Covariances(row, *_propagate([self.profiles[i] for i in firsts], self.gains[firsts], feedback))
 
@@ -170,36 +172,44 @@ def misfits(scenario: Scenario, policies: Mapping[str, Policy]) -> list[str]:
     """Each reason why these are not policies for this scenario's agents."""
     names = {agent.name for agent in scenario.agents}
     found = [f"{name} has a policy but is not in the scenario" for name in policies if name not in names]
-    for agent in scenario.agents:
-        steps, n, m = agent.profile.dynamics.b.shape
-        if (policy := policies.get(agent.name)) is None:
-            found.append(f"{agent.name} has no policy")
-        elif (shape := np.shape(policy.feedforward)) != (steps, m):
-            found.append(f"{agent.name}'s feedforward has shape {list(shape)}, not [{steps}, {m}]")
-        elif (shape := np.shape(policy.gains))[:1] + shape[2:] != (steps, m, n) or not shape[1]:
-            found.append(f"{agent.name}'s gains have shape {list(shape)}, not [{steps}, history, {m}, {n}]")
-        elif not (np.isfinite(policy.feedforward).all() and np.isfinite(policy.gains).all()):
-            found.append(f"{agent.name}'s policy holds NaN or infinity")
-    return found
+    return found + [misfit for agent in scenario.agents if (misfit := _misfit(agent, policies))]
+
+
+def _misfit(agent: Agent, policies: Mapping[str, Policy]) -> str:
+    steps, n, m = agent.profile.dynamics.b.shape
+    if (policy := policies.get(agent.name)) is None:
+        return f"{agent.name} has no policy"
+    if (shape := np.shape(policy.feedforward)) != (steps, m):
+        return f"{agent.name}'s feedforward has shape {list(shape)}, not [{steps}, {m}]"
+    if (shape := np.shape(policy.gains))[:1] + shape[2:] != (steps, m, n) or not shape[1]:
+        return f"{agent.name}'s gains have shape {list(shape)}, not [{steps}, history, {m}, {n}]"
+    if not (np.isfinite(policy.feedforward).all() and np.isfinite(policy.gains).all()):
+        return f"{agent.name}'s policy holds NaN or infinity"
+    return ""
 
 
 def batches(
     scenario: Scenario, policies: Mapping[str, Policy], feedback: Mapping[str, Array] | None = None
 ) -> Iterator[Batch]:
     """All the agents, in batches of bounded size. Raises InputError if the policies do not fit them."""
-    if found := misfits(scenario, policies):
-        raise InputError(found[0])
     alike = defaultdict(list)
     for index, agent in enumerate(scenario.agents):
-        model = agent.profile.dynamics
-        alike[np.shape(policies[agent.name].gains), model.position, model.velocity].append(index)
-    for ((steps, history, m, n), _, _), members in alike.items():
+        if (policy := policies.get(agent.name)) is not None:
+            model = agent.profile.dynamics
+            shapes = np.shape(policy.feedforward), np.shape(policy.gains), model.b.shape
+            alike[shapes, model.position, model.velocity].append(index)
+    groups = list(alike.values())
+    complete = sum(map(len, groups)) == len(policies) == len(scenario.agents)
+    if not complete or any(_misfit(scenario.agents[members[0]], policies) for members in groups):
+        raise InputError(misfits(scenario, policies)[0])
+    for ((_, (steps, history, m, n), _), _, _), members in alike.items():
         size = max(1, _BATCH_NUMBERS // (steps * history * max(m, n) * n))
         for first in range(0, len(members), size):
             agents = [scenario.agents[i] for i in members[first : first + size]]
-            yield Batch(
-                members[first : first + size], agents, [policies[agent.name] for agent in agents], feedback or {}
-            )
+            batch = Batch(members[first : first + size], agents, [policies[one.name] for one in agents], feedback or {})
+            if not batch.finite:
+                raise InputError(misfits(scenario, policies)[0])
+            yield batch
 
 
 def _stack(profiles: Sequence[Profile], part: Callable[[Profile], Array]) -> Array:
@@ -207,37 +217,28 @@ def _stack(profiles: Sequence[Profile], part: Callable[[Profile], Array]) -> Arr
     return np.array([parts[profile] for profile in (profiles if len(parts) > 1 else parts)])
 
 
+def _model(profile: Profile) -> Array:
+    """[A B] [T, n, n + m]"""
+    return np.concatenate([profile.dynamics.a, profile.dynamics.b], axis=2)
+
+
+@lru_cache(maxsize=16)
+def _innovation_roots(profile: Profile) -> Array:
+    return square_root(profile.filter.innovation_cov)
+
+
 def _propagate(profiles: Sequence[Profile], gains: Array, feedback: Array) -> tuple[Array, Array, Array]:
     """State, lag and joint covariances for gains [G, T, history, m, n] and feedback [G or 1, T, m, n].
 
-    They are the estimate's, plus the filter's error. The innovations still being fed back are kept as a factor, newest
-    first. The older ones have left the policy's memory, so their summed covariance just follows the closed loop. That
-    makes the work linear in T.
+    They are the estimate's, plus the filter's error.
     """
     count, steps, history, m, n = gains.shape
-    model = _stack(profiles, lambda p: np.concatenate([p.dynamics.a, p.dynamics.b], axis=2))
-    roots = _stack(profiles, lambda p: square_root(p.filter.innovation_cov))
-    source = np.arange(steps)[:, None] - np.arange(history)
-    windows = roots[:, source.clip(0)] * (source >= 0)[..., None, None]
-    response = (gains @ windows).swapaxes(2, 3).reshape(count, steps, m, history * n)
-    spanned = np.concatenate([np.broadcast_to(np.eye(n), (*feedback.shape[:2], n, n)), feedback], axis=2)
-
+    model = _stack(profiles, _model)
     joint = np.empty((count, steps, n + m, n + m))
-    recent, older = np.zeros((count, n, history * n)), np.zeros((count, n, n))
-    for k in range(steps):
-        recent[..., :n] = roots[:, k]
-        factor = spanned[:, k] @ recent
-        factor[:, n:] += response[:, k]
-        settled = spanned[:, k] @ older @ _transposed(spanned[:, k])
-        joint[:, k] = settled + factor @ _transposed(factor)
-        moved = model[:, k] @ factor
-        older = model[:, k] @ settled @ _transposed(model[:, k]) + moved[..., -n:] @ _transposed(moved[..., -n:])
-        recent[..., n:] = moved[..., :-n]
-    joint[..., :n, :n] += _stack(profiles, lambda p: p.filter.error_cov[:-1])
-    last = model[:, -1] @ joint[:, -1] @ _transposed(model[:, -1]) + _stack(profiles, lambda p: p.noise_cov[-1])
-    return np.concatenate([joint[..., :n, :n], last[:, None]], axis=1), model @ joint[..., :n], joint
-
-
-def _transposed(matrices: Array) -> Array:
-    """As a copy, with which small products are several times quicker."""
-    return matrices.swapaxes(-1, -2).copy()
+    Propagation(n, m, history).run(
+        *map(flat_steps, (model, _stack(profiles, _innovation_roots), gains, feedback, joint))
+    )
+    if any(profile.sensor for profile in profiles):
+        joint[..., :n, :n] += _stack(profiles, lambda p: p.filter.error_cov[:-1])
+    last = model[:, -1] @ joint[:, -1] @ model[:, -1].swapaxes(1, 2) + _stack(profiles, lambda p: p.noise_cov[-1])
+    return np.concatenate([joint[..., :n, :n], last[:, None]], axis=1), (model @ joint)[..., :n], joint

@@ -13,13 +13,14 @@ import numpy as np
 
 from dcs_ros.compiled import Cube, IntVector, Matrix, Vector, breathe, inline, kernel
 from dcs_ros.geometry.kernels.convex import core_away, core_center, core_passing, core_reach
-from dcs_ros.geometry.kernels.mahalanobis import best_plane, standard_room
+from dcs_ros.geometry.kernels.mahalanobis import best_plane, scored_normal, standard_room
 from dcs_ros.geometry.kernels.points import Plane, Point, Symmetric, add3, add6, dot3, entry3, entry6, times3
 from dcs_ros.safety.kernels.normal_tails import fresh_tail, upper_tail
 
 MOST_CUTS = 20
 MOST_PIECES = 4096  # of one step
-LOOSE = 1.25  # an arc is cut while its worst control point is this much likelier to offend than its worst instant
+LOOSE = 1.15  # an arc is cut while its worst control point is this much likelier to offend than its worst instant
+ASKEW = 0.1  # or, finely, while its normal overstates the risks at its ends by this share of that point's
 TRIFLE = 1e-3  # of the whole: what all arcs together may lose by not being cut
 FAINT = 0.02  # of an arc's part of that: below it, events are summed as they are
 HOPELESS = -3.0  # a score at which an encounter all but surely offends
@@ -89,6 +90,7 @@ class ArcCases:
 
     # Its pieces so far
     rule: Matrix
+    finely: bool
     allowance: float
     spare_pieces: int
     risk: float
@@ -131,11 +133,12 @@ class ArcCases:
             out[c] = upper_tail(standard_room(room[0], spread[0])) + upper_tail(standard_room(room[1], spread[1]))
             out[c] += upper_tail(standard_room(room[2], spread[2]))
 
-    def entry_risks(self, rule: Matrix, out: Matrix) -> None:
+    def entry_risks(self, rule: Matrix, finely: bool, out: Matrix) -> None:
         """For cases in the order of encounter and time: their terms of the bound, lowest scores and steps [3, C]."""
         count = len(self.steps)
         planes: Matrix = np.empty((count, 4))
         self.rule = rule
+        self.finely = finely
         self.allowance = 1e-18
         for c in range(count):
             self._load(c)
@@ -258,13 +261,27 @@ class ArcCases:
         return best
 
     @inline
+    def _overstated(self, normal: Point, begin: float, end: float) -> float:
+        """The risks along a normal at a piece's ends, less those along the best normals there."""
+        excess = 0.0
+        for last in range(2):
+            mean, cov = self._mean_at(end if last else begin), self._cov_at(end if last else begin)
+            excess += upper_tail(scored_normal(self.cores, self.row, self.radius, mean, cov, normal)[3])
+            excess -= upper_tail(best_plane(self.cores, self.row, self.radius, mean, cov, self.q)[3])
+        return excess
+
+    @inline
     def _add(self, begin: float, end: float, plane: Plane, cuts: int) -> None:
         """Add a piece to the chain, or else its halves."""
         normal: Point = (plane[0], plane[1], plane[2])
         lowest = self._least(normal, begin, end)
         middle = (begin + end) / 2
         worst = upper_tail(lowest)
-        if cuts and self.spare_pieces and plane[3] > 0.0 and worst > LOOSE * upper_tail(plane[3]) + self.allowance:
+        may_cut: bool = cuts > 0 and self.spare_pieces > 0 and plane[3] > 0.0 and worst > self.allowance
+        if may_cut and (
+            worst > LOOSE * upper_tail(plane[3]) + self.allowance
+            or (self.finely and self._overstated(normal, begin, end) > ASKEW * worst + self.allowance)
+        ):
             self.spare_pieces -= 1
             self._add(begin, middle, self._plane(begin, middle), cuts - 1)
             self._add(middle, end, self._plane(middle, end), cuts - 1)
