@@ -31,7 +31,7 @@ def hall(length: float, width: float) -> Array:
 
 
 def scanned(boxes: Array, yaw: float, random: np.random.Generator) -> tuple[Mask, Array]:
-    """The blocked cells of a scan whose rows lie at `yaw` to the walls, with bumps of up to two cells; and its origin."""
+    """The blocked cells and the origin of a scan at `yaw` to the walls, with bumps of up to two cells."""
     size = boxes[:, 2:].max(axis=0)
     corners = turned(np.array([[0, 0], [1, 0], [0, 1], [1, 1]]) * size, -yaw)
     columns, rows = np.round(np.ptp(corners, axis=0) / CELL).astype(int)

@@ -10,7 +10,7 @@ from dcs_ros.geometry.kernels.cover import CellCover
 from dcs_ros.geometry.occupancy import OccupancyMap
 from dcs_ros.geometry.shapes import Shapes
 
-_EXCESS = 0.1  # m, and
+_EXCESS = 0.15  # m, and
 _EXCESS_CELLS = 3.0  # the farthest that a cover reaches from the blocked cells
 _RIM = 0.5  # m; the thickness of the walls round a map
 _SQUARE = [[0, 1], [2, 1], [2, 3], [0, 3]]  # a rectangle's corners, as indices into its row

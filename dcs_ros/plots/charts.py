@@ -34,10 +34,13 @@ def _distances(subject: Subject, hazard: Hazard, ax: Axes) -> None:
     scenario = subject.scenario
     parts = subject.parts
     key, limit = ("separation", scenario.separation) if hazard.kind == "pair" else ("clearance", scenario.clearance)
+    limit_label = f"{key} {limit:g} m"
     what = "agent" if hazard.kind == "pair" else "obstacle"
     if isinstance(hazard, Movers):
         hazard = hazard.placed(Curves.of_traffic(hazard.traffic).mean_paths(parts), parts)
         what = "bystander" if hazard.kind == "pair" else "moving obstacle"
+    if hazard.kind == "pair" and (vertical := scenario.spacing.vertical_separation) != limit:
+        limit, limit_label, what = 0.0, f"{limit:g} m across, {vertical:g} m up", f"{what}'s ellipsoid"
     seconds = np.linspace(0, scenario.horizon * scenario.dt, scenario.horizon * parts + 1)
 
     def nearest(paths: Array) -> Array:
@@ -61,13 +64,10 @@ def _distances(subject: Subject, hazard: Hazard, ax: Axes) -> None:
         width = 1.3 if subject.flown else 0.6
         ax.add_collection(LineCollection(curves(least), colors=colour, alpha=alpha, linewidths=width, label=label))
     ax.plot(seconds, planned.min(axis=0), color=INK, linewidth=1.6, label="closest means")
-    label = f"{key} {limit:g} m"
-    if hazard.kind == "pair" and (vertical := scenario.spacing.vertical_separation) != limit:
-        label += f", or {vertical:g} m vertically"
-    ax.axhline(limit, color=ALARM, linestyle="--", linewidth=1.1, label=label)
+    ax.axhline(limit, color=ALARM, linestyle="--", linewidth=1.1, label=limit_label)
     usual = min(np.percentile(planned.min(axis=0), 85), np.linalg.norm(subject.high - subject.low))
     top = 1.45 * max(1.3 * usual, 2 * limit, 2 * subject.footprint)
-    bottom = min(0.0, planned.min()) - 0.02 * top
+    bottom = min(0.0, planned.min()) - (0.02 if limit else 0.08) * top
     ax.axhspan(bottom, limit, color=ALARM, alpha=0.06, linewidth=0)
     bodies = " (from the body)" if subject.radii.any() else ""
     ax.set(xlim=(0, seconds[-1]), ylim=(bottom, top), xlabel="time (s)", ylabel="distance (m)")

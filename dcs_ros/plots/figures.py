@@ -71,10 +71,11 @@ def _snapshots(subject: Subject, camera: Camera, steps: Sequence[float] | None) 
 
 
 def _charts(charts: list[Chart], kind: str) -> Rows:
-    def cell(chart: Callable[..., None]) -> Cell:
-        return Cell(lambda ax, _: chart(ax), (0.21 if kind == "overview" else 0.34) * len(charts), " ")
+    def cell(chart: Callable[..., None], beside: int) -> Cell:
+        return Cell(lambda ax, _: chart(ax), (0.21 if kind == "overview" else 0.34) * beside, " ")
 
-    return [[cell(chart) for chart in charts]] if charts else []
+    rows = [charts[first : first + 2] for first in range(0, len(charts), 2)]
+    return [[cell(chart, len(row)) for chart in row] for row in rows]
 
 
 def _draw_paths(panel: Panel) -> None:

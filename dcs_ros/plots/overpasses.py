@@ -8,7 +8,7 @@ from dcs_ros.arrays import Array
 from dcs_ros.geometry.close_pairs import close_pairs
 from dcs_ros.geometry.spacing import Spacing
 
-_BESIDE = 1.2  # times the distance that a pair keeps side by side: nearer than that, one is above the other
+_BESIDE = 0.9  # times the distance that a pair keeps side by side: nearer than that, one is above the other
 _MOST = 8
 _MOST_PAIRS = 2000  # that are looked at
 
@@ -17,7 +17,7 @@ class Overpass(NamedTuple):
     upper: int
     lower: int
     places: Array
-    """[2, 3] of the two, at the instant when they are closest while one is above the other"""
+    """[2, 3] of the two, at the instant when one is most squarely above the other"""
 
 
 def overpasses(paths: Array, spacing: Spacing) -> list[Overpass]:
@@ -28,7 +28,9 @@ def overpasses(paths: Array, spacing: Spacing) -> list[Overpass]:
     for first, second in pairs[np.argsort(ratios)[:_MOST_PAIRS]].tolist():
         apart = paths[first] - paths[second]
         level, rise = np.hypot(apart[:, 0], apart[:, 1]), np.abs(apart[:, 2])
-        distance = np.where((level < _BESIDE * spacing.between(first, second)) & (rise > level), level + rise, np.inf)
+        distance = np.where(
+            (level < _BESIDE * spacing.between(first, second)) & (rise > level), 3 * level + rise, np.inf
+        )
         if np.isfinite(distance[instant := distance.argmin()]):
             upper, lower = (first, second) if apart[instant, 2] > 0 else (second, first)
             found.append(Overpass(upper, lower, paths[[upper, lower], instant]))

@@ -9,7 +9,7 @@ from matplotlib.collections import Collection, LineCollection, PolyCollection
 from matplotlib.patheffects import withStroke
 
 from dcs_ros.arrays import Array, Indices
-from dcs_ros.plots.appearance import CIRCLE, INK, waypoints
+from dcs_ros.plots.appearance import CIRCLE, FAINT, INK, waypoints
 from dcs_ros.plots.camera import Camera
 from dcs_ros.plots.scenery import draw_scenery
 from dcs_ros.plots.subject import Subject
@@ -137,7 +137,8 @@ class Panel:
             if all((np.abs(middle - other) * self._scale > _LABEL_ROOM).any() for other in taken):
                 taken.append(middle)
                 words = f"{agents[upper].name} {places[0, 2] - places[1, 2]:.2f} m above {agents[lower].name}"
-                self._label(words, middle, (5, 0), ha="left", va="center")
+                card = {"facecolor": "white", "edgecolor": FAINT, "alpha": 0.9, "boxstyle": "round,pad=0.15"}
+                self._label(words, middle, (7, 0), ha="left", va="center", bbox=card)
 
     def _layered_lines(self, paths: Array) -> None:
         """Paths [agents, points, 3] in white casings, so that where two cross the nearer one cuts the other."""
@@ -166,7 +167,7 @@ class Panel:
         depths = points @ self._camera.toward if points.shape[-1] == 3 else np.zeros(points.shape[:-1])
         return np.argsort(depths.ravel(), kind="stable")
 
-    def _label(self, words: str, place: Array, offset: tuple[float, float], **changes: str) -> Artist:
+    def _label(self, words: str, place: Array, offset: tuple[float, float], **changes: Any) -> Artist:
         style: dict[str, Any] = {"ha": "center", "va": "bottom", "color": INK, "fontsize": 7, "zorder": 7, **changes}
         style.update(textcoords="offset points", path_effects=[withStroke(linewidth=2, foreground="white", alpha=0.8)])
         return self._ax.annotate(words, (place[0], place[1]), offset, **style)

@@ -48,7 +48,7 @@ def test_the_rectangles_are_the_cells_and_the_cover_holds_them_closely(random):
     np.testing.assert_allclose(scenario.site.exact.nearest(points, 999.0)[0], expected, atol=1e-9)
     assert shapely.area(shapely.polygons(cell_outlines(grid))).sum() == pytest.approx(cells.area)
     excess = expected - scenario.site.covered.nearest(points, 999.0)[0]
-    assert excess.min() > -1e-9 and excess.max() < (min(0.1, 3 * grid.resolution) if grid.resolution < 1 else 0) + 1e-9
+    assert excess.min() > -1e-9 and excess.max() < (min(0.15, 3 * grid.resolution) if grid.resolution < 1 else 0) + 1e-9
     corners = shapely.get_coordinates(cells)
     assert scenario.site.covered.nearest(corners, 1.0)[0].max() < 1e-9
 
