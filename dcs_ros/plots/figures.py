@@ -42,13 +42,14 @@ def draw(subject: Subject, kind: str, view: str | None, steps: Sequence[float] |
 def _paths(subject: Subject, camera: Camera, with_top: bool) -> Rows:
     rows = [[space(subject, camera, window, _draw_paths)] for window in strips(subject, camera)]
     top = Camera.of("top", subject.low, subject.high)
+    beside = partial(_draw_paths, listed=False)
     if with_top:
-        rows = [[*rows[0], space(subject, top, top.window, _draw_paths)]]
+        rows = [[*rows[0], space(subject, top, top.window, beside)]]
     if subject.tightest and np.ptp(camera.window, axis=0).max() > _CROWDED * subject.footprint:
         (place, step) = subject.tightest
         flat = camera if camera.axes else top
         window = flat.project(place) + np.outer([-1, 1], [1, 0.6]) * _CLOSE_UP * subject.footprint
-        paths = space(subject, flat, window, _draw_paths, "Close-up of the worst risk")
+        paths = space(subject, flat, window, beside, "Close-up of the worst risk")
         rows.append([paths, space(subject, flat, window, partial(_draw_instant, step), _when(subject, step))])
     return rows
 
@@ -78,10 +79,10 @@ def _charts(charts: list[Chart], kind: str) -> Rows:
     return [[cell(chart, len(row)) for chart in row] for row in rows]
 
 
-def _draw_paths(panel: Panel) -> None:
+def _draw_paths(panel: Panel, listed: bool = True) -> None:
     panel.draw_ends()
     panel.draw_tubes()
-    panel.mark_overpasses()
+    panel.mark_overpasses(listed)
     panel.mark_tightest()
 
 

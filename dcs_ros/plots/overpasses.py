@@ -9,7 +9,7 @@ from dcs_ros.geometry.close_pairs import close_pairs
 from dcs_ros.geometry.spacing import Spacing
 
 _BESIDE = 0.9  # times the distance that a pair keeps side by side: nearer than that, one is above the other
-_MOST = 8
+_MOST = 6
 _MOST_PAIRS = 2000  # that are looked at
 
 

@@ -22,7 +22,6 @@ _MOST_NAMES = 32
 _MOST_ELLIPSES = 2500  # along the paths of one panel
 _MOST_VECTORS = 2000  # shapes in one collection, past which SVG and PDF files hold it as an image
 _MOST_LAYERED = 60_000  # numbers in the paths of one panel, past which they are not sorted by depth
-_LABEL_ROOM = (85, 9)  # points
 _TRAIL = 0.3  # of the flight
 
 
@@ -74,9 +73,10 @@ class Panel:
         shown = int(np.clip(_MOST_ELLIPSES / max(len(self._rows), 1), 4, 31 if subject.count <= 8 else 16))
         picked = np.ix_(self._rows, np.arange(steps, 0, -int(np.ceil(steps / (shown - 1)))))
         self._ellipses(tubes.mean[picked].swapaxes(0, 1), tubes.cov[picked].swapaxes(0, 1), fill=0.08, edge=0.35)
+        layer = 4.1 if subject.scenario.dimension == 3 and not subject.flown else 3  # above the means' casings
         if len(subject.flights):
             alpha = float(np.clip(0.8 / np.sqrt(len(subject.flights)), 0.1, 0.8))
-            self._lines(subject.flights[:, self._rows], alpha, 0.9 if subject.flown else 0.5, zorder=3)
+            self._lines(subject.flights[:, self._rows], alpha, 0.9 if subject.flown else 0.5, zorder=layer)
         for part in subject.outside_plan:
             self._lines(part[self._rows], 0.8, 0.9, zorder=3)
         for collection in draw_courses(subject.scenario, self._camera):
@@ -121,24 +121,25 @@ class Panel:
             ring = self._camera.project(tightest[0]) + CIRCLE * 6 / self._scale
             self._add(LineCollection([ring, ring], colors=["white", INK], linewidths=[3.2, 1.4], zorder=6))
 
-    def mark_overpasses(self) -> None:
-        """An arrow from each agent that passes above another down to that one, with their names."""
+    def mark_overpasses(self, listed: bool) -> None:
+        """A numbered arrow from each agent that passes above another down to that one. They are `listed` by name."""
         agents = self._subject.scenario.agents
-        taken: list[Array] = []
-        for upper, lower, places in self._subject.overpasses:
+        entries = []
+        for number, (upper, lower, places) in enumerate(self._subject.overpasses, 1):
             top, bottom = self._camera.project(places)
-            middle = (top + bottom) / 2
             if np.linalg.norm(top - bottom) * self._scale > 8:
                 arrow = {"arrowstyle": "-|>", "color": INK, "linewidth": 0.8, "shrinkA": 0, "shrinkB": 1}
                 self._ax.annotate("", tuple(bottom), tuple(top), arrowprops=arrow | {"mutation_scale": 7}, zorder=6)
             colours = self._subject.colours[[lower, upper]]
             dots = np.array([bottom, top])[:, None] + CIRCLE[::3] * 2.6 / self._scale
             self._add(PolyCollection(list(dots), facecolors=colours, edgecolors="white", linewidths=0.6, zorder=5.5))
-            if all((np.abs(middle - other) * self._scale > _LABEL_ROOM).any() for other in taken):
-                taken.append(middle)
-                words = f"{agents[upper].name} {places[0, 2] - places[1, 2]:.2f} m above {agents[lower].name}"
-                card = {"facecolor": "white", "edgecolor": FAINT, "alpha": 0.9, "boxstyle": "round,pad=0.15"}
-                self._label(words, middle, (7, 0), ha="left", va="center", bbox=card)
+            self._label(str(number), top, (3, 2), ha="left", fontweight="bold")
+            rise = places[0, 2] - places[1, 2]
+            entries.append(f"{number}:  {agents[upper].name} is {rise:.2f} m above {agents[lower].name}")
+        if listed and entries:
+            card = {"facecolor": "white", "edgecolor": FAINT, "alpha": 0.85}
+            style: dict[str, Any] = {"va": "top", "color": INK, "fontsize": 7, "zorder": 7, "bbox": card}
+            self._ax.text(0.012, 0.985, "\n".join(entries), transform=self._ax.transAxes, **style)
 
     def _layered_lines(self, paths: Array) -> None:
         """Paths [agents, points, 3] in white casings, so that where two cross the nearer one cuts the other."""

@@ -61,12 +61,20 @@ def draw_map(ax: Axes, grid: OccupancyMap, camera: Camera) -> None:
     low, high = camera.low[:2], camera.high[:2]
     room = np.array([low, [high[0], low[1]], high, [low[0], high[1]]])
     image.set_clip_path(Polygon(lifted(room, floor), transform=ax.transData))
-    if len(corners := cover_outlines(grid).clip(low, high)) <= _MOST_WALLS:
+    if len(corners := cover_outlines(grid)) <= _MOST_WALLS:
         sides = np.stack([corners, np.roll(corners, -1, axis=1)], axis=2).reshape(-1, 2, 2)
-        sides = sides[(sides[:, 1] - sides[:, 0]) @ [-camera.toward[1], camera.toward[0]] > 0]
+        sides = _within(sides[(sides[:, 1] - sides[:, 0]) @ [-camera.toward[1], camera.toward[0]] > 0], low, high)
         walls = np.concatenate([lifted(sides, floor), lifted(sides[:, ::-1], camera.high[2])], axis=1)
         faint = PolyCollection(list(walls), facecolors=[STONE], edgecolors="none", alpha=0.1, zorder=1.7)
         ax.add_collection(faint, autolim=False)
+
+
+def _within(segments: Array, low: Array, high: Array) -> Array:
+    """The parts of segments [n, 2, 2] that lie in a box."""
+    starts, moves = segments[:, 0], segments[:, 1] - segments[:, 0]
+    crossings = (np.array([low, high])[:, None] - starts) / np.where(moves == 0, 1e-30, moves)
+    shares = np.array([crossings.min(axis=0).max(axis=1), crossings.max(axis=0).min(axis=1)]).T.clip(0.0, 1.0)
+    return (starts[:, None] + shares[..., None] * moves[:, None])[shares[:, 0] < shares[:, 1]]
 
 
 def _middle(obstacle: Obstacle, camera: Camera) -> Array:

@@ -5,16 +5,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import to_rgb
 from PIL import Image, ImageSequence
 
 import dcs_ros
 from dcs_ros.cli.main import main
 from dcs_ros.files.report import Report, save_report
-from dcs_ros.geometry.obstacles import Obstacle, Workspace
+from dcs_ros.geometry.obstacles import Motion, Obstacle, Workspace
+from dcs_ros.geometry.occupancy import OccupancyMap
 from dcs_ros.model.plan import Plan, Round
 from dcs_ros.model.policy import Policy
+from dcs_ros.model.scenario import Via
+from dcs_ros.model.traffic import Bystander
 from dcs_ros.plots import animation, plot
-from dcs_ros.plots.appearance import agent_colours
+from dcs_ros.plots.appearance import TRAFFIC, agent_colours
 from dcs_ros.plots.camera import Camera
 from test.safety.cases import random_obstacle, seeded, walker, walking
 from test.safety.test_flight_risk import ARC
@@ -133,6 +137,57 @@ def test_what_is_behind_an_obstacle_is_hidden(random):
     depth = obstacle.distance(points[:, None] + np.linspace(0, 5, 500)[:, None] * camera.toward).min(axis=1)
     clear = np.abs(depth) > 0.01
     np.testing.assert_array_equal(camera.hidden(points, obstacle.pieces)[clear], depth[clear] < 0)
+
+
+def colour_at(figure, point):
+    """RGB from 0 to 1, at a point of the first panel's data."""
+    figure.canvas.draw()
+    x, y = figure.axes[0].transData.transform(point)
+    pixels = np.asarray(figure.canvas.buffer_rgba())
+    return pixels[len(pixels) - 1 - int(y), int(x), :3] / 255
+
+
+def test_a_turned_map_and_each_shape_are_painted_where_they_are():
+    ell = Obstacle.polygon([[1, 1.5], [3, 1.5], [3, 3], [2.5, 3], [2.5, 2], [1, 2]], 2)
+    grid = OccupancyMap(np.array([[False, False, True], [False, False, False]]), 1.0, (0.0, -3.5, np.pi / 2))
+    obstacles = ell, Obstacle.box([-2, 2], [2, 0.3], np.pi / 4)
+    figure = plot(*crossing(obstacles=obstacles, map=grid), kind="paths", samples=0, width=500)
+    dark = {(-0.5, -1.2): True, (-1.5, -1.2): False, (-0.5, -2.5): False, (2.75, 2.6): True, (1.5, 2.6): False}
+    dark |= {(-1.5, 2.5): True, (-2.5, 2.5): False}
+    assert {point: colour_at(figure, point).max() < 0.5 for point in dark} == dark
+
+
+@pytest.mark.parametrize("q", [2, 3])
+def test_traffic_is_painted_where_it_is_at_each_step(q, tmp_path, short_animations):
+    motion = Motion(np.array([10.0, 0, 0])[:q], np.zeros(q), np.zeros(q))
+    ball = replace(Obstacle.cylinder([-2, -1.5], 0.4, q, (0, 2)), motion=motion)
+    lost = Bystander.along("lost", 0.2, np.array([[0, 2.0, 1][:q]]), 0.001 * np.eye(q)[None])
+    grid = OccupancyMap(np.eye(3, dtype=bool), 0.1, (-3.0, 1.5, 0.3))
+    scenario, plan = crossing(q, obstacles=(ball,), bystanders=(lost,), map=grid)
+    agent = replace(scenario.agents[0], via=(Via(np.array([0, 0, 1.0])[:q], 0.2),))
+    scenario = replace(scenario, agents=(agent, scenario.agents[1]))
+    figure = plot(scenario, plan, steps=[3], samples=0, width=500, view="top" if q == 3 else None)
+    amber = np.argsort(to_rgb(TRAFFIC)).tolist()
+    assert np.argsort(colour_at(figure, (1.1, -1.4))).tolist() == amber
+    assert colour_at(figure, (-1.9, -1.4)).min() > 0.85
+    overview = plot(scenario, plan, samples=1, width=400)
+    assert "nearest moving obstacle" in words(overview) and "nearest bystander" in words(overview)
+    assert "0.2 s" in [text.get_text() for text in overview.axes[0].texts]
+    plot(scenario, plan, tmp_path / "a.gif", width=200)
+    assert Image.open(tmp_path / "a.gif").n_frames > 2
+
+
+@pytest.mark.parametrize("upper", [0, 1])
+def test_a_3d_picture_shows_who_passes_above_whom(upper):
+    paths = np.array([np.linspace([-2, 0, 1], [2, 0, 1], 5), np.linspace([0, -2, 1], [0, 2, 1], 5)])
+    paths[upper, :, 2] += 0.7
+    scenario, policies = walking(paths, walker(4, 3, 0.01, goal_cov=np.eye(3) * 0.001), vertical_separation=0.6)
+    figure = plot(scenario, Plan(policies), kind="paths", samples=0, width=400)
+    assert f"1:  a{upper} is 0.70 m above a{1 - upper}" in [text.get_text() for text in figure.axes[0].texts]
+    paths[1, :, 1] += 0.9  # it now crosses earlier, so no mark covers the crossing
+    scenario, policies = walking(paths, walker(4, 3, 0.0, goal_cov=np.eye(3) * 0.001))
+    figure = plot(scenario, Plan(policies), kind="paths", view="top", samples=0, width=1600)
+    assert np.abs(agent_colours(2) - colour_at(figure, (0, 0))).sum(axis=1).argmin() == upper
 
 
 def test_colours_are_stable_and_distinct():

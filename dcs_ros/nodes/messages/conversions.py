@@ -14,6 +14,7 @@ from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError
 from dcs_ros.geometry.obstacles import Motion, Obstacle, Workspace
 from dcs_ros.geometry.occupancy import OccupancyMap
+from dcs_ros.geometry.polygons import check_simple
 from dcs_ros.model.autopilot import Autopilot
 from dcs_ros.model.dynamics import BUILT_IN, Dynamics, built_in
 from dcs_ros.model.plan import Plan
@@ -173,7 +174,10 @@ def _obstacle_from_msg(message: msg.Obstacle, q: int) -> Obstacle:
     if len(message.half_size) != q or not all(half >= 0 for half in (*message.half_size, message.radius)):
         raise InputError("a scenario message has an obstacle with no valid size")
     yaw, age = unpack([message.yaw, message.age], 2).tolist()
-    vertices = unpack(message.vertices, max(len(message.vertices) // 2, 3), 2) if message.kind == "polygon" else None
+    vertices = None
+    if message.kind == "polygon":
+        vertices = unpack(message.vertices, len(message.vertices) // 2, 2)
+        check_simple(vertices)
     motion = None
     if message.velocity:
         spreads = unpack(message.position_std, q), unpack(message.velocity_std, q)
