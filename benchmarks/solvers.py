@@ -34,7 +34,7 @@ class Posed(NamedTuple):
     def solution(self, solver: Solver, warm: bool = True) -> Array:
         """The run's own multipliers stay as they were."""
         problem, working, values = self.problem, self.problem.working, np.zeros_like(self.targets)
-        problem.working = [row.twin() for row in working] if warm else problem.goal_rows()
+        problem.working = [row.twin() for row in working] if warm else []
         solver.solve(problem, self.targets, self.penalties, values)
         problem.working = working
         return values

@@ -6,6 +6,7 @@ It puts the extensions into the package below FOLDER, by default the checkout's.
 """
 
 import ast
+import os
 import sys
 from pathlib import Path
 from typing import Any
@@ -40,7 +41,15 @@ DECORATORS = {
     "inline": ["cython.cfunc", "cython.inline", "cython.exceptval(check=False)"],
 }
 # No flag names a processor or reorders arithmetic, so a wheel runs on any machine of its kind, with the same results.
-FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-w", "-fno-math-errno", "-ffp-contract=off"]
+FLAGS = [
+    "-O3",
+    "-g0",
+    "-w",
+    "-fno-wrapv",
+    "-fno-math-errno",
+    "-ffp-contract=off",
+    *os.environ.get("CFLAGS", "").split(),
+]
 
 
 def expression(text: str) -> ast.expr:

@@ -25,7 +25,7 @@ SETTLED_AGE = 48  # slack is dear, and nothing is pushed sideways
 def converge(scenario, rounds):
     """The outcomes of all agents, each a neighbour of every other, after a soft start and many more rounds."""
     everyone = range(len(scenario.agents))
-    worker = Worker(scenario, [0] * len(everyone), 0, lambda outgoing: [])
+    worker = Worker(scenario, [0] * len(everyone), 0, lambda leaving, coming: None)
     outcomes = worker.run(dict.fromkeys(everyone, Directive(0, 0, guess=1)), 0)
     for stage, (age, length) in enumerate([(0, SETTLED_AGE), (SETTLED_AGE, rounds)], 1):
         others = [tuple(j for j in everyone if j != i) for i in everyone]

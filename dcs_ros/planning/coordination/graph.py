@@ -39,7 +39,9 @@ class Graph:
             return
         paths = np.array([outcome.track.path for outcome in outcomes])
         sizes = np.array([outcome.track.margins for outcome in outcomes]) + self._bodies[:, None]
-        pairs, ratios, gaps = close_pairs(paths, sizes, self._scenario.between_steps, LEAVE)
+        pairs, ratios, gaps = close_pairs(
+            paths, sizes, self._scenario.between_steps, LEAVE, self._scenario.spacing.spare
+        )
         edges = {(i, j) for i, j in self._edges if j in outcomes[i].pressed or i in outcomes[j].pressed}
         self.unchecked = {}
         for (i, j), ratio, gap in zip(pairs.tolist(), ratios.tolist(), gaps.tolist(), strict=True):

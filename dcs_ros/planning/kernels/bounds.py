@@ -5,8 +5,10 @@ from math import inf, sqrt
 from dcs_ros.compiled import Matrix, inline, kernel, subroutine
 from dcs_ros.planning.kernels.linearisation import Linearisation
 from dcs_ros.planning.kernels.moments import Moments
-from dcs_ros.planning.kernels.rows import DEVIATION, FIXED, GOAL, POSITION, Row
+from dcs_ros.planning.kernels.rows import DEVIATION, FIXED, POSITION, Row
 from dcs_ros.planning.kernels.sag import pads_of
+
+_LIMITS_FIRST = 30.0  # the price of speed and control over that of a distance, which may be missed and yet be safe
 
 
 @kernel
@@ -72,7 +74,7 @@ class Bounds:
         row.x, row.y, row.z = bound.sign, 0.0, 0.0
         row.offset, row.quantile, row.variance = bound.offset, bound.quantile, 0.0
         row.scale = bound.scale
-        row.price = inf if bound.hard else self.price / bound.scale
+        row.price = inf if bound.hard else self.price * (1.0 if bound.face >= 0 else _LIMITS_FIRST) / bound.scale
         if bound.kind == DEVIATION and not self.shaped:
             row.kind, row.quantile = FIXED, 0.0
             row.offset += self._margin(bound, k)
@@ -96,11 +98,11 @@ class Bounds:
 
     @subroutine
     def scan(self, moments: Moments, about: Linearisation, least: float, found: list[Row]) -> None:
-        """Add the rows that are broken by more than `least` of their scale, by source and step; but not the goal's."""
+        """Add the rows that are broken by more than `least` of their scale, by source and step."""
         row = Row(0, 0, 0)
         for source in range(self.count):
             bound: Bound = self.bounds[source]
-            for k in range(bound.first, bound.first if bound.kind == GOAL else bound.last + 1):
+            for k in range(bound.first, bound.last + 1):
                 row.source, row.step, row.span = source, k, k
                 self._fill(bound, row, about)
                 row.breach = moments.breach(row)

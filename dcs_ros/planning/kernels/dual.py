@@ -46,8 +46,15 @@ class Dual:
 
     @subroutine
     def prepare(
-        self, bodies: list[Body], rows: list[Row], centres: Matrix, at_centres: Moments, stiffness: Matrix
+        self,
+        bodies: list[Body],
+        rows: list[Row],
+        centres: Matrix,
+        at_centres: Moments,
+        stiffness: Matrix,
+        shaping: bool,
     ) -> None:
+        """Without `shaping`, the gains stay as they are."""
         self.rows = rows
         self.first = int_vector(self.first, len(rows) + 1)
         self.rooms = vector(self.rooms, len(rows))
@@ -64,7 +71,7 @@ class Dual:
         self.shaped = 0
         for number in range(len(bodies)):
             body: Body = bodies[number]
-            if body.lanes is None:
+            if body.lanes is None or not shaping:
                 break
             if self.shaped == len(self.spreads):
                 self.spreads.append(Spread())

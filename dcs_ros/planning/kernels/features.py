@@ -130,10 +130,11 @@ class Features:
             a, b = self.ones[t] + shift, self.twos[t] + shift
             for u in range(self.first_term[first], t + 1):
                 c, d = self.ones[u] + shift, self.twos[u] + shift
-                straight = gives[a, c] * meets[b, d] + gives[a, d] * meets[b, c]
-                self.products[t, u] += (
-                    2.0 * straight if a == b else straight + gives[b, c] * meets[a, d] + gives[b, d] * meets[a, c]
-                )
+                if a == b and c == d:
+                    self.products[t, u] += 4.0 * gives[a, c] * meets[a, c]
+                    continue
+                straight = gives[a, c] * meets[b, d] + gives[b, d] * meets[a, c]
+                self.products[t, u] += straight + gives[a, d] * meets[b, c] + gives[b, c] * meets[a, d]
 
     @inline
     def spread_products(self, rates: Vector, curvature: Matrix) -> None:

@@ -132,7 +132,7 @@ class HalfPlanes:
             return self.rules.share * (self.margins[0, k] + self.margins[h + 1, k])
         if h < self.standing:
             other = self.rules.traffic.margins[h - self.pairs.count, k]
-            return hypot(self.margins[0, k], other) if self.rules.kind == DEVIATION else self.margins[0, k] + other
+            return self.margins[0, k] + other if self.rules.kind == RADII else hypot(self.margins[0, k], other)
         return self.margins[0, k]
 
     @inline

@@ -25,7 +25,7 @@ class Hazards:
     covariances: Cube
     """[count, T+1, q q]"""
     margins: Matrix
-    """[count, T+1]: the method's margin for those covariances"""
+    """[count, T+1]: the margin for those covariances alone"""
     steps: IntVector
     """[count]: on how many steps from the first each counts"""
 

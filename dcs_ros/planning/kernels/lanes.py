@@ -8,9 +8,9 @@ only drifts, from its state at step c + history, its tail. Whitened gains are [h
 import numpy as np
 
 from dcs_ros.arrays import Array
-from dcs_ros.compiled import Cube, Matrix, Vector, inline, kernel
+from dcs_ros.compiled import Cube, IntMatrix, Matrix, Vector, inline, kernel, subroutine
 from dcs_ros.planning.kernels.flow import Flow
-from dcs_ros.planning.kernels.linalg import backward, dot, factorise, forward
+from dcs_ros.planning.kernels.linalg import add_row, backward, dot, factorise, forward
 
 
 @kernel
@@ -32,8 +32,10 @@ class Lanes:
     """[T n, rows]: how the gains give way to a force on it"""
     tail_gram: Matrix
     """[T n, n]: how it gives way itself"""
-    by_step: Matrix
-    """[entries, T]: the `Flow.values`, transposed"""
+    triples: IntMatrix
+    """[triples, 4]: a row of [A B], and three of its columns. Together they hold each entry that is not always zero"""
+    by_step: Cube
+    """[triples, 3, T]: those entries"""
     goal: Matrix
     """[n, n]: whitens the terminal covariance by the goal's"""
     fixed: Cube
@@ -50,7 +52,7 @@ class Lanes:
         self.tail = np.array(tail, order="C")
         self.goal = np.array(goal, order="C")
         self.fixed = np.array(fixed, order="C")
-        self.by_step = np.asarray(flow.values).T.copy()
+        self._group_entries(flow)
         self.factor = forms.reshape(-1, rows)
         self.tail_levers = tail_levers.reshape(-1, rows)
         self.tail_whitened = np.array(self.tail_levers)
@@ -66,6 +68,29 @@ class Lanes:
         self.tail_moves = np.array(self.tail_whitened)
         for i in range(flow.steps * n):
             backward(self.factor, i // n * rows, rows, self.tail_moves, i)
+
+    @subroutine
+    def _group_entries(self, flow: Flow) -> None:
+        rows, columns, values = np.asarray(flow.rows), np.asarray(flow.columns), np.asarray(flow.values)
+        triples, by_step = [], []
+        for i in range(flow.states):
+            entries = np.flatnonzero(rows == i)
+            for first in range(0, max(len(entries), 1), 3):
+                some = entries[first : first + 3]
+                triples.append([i, *columns[some], *[0] * (3 - len(some))])
+                by_step.append(np.vstack([values[:, some].T, np.zeros((3 - len(some), flow.steps))]))
+        self.triples, self.by_step = np.array(triples, np.int64), np.array(by_step, order="C")
+
+    @inline
+    def advance(self, k: int, count: int, state: Matrix, following: Matrix) -> None:
+        """Take the responses [n + m, lanes] of some lanes a step on. The first lane is at step k."""
+        for t in range(len(self.triples)):
+            i, one, two, three = self.triples[t, 0], self.triples[t, 1], self.triples[t, 2], self.triples[t, 3]
+            for c in range(count if t == 0 or self.triples[t - 1, 0] != i else 0):
+                following[i, c] = 0.0
+            for c in range(count):
+                pair = self.by_step[t, 0, k + c] * state[one, c] + self.by_step[t, 1, k + c] * state[two, c]
+                following[i, c] += pair + self.by_step[t, 2, k + c] * state[three, c]
 
     def give_way(self, forces: Array) -> Array:
         """The inverse of each lane's quadratic form, times `forces` [T, n, rows]."""
@@ -85,12 +110,12 @@ class Lanes:
         for c in range(steps):
             for r in range(rows):
                 top = c * rows + r
+                diagonal = 1.0 / self.factor[top, r]
                 for j in range(n):
                     at = first + (r * n + j) * steps + c
                     step = values[0, at] - cheapest[at]
-                    for i in range(r):
-                        change[j, i] += step * self.factor[top, i]
-                    change[j, r] = step / self.factor[top, r]
+                    add_row(change, j, step, self.factor, top, r)
+                    change[j, r] = step * diagonal
             for j in range(n):
                 total += dot(change, j, change, j, rows)
         return total

@@ -48,6 +48,14 @@ def forward(factor: Matrix, top: int, size: int, x: Matrix, row: int) -> None:
 
 
 @inline
+def forward_all(factor: Matrix, top: int, size: int, x: Matrix, count: int) -> None:
+    """The same for the first rows of `x`, which is quicker, since no row waits for another."""
+    for i in range(size):
+        for row in range(count):
+            x[row, i] = (x[row, i] - dot(factor, top + i, x, row, i)) * factor[top + i, i]
+
+
+@inline
 def backward(factor: Matrix, top: int, size: int, x: Matrix, row: int) -> None:
     """Solve Lᵀ y = x in place, for one row of `x`."""
     for i in range(size - 1, -1, -1):

@@ -7,11 +7,18 @@ import numpy as np
 from dcs_ros.compiled import Cube, Matrix, inline, kernel, subroutine
 from dcs_ros.planning.kernels.bodies import Body
 from dcs_ros.planning.kernels.cones import Spectrum
-from dcs_ros.planning.kernels.linalg import diagonalise
+from dcs_ros.planning.kernels.lanes import Lanes
+from dcs_ros.planning.kernels.linalg import copy_row, diagonalise, dot
 from dcs_ros.planning.kernels.rows import DEVIATION, FROBENIUS, GOAL, POSITION, RADII, SPECTRAL, Row
 from dcs_ros.planning.kernels.scratch import clear, cube, matrix
 
-_CHUNK = 96  # lanes worked on at once, which stay in the cache
+_CHUNK = 128  # lanes worked on at once, which stay in the cache
+
+
+@inline
+def _add_products(state: Matrix, i: int, j: int, count: int, target: Matrix, row: int, at: int) -> None:
+    for c in range(count):
+        target[row, at + c] += state[i, c] * state[j, c]
 
 
 @kernel
@@ -32,16 +39,23 @@ class Moments:
     """[shaped, q q, T+1] of the position; the lower triangles"""
     variances: Matrix
     """[n + m, T+1] of body 0's state and control"""
+    terminal: Matrix
+    """[n, n]: body 0's last covariance"""
+    goal_share: float
+    """The most of the goal covariance that it takes, in any direction."""
     spectrum: Spectrum
-    state: Cube
-    following: Cube
+    state: Matrix
+    following: Matrix
     tails: Matrix
     settled: Matrix
     work: Matrix
 
     def __init__(self) -> None:
-        self.means = self.radii = self.variances = self.tails = self.settled = self.work = np.zeros((0, 0))
-        self.paths = self.covariances = self.state = self.following = np.zeros((0, 0, 0))
+        self.means = self.radii = self.variances = self.terminal = self.tails = self.settled = self.work = np.zeros(
+            (0, 0)
+        )
+        self.paths = self.covariances = np.zeros((0, 0, 0))
+        self.state = self.following = np.zeros((0, 0))
         self.spectrum = Spectrum()
         self.spectrum.reserve(3)
 
@@ -82,13 +96,16 @@ class Moments:
         """Each is the sum of a part that no gains change, of the lanes under way, and of the tails."""
         flow, lanes, position = body.flow, body.lanes, body.model.position
         steps, n, m, q = flow.steps, flow.states, flow.controls, self.axes
-        self.state = cube(self.state, n + m, n, _CHUNK)
-        self.following = cube(self.following, n + m, n, _CHUNK)
+        self.state = matrix(self.state, n + m, _CHUNK)
+        self.following = matrix(self.following, n + m, _CHUNK)
         self.tails = matrix(self.tails, n * n, steps + 1)
         self.settled = matrix(self.settled, n, n)
         self.work = matrix(self.work, n, n)
         self.variances = matrix(self.variances, n + m, steps + 1)
+        self.terminal = matrix(self.terminal, n, n)
         clear(self.settled, n, n)
+        clear(self.terminal, n, n)
+        clear(self.tails, n * n, steps + 1)
         for k in range(steps + 1):
             for i in range(q):
                 for j in range(i + 1):
@@ -96,7 +113,8 @@ class Moments:
             for i in range(n + m if b == 0 else 0):
                 self.variances[i, k] = lanes.fixed[k, i, i]
         for first in range(0, steps + 1, _CHUNK):
-            self._follow_lanes(body, b, values, first, min(_CHUNK, steps + 1 - first))
+            for s in range(n):
+                self._follow_lanes(body, b, values, s, first, min(_CHUNK, steps + 1 - first))
         for k in range(lanes.history, steps + 1):
             flow.carry(k - 1, self.settled, self.work, True)
             for i in range(n):
@@ -108,52 +126,67 @@ class Moments:
                     self.covariances[b, 3 * i + j, k] += self.settled[position[i], position[j]]
             for i in range(n if b == 0 else 0):
                 self.variances[i, k] += self.settled[i, i]
+        if b == 0:
+            self._compare_with_goal(lanes, steps, n)
 
     @subroutine
-    def _follow_lanes(self, body: Body, b: int, values: Matrix, first: int, count: int) -> None:
-        """Add some lanes' responses while they are fed back, and note their tails' covariances by step."""
+    def _compare_with_goal(self, lanes: Lanes, steps: int, n: int) -> None:
+        self.spectrum.reserve(n)
+        for i in range(n):
+            for j in range(n):
+                self.terminal[i, j] += self.settled[i, j] + lanes.fixed[steps, i, j]
+        for i in range(n):
+            for j in range(n):
+                self.work[i, j] = dot(lanes.goal, i, self.terminal, j, n)
+            for j in range(i + 1):
+                self.spectrum.square[i, j] = self.spectrum.square[j, i] = dot(self.work, i, lanes.goal, j, n)
+        diagonalise(self.spectrum.square, n, self.spectrum.values, self.spectrum.vectors)
+        self.goal_share = self.spectrum.values[n - 1]
+
+    @subroutine
+    def _follow_lanes(self, body: Body, b: int, values: Matrix, s: int, first: int, count: int) -> None:
+        """Add some lanes' responses to entry s of their disturbances, while they are fed back and as tails."""
         flow, lanes, position = body.flow, body.lanes, body.model.position
         steps, n, m = flow.steps, flow.states, flow.controls
         state, following = self.state, self.following
+        covariances: Matrix = self.covariances[b]
         for i in range(n):
-            for s in range(n):
-                for c in range(count):
-                    state[i, s, c] = lanes.roots[first + c, i, s]
+            for c in range(count):
+                state[i, c] = lanes.roots[first + c, i, s]
         for age in range(lanes.history):
             k = first + age
-            for s in range(n):
-                for i in range(self.axes):
-                    for j in range(i + 1):
-                        one, two = position[i], position[j]
-                        for c in range(count):
-                            self.covariances[b, 3 * i + j, k + c] += state[one, s, c] * state[two, s, c]
-                for i in range(n if b == 0 else 0):
-                    for c in range(count):
-                        self.variances[i, k + c] += state[i, s, c] * state[i, s, c]
+            for i in range(self.axes):
+                for j in range(i + 1):
+                    _add_products(state, position[i], position[j], count, covariances, 3 * i + j, k)
+            for i in range(n if b == 0 else 0):
+                _add_products(state, i, i, count, self.variances, i, k)
+                for j in range(n if 0 < count == steps + 1 - k else 0):
+                    self.terminal[i, j] += state[i, count - 1] * state[j, count - 1]
             count = min(count, steps - k)
-            for s in range(n):
-                for i in range(m):
-                    at = body.gains_at + ((age * m + i) * n + s) * steps + first
-                    for c in range(count):
-                        state[n + i, s, c] = values[b, at + c]
-                    for c in range(count if b == 0 else 0):
-                        self.variances[n + i, k + c] += state[n + i, s, c] * state[n + i, s, c]
-                for i in range(n):
-                    for c in range(count):
-                        following[i, s, c] = 0.0
-                for e in range(flow.entries):
-                    one, two = flow.rows[e], flow.columns[e]
-                    for c in range(count):
-                        following[one, s, c] += lanes.by_step[e, k + c] * state[two, s, c]
+            for i in range(m):
+                at = body.gains_at + ((age * m + i) * n + s) * steps + first
+                for c in range(count):
+                    state[n + i, c] = values[b, at + c]
+                _add_products(state, n + i, n + i, count if b == 0 else 0, self.variances, n + i, k)
+            lanes.advance(k, count, state, following)
             state, following = following, state
-        k = first + lanes.history
         for i in range(n):
             for j in range(i + 1):
-                for c in range(count):
-                    self.tails[i * n + j, k + c] = 0.0
-                for s in range(n):
-                    for c in range(count):
-                        self.tails[i * n + j, k + c] += state[i, s, c] * state[j, s, c]
+                _add_products(state, i, j, count, self.tails, i * n + j, first + lanes.history)
+
+    @subroutine
+    def copy_spread(self, source: "Moments", own: Body) -> None:
+        """Take another's covariances, and keep these means."""
+        size, points = own.flow.states + own.flow.controls, own.flow.steps + 1
+        self.shaped, self.goal_share = source.shaped, source.goal_share
+        self.covariances = cube(self.covariances, self.shaped, 9, points)
+        self.variances = matrix(self.variances, size, points)
+        for b in range(self.shaped):
+            for i in range(3 * len(own.model.position)):
+                for k in range(points):
+                    self.covariances[b, i, k] = source.covariances[b, i, k]
+        for i in range(size):
+            copy_row(self.variances, i, source.variances, i, points)
 
     @inline
     def total_variance(self, b: int, k: int) -> float:
@@ -180,7 +213,12 @@ class Moments:
 
     @inline
     def breach(self, row: Row) -> float:
-        """How far a constraint is broken. The goal's is not measured."""
+        """How far a constraint is broken."""
+        return row.quantile * self.deviation(row) - self.room(row)
+
+    @inline
+    def deviation(self, row: Row) -> float:
+        """The standard deviation that a constraint keeps a multiple of."""
         k, variance = row.step, 0.0
         if row.kind == DEVIATION and row.axis != POSITION:
             variance = self.variances[row.axis, k]
@@ -195,7 +233,9 @@ class Moments:
             variance = self.total_variance(0, k)
         elif row.kind == SPECTRAL:
             variance = self.largest_variance(k)
-        return row.quantile * sqrt(max(variance, 0.0)) - self.room(row)
+        elif row.kind == GOAL:
+            variance = self.goal_share
+        return sqrt(max(variance, 0.0))
 
     @inline
     def largest_variance(self, k: int) -> float:

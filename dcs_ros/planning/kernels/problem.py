@@ -7,7 +7,7 @@ from dcs_ros.compiled import Cube, IntVector, Matrix, Vector, kernel, subroutine
 from dcs_ros.model.scenario import Agent
 from dcs_ros.planning.kernels.ascent import LEAST_ESTIMATE
 from dcs_ros.planning.kernels.bodies import Body
-from dcs_ros.planning.kernels.bounds import Bound, Bounds
+from dcs_ros.planning.kernels.bounds import Bounds
 from dcs_ros.planning.kernels.half_planes import HalfPlanes
 from dcs_ros.planning.kernels.linearisation import Linearisation
 from dcs_ros.planning.kernels.moments import Moments
@@ -49,6 +49,8 @@ class LocalProblem:
     linearised: bool
     working: list[Row]
     """The constraints that bound in the last solution, by `Row.key`. A solver may read and replace them."""
+    last: Moments
+    """The covariances of the last solution; None if there are none."""
     gauge: Gauge
 
     def __init__(
@@ -68,20 +70,7 @@ class LocalProblem:
         self.about = Linearisation(len(bodies), own.flow.steps, curved)
         self.linearised = False
         self.gauge = gauge
-        self.working = self.goal_rows()
-
-    def goal_rows(self) -> list[Row]:
-        """The constraint on the goal covariance, if there is one. It is always part of a solve."""
-        rows = []
-        own: Body = self.bodies[0]
-        for source in range(self.bounds.count):
-            bound: Bound = self.bounds.bounds[source]
-            if bound.kind == GOAL:
-                row = Row(source, bound.last, bound.last)
-                row.open(own.flow.states, 1.0)
-                self.fill(row)
-                rows.append(row)
-        return rows
+        self.working = []
 
     def inherit(self, previous: "LocalProblem", places: list[int]) -> None:
         """Start from the multipliers of the same agent's last problem, whose neighbours are now at `places`, or −1."""
@@ -105,7 +94,10 @@ class LocalProblem:
         own: Body = self.bodies[0]
         row: Row
         for row in rows:
-            row.open(len(own.model.position) if row.kind == SPECTRAL else 1, LEAST_ESTIMATE)
+            if row.kind == GOAL:
+                row.open(own.flow.states, 1.0)
+            else:
+                row.open(len(own.model.position) if row.kind == SPECTRAL else 1, LEAST_ESTIMATE)
         self.working = sorted(self.working + rows, key=Row.key)
 
     def mind(self, near: IntVector) -> None:
@@ -146,7 +138,7 @@ class LocalProblem:
         return found
 
     def broken(self, values: Matrix, least: float) -> list[Row]:
-        """The constraints, but the goal's, that `values` break by more than `least` (of any sign) of their scale."""
+        """The constraints that `values` break by more than `least` (of any sign) of their scale."""
         self.gauge.moments.take(self.bodies, values)
         return self.scan(least)
 

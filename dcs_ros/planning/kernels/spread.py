@@ -14,7 +14,7 @@ from dcs_ros.compiled import IntMatrix, Matrix, Vector, kernel, subroutine
 from dcs_ros.planning.kernels.bodies import Body
 from dcs_ros.planning.kernels.cones import ROOT_TWO
 from dcs_ros.planning.kernels.features import Features
-from dcs_ros.planning.kernels.linalg import add_row, backward, copy_row, dot, factorise, forward
+from dcs_ros.planning.kernels.linalg import add_row, backward, copy_row, dot, factorise, forward, forward_all
 from dcs_ros.planning.kernels.scratch import clear, int_matrix, matrix
 
 # The columns of `Spread.layout`: a lane's first row in the arrays, its outputs, and its features from and to.
@@ -207,7 +207,8 @@ class Spread:
             for s in range(n):
                 for o in range(outputs):
                     add_row(self.pull, s, self.centre[top + o, s], self.work, o, rank)
-                forward(self.factor, top, rank, self.pull, s)
+            forward_all(self.factor, top, rank, self.pull, n)
+            for s in range(n):
                 backward(self.factor, top, rank, self.pull, s)
                 cost += dot(self.pull, s, self.pull, s, rank)
                 for o in range(outputs):
@@ -255,7 +256,7 @@ class Spread:
             rank = min(outputs, rows)
             for o in range(outputs):
                 copy_row(self.work, o, self.basis, top + o, rank)
-                forward(self.factor, top, rank, self.work, o)
+            forward_all(self.factor, top, rank, self.work, outputs)
             self._pair_up(c, self.work, 0, rank, self.gives)
             self._pair_up(c, self.response, top, n, self.meets)
             first = self.layout[c, _FROM]

@@ -3,13 +3,14 @@
 import numpy as np
 
 from dcs_ros.compiled import Matrix, kernel, subroutine
+from dcs_ros.planning.kernels.ascent import LEAST_ESTIMATE
 from dcs_ros.planning.kernels.bodies import CONTROLS, GAINS, RADIUS, Body
 from dcs_ros.planning.kernels.dual import Dual
 from dcs_ros.planning.kernels.linalg import copy_row
 from dcs_ros.planning.kernels.moments import Moments
 from dcs_ros.planning.kernels.newton import Newton
 from dcs_ros.planning.kernels.problem import LocalProblem
-from dcs_ros.planning.kernels.rows import GOAL, Row
+from dcs_ros.planning.kernels.rows import SPECTRAL, Row
 from dcs_ros.planning.kernels.scratch import matrix
 
 _MAX_PASSES = 60
@@ -20,6 +21,12 @@ _ADDED = 8  # constraints in one pass, and as many more as there are
 @kernel
 def severity(row: Row) -> float:
     return -row.breach / row.scale
+
+
+@subroutine
+def _binding(rows: list[Row]) -> list[Row]:
+    row: Row
+    return [row for row in rows if row.force > 0.0]
 
 
 @kernel
@@ -43,28 +50,70 @@ class WorkingSet:
         self, problem: LocalProblem, targets: Matrix, penalties: Matrix, tolerance: float, values: Matrix
     ) -> bool:
         """Put the bodies' best variables into `values`, starting from `problem.working`. False if it fails."""
-        bodies = problem.bodies
+        bodies, moments = problem.bodies, problem.gauge.moments
+        own: Body = bodies[0]
         self._centre(problem, targets, penalties)
         self.at_centres.take_means(bodies, self.centres, len(bodies))
         row: Row
         for row in problem.working:
             problem.fill(row)
+        if problem.last is not None:
+            self._foresee(problem, tolerance, values)
         for turn in range(_MAX_PASSES):
-            for b in range(len(bodies)):
-                body: Body = bodies[b]
-                copy_row(values, b, self.centres, b, body.size)
-            if problem.working:
-                self.dual.prepare(bodies, problem.working, self.centres, self.at_centres, self.stiffness)
-                if not self.newton.maximise(tolerance):
-                    return False
-                self.dual.move(bodies, self.newton.point.x, self.stiffness, values)
-            added = self._worst(problem, problem.broken(values, tolerance))
+            if not self._solve_on(bodies, problem.working, tolerance, True, values):
+                return False
+            added = self._worst(problem.working, problem.broken(values, tolerance))
             if not added or turn < _PRUNING_PASSES:
-                problem.working = [row for row in problem.working if row.kind == GOAL or row.force > 0.0]
+                problem.working = _binding(problem.working)
             if not added:
+                if own.lanes is not None:
+                    problem.last = problem.last or Moments()
+                    problem.last.copy_spread(moments, own)
                 return True
             problem.bind(added)
         return False
+
+    @subroutine
+    def _solve_on(self, bodies: list[Body], rows: list[Row], tolerance: float, shaping: bool, values: Matrix) -> bool:
+        for b in range(len(bodies)):
+            body: Body = bodies[b]
+            copy_row(values, b, self.centres, b, body.size if shaping else body.gains_at)
+        if not rows:
+            return True
+        self.dual.prepare(bodies, rows, self.centres, self.at_centres, self.stiffness, shaping)
+        if not self.newton.maximise(tolerance):
+            return False
+        self.dual.move(bodies, self.newton.point.x, self.stiffness, values)
+        return True
+
+    @subroutine
+    def _foresee(self, problem: LocalProblem, tolerance: float, values: Matrix) -> None:
+        """Find the constraints that would bind if the covariances stayed as they were, which costs little."""
+        bodies, moments = problem.bodies, problem.gauge.moments
+        moments.take_means(bodies, self.centres, len(bodies))
+        moments.copy_spread(problem.last, bodies[0])
+        rows: list[Row] = []
+        row: Row
+        added = [row.twin() for row in problem.working]
+        for _ in range(_PRUNING_PASSES):
+            for row in added:
+                problem.fill(row)
+                if row.kind < SPECTRAL:
+                    row.offset += row.quantile * moments.deviation(row)
+                    row.size, row.quantile, row.estimate = 1, 0.0, 1.0
+                    rows.append(row)
+            rows.sort(key=Row.key)
+            if not self._solve_on(bodies, rows, tolerance, False, values):
+                return
+            moments.take_means(bodies, values, len(bodies))
+            added = self._worst(rows, [row for row in problem.scan(tolerance) if row.kind < SPECTRAL])
+            rows = _binding(rows)
+            if not added:
+                break
+        for row in rows:
+            problem.fill(row)
+            row.estimate = max(moments.deviation(row), LEAST_ESTIMATE * row.scale)
+        problem.working = sorted(rows + [row for row in problem.working if row.kind >= SPECTRAL], key=Row.key)
 
     @subroutine
     def _centre(self, problem: LocalProblem, targets: Matrix, penalties: Matrix) -> None:
@@ -85,16 +134,16 @@ class WorkingSet:
                 self.centres[0, c] += share * (problem.cheapest[c] - targets[0, c])
 
     @subroutine
-    def _worst(self, problem: LocalProblem, broken: list[Row]) -> list[Row]:
+    def _worst(self, working: list[Row], broken: list[Row]) -> list[Row]:
         """Of the broken constraints that are not yet working: the worst of each encounter, then the worst of all."""
         if not broken:
             return broken
         known = set()
         row: Row
-        for row in problem.working:
+        for row in working:
             known.add(row.key())
         fresh = [row for row in broken if row.key() not in known]
-        most = _ADDED + len(problem.working)
+        most = _ADDED + len(working)
         if len(fresh) <= most:
             return fresh
         peaks: list[Row] = []

@@ -59,6 +59,8 @@ def solve_feedback(scenario: Scenario, agent: Agent, bounds: list[Bound], price:
     cost = model.gains.least_cost + problem.cost(values) - model.mean.cost(motion)
     problem.broken(values, np.inf)
     whitened, covariances = values[0, len(controls) :], problem.covariances()
+    if all(row.source for row in problem.working):
+        problem.bind(problem.broken(values, -np.inf)[:1])
     goal_row = next(row for row in problem.working if not row.source)
     gains = model.gains.policy_gains(whitened)
     return Feedback(whitened, gains, cost, covariances, problem.variances(), method.margins(covariances), goal_row)

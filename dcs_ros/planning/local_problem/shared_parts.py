@@ -13,16 +13,17 @@ from dcs_ros.planning.kernels.problem import Gauge
 from dcs_ros.planning.kernels.sag import SAG_SPARE
 from dcs_ros.planning.local_problem.condensed import condense
 from dcs_ros.planning.methods import method_of
+from dcs_ros.planning.methods.method import largest_deviation
 
 _KEPT = 4096  # sets of neighbours' radii
 
 
-class _Scratch(threading.local):
+class _GaugeScratch(threading.local):
     def __init__(self) -> None:
         self.gauge = Gauge()
 
 
-_SCRATCH = _Scratch()
+_SCRATCH = _GaugeScratch()
 
 
 def thread_gauge() -> Gauge:
@@ -71,7 +72,7 @@ class SharedParts:
             bulges = 4 * traffic.bulges
             shapes = traffic.keep_out(index).grown(traffic.slack.max(axis=1))
             hazards = hazards_of(shapes, SAG_SPARE * np.linalg.norm(bulges, axis=2).max(initial=0.0))
-            margins = self.method.margins(traffic.covariances)
+            margins = self.method.quantile * largest_deviation(traffic.covariances)  # no policy changes it
             hazards.move_along(traffic.offsets, bulges, traffic.covariances, margins, traffic.steps)
             self._traffic[self._radii[index]] = hazards
         return hazards

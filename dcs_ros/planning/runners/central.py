@@ -75,7 +75,9 @@ class JointProblem:
         self.paths = np.array(paths)
         if scenario.planner.neighbors is None:
             bodies = scenario.spacing.share()[:, None]
-            near = close_pairs(self.paths, np.array(margins) + bodies, scenario.between_steps, _REACH)[0]
+            near = close_pairs(
+                self.paths, np.array(margins) + bodies, scenario.between_steps, _REACH, scenario.spacing.spare
+            )[0]
             self._pairs.update(map(tuple, near.tolist()))
         later: list[list[int]] = [[] for _ in values]  # the first of a pair holds its constraints
         for i, j in sorted(self._pairs):

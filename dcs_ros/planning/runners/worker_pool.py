@@ -1,19 +1,21 @@
 """Spreads the agents over this computer's cores. The result does not depend on how."""
 
 import multiprocessing
+import os
 import signal
 import sys
 import threading
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
 import numpy as np
 
+from dcs_ros.arrays import Array
 from dcs_ros.errors import DcsError
 from dcs_ros.model.scenario import Scenario
-from dcs_ros.planning.protocol import Directive, Share, StageResult
+from dcs_ros.planning.protocol import Directive, StageResult
 from dcs_ros.planning.runners.worker import Worker
 
 
@@ -22,6 +24,29 @@ def _divide(scenario: Scenario, workers: int) -> list[int]:
     middles = np.array([agent.start_position + agent.goal_position for agent in scenario.agents])
     rank = middles[:, np.ptp(middles, axis=0).argmax()].argsort(kind="stable").argsort()
     return (rank * workers // len(middles)).tolist()
+
+
+def _write(link: Connection, values: Array) -> None:
+    """Raw, since a pickle would copy large gains several times."""
+    left = memoryview(values).cast("B")  # type: ignore[arg-type]
+    while left:
+        left = left[os.write(link.fileno(), left) :]
+
+
+def _read(link: Connection, values: Array) -> None:
+    left = memoryview(values).cast("B")  # type: ignore[arg-type]
+    while left:
+        if not (count := os.readv(link.fileno(), [left])):
+            raise EOFError
+        left = left[count:]
+
+
+@contextmanager
+def _noticing_death() -> Iterator[None]:
+    try:
+        yield
+    except (EOFError, OSError):
+        raise DcsError("a planning process died; the computer may be out of memory") from None
 
 
 def _serve(
@@ -33,9 +58,12 @@ def _serve(
         for end in inherited:
             end.close()
 
-    def exchange(outgoing: Mapping[int, list[Share]]) -> list[Share]:
-        link.send(outgoing)
-        return link.recv()
+    def exchange(leaving: Mapping[int, Array], coming: Mapping[int, Array]) -> None:
+        link.send({there: len(values) for there, values in leaving.items()})
+        for values in leaving.values():
+            _write(link, values)
+        for there in sorted(coming):
+            _read(link, coming[there])
 
     worker = Worker(scenario, worker_of, number, exchange)
     with link, suppress(EOFError, OSError):
@@ -93,18 +121,22 @@ class WorkerPool:
         return results
 
     def _collect(self) -> list[Any]:
-        try:
+        with _noticing_death():
             answers = [link.recv() for link in self._links]
-        except (EOFError, OSError):
-            raise DcsError("a planning process died; the computer may be out of memory") from None
         for answer in answers:
             if isinstance(answer, Exception):
                 raise answer
         return answers
 
-    def _exchange(self, outgoing: Mapping[int, list[Share]]) -> list[Share]:
-        posted = [outgoing, *self._collect()]
-        delivered = [[share for post in posted for share in post.get(worker, ())] for worker in range(len(posted))]
-        for link, shares in zip(self._links, delivered[1:], strict=True):
-            link.send(shares)
-        return delivered[0]
+    def _exchange(self, leaving: Mapping[int, Array], coming: Mapping[int, Array]) -> None:
+        """All shares pass through this process."""
+        posted = [leaving]
+        with _noticing_death():
+            for sender, sizes in enumerate(self._collect(), 1):
+                parcels = {there: np.empty(size) if there else coming[sender] for there, size in sizes.items()}
+                for values in parcels.values():
+                    _read(self._links[sender - 1], values)
+                posted.append(parcels)
+            for there, link in enumerate(self._links, 1):
+                for values in (post[there] for post in posted if there in post):
+                    _write(link, values)

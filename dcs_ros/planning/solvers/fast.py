@@ -14,12 +14,12 @@ TOLERANCE = 1e-5  # of each constraint's scale
 _UNBOUNDED = 1e13  # a multiplier this many times the cost's own weights shows that no solution exists
 
 
-class _Scratch(threading.local):
+class _SolverScratch(threading.local):
     def __init__(self) -> None:
         self.working_set = WorkingSet()
 
 
-_SCRATCH = _Scratch()
+_SCRATCH = _SolverScratch()
 
 
 def try_solve(problem: LocalProblem, targets: Array, penalties: Array, values: Array) -> bool:
@@ -36,7 +36,7 @@ class FastSolver:
                 return
             most = _UNBOUNDED * np.abs(problem.agents[0].profile.control_cost).max()
             unbounded = any(math.isinf(row.price) and not row.force < most for row in problem.working)
-            problem.working = problem.goal_rows()
+            problem.working, problem.last = [], None
         if unbounded:
             raise UnsolvedError("its hard constraints cannot all hold")
         self.fallbacks += 1

@@ -27,8 +27,11 @@ class Block(NamedTuple):
     def near(self) -> dict[int, Row]:
         """The constraints that the values break, or nearly, by their keys."""
         rows = self.problem.broken(self.values, -_NEAR)
-        near = (row for row in rows if row.kind not in (DEVIATION, SPECTRAL) or row.breach > -_NEAR_CONE * row.scale)
-        return {row.key(): row for row in (*self.problem.goal_rows(), *near)}
+        return {
+            row.key(): row
+            for row in rows
+            if row.kind not in (DEVIATION, SPECTRAL) or row.breach > -_NEAR_CONE * row.scale
+        }
 
 
 def minimise_within(objective: Expression, goals: list[Expression], blocks: Sequence[Block]) -> None:
@@ -64,5 +67,5 @@ class ReferenceSolver:
         values[:] = targets
         goals = [body.reaches_goal() for body in bodies]
         minimise_within(bodies[0].cost() + consensus, goals, [Block(bodies, problem, values)])
-        problem.working = problem.goal_rows()
+        problem.working = []
         problem.bind(problem.broken(values, -_BINDING))  # no multipliers, but what binds
