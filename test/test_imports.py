@@ -94,7 +94,7 @@ def test_only_nodes_know_ros():
 
 def test_the_certificate_shares_no_code_with_the_planner():
     used = {module.split(".")[1] for part, _, module in imports() if part == "safety" and module.startswith("dcs_ros.")}
-    assert used == {"errors", "arrays", "geometry", "model", "safety"}
+    assert used == {"errors", "arrays", "compiled", "geometry", "model", "safety"}
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from math import inf, sqrt
 
 from dcs_ros.compiled import Matrix, inline, kernel, subroutine
 from dcs_ros.planning.kernels.linearisation import Linearisation
-from dcs_ros.planning.kernels.moments import Moments
+from dcs_ros.planning.kernels.moments import BodyMoments
 from dcs_ros.planning.kernels.rows import DEVIATION, FIXED, POSITION, Row
 from dcs_ros.planning.kernels.sag import pads_of
 
@@ -97,7 +97,7 @@ class Bounds:
         return pads_of(sag, before, after, k, bound.last)
 
     @subroutine
-    def scan(self, moments: Moments, about: Linearisation, least: float, found: list[Row]) -> None:
+    def scan(self, moments: BodyMoments, about: Linearisation, least: float, found: list[Row]) -> None:
         """Add the rows that are broken by more than `least` of their scale, by source and step."""
         row = Row(0, 0, 0)
         for source in range(self.count):

@@ -49,7 +49,7 @@ class Compliance:
         for i in range(n):
             self._sweep_back(forces[i], levers[i])
         left, singular, right = np.linalg.svd(levers.reshape(n, steps * m), full_matrices=False)
-        self.rank = np.count_nonzero(singular > 1e-10 * singular[0])
+        self.rank = int(np.count_nonzero(singular > 1e-10 * singular[0]))
         self.goal_basis = right[: self.rank].copy()
         self.to_goal = (left[:, : self.rank] / singular[: self.rank]).T
         pinned = np.zeros((self.rank, steps + 1, n + m))

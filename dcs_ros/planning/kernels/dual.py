@@ -11,7 +11,7 @@ from dcs_ros.compiled import IntVector, Matrix, Vector, kernel, subroutine
 from dcs_ros.planning.kernels.bodies import GAINS, Body
 from dcs_ros.planning.kernels.cones import diagonal_at, packed_size
 from dcs_ros.planning.kernels.coupling import Coupling
-from dcs_ros.planning.kernels.moments import Moments
+from dcs_ros.planning.kernels.moments import BodyMoments
 from dcs_ros.planning.kernels.rows import Row
 from dcs_ros.planning.kernels.scratch import int_vector, vector
 from dcs_ros.planning.kernels.spread import Spread
@@ -50,7 +50,7 @@ class Dual:
         bodies: list[Body],
         rows: list[Row],
         centres: Matrix,
-        at_centres: Moments,
+        at_centres: BodyMoments,
         stiffness: Matrix,
         shaping: bool,
     ) -> None:

@@ -28,7 +28,7 @@ class Flow:
         both = np.concatenate([a, b], axis=2)
         columns, rows = np.nonzero(both.any(axis=0).T)
         self.entries = len(rows)
-        self.of_state = np.count_nonzero(columns < self.states)
+        self.of_state = int(np.count_nonzero(columns < self.states))
         self.rows = np.array(rows, np.int64)
         self.columns = np.array(columns, np.int64)
         self.values = np.array(both[:, rows, columns], float, order="C")

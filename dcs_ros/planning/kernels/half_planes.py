@@ -13,7 +13,7 @@ from dcs_ros.compiled import IntVector, Matrix, Vector, inline, kernel, subrouti
 from dcs_ros.geometry.kernels.separation import Point, separate
 from dcs_ros.planning.kernels.hazards import Hazards
 from dcs_ros.planning.kernels.linearisation import Linearisation
-from dcs_ros.planning.kernels.moments import Moments
+from dcs_ros.planning.kernels.moments import BodyMoments
 from dcs_ros.planning.kernels.rows import DEVIATION, FIXED, POSITION, RADII, Row
 from dcs_ros.planning.kernels.sag import SAG_SPARE, pads_of
 
@@ -188,7 +188,7 @@ class HalfPlanes:
                 row.variance += row.normal(i // axes) * row.normal(i % axes) * shapes.covariances[index, row.step, i]
 
     @inline
-    def _measure_sway(self, moments: Moments, about: Linearisation, sway: Matrix) -> None:
+    def _measure_sway(self, moments: BodyMoments, about: Linearisation, sway: Matrix) -> None:
         """[paths, T+1]: how far from each path a half-plane can be, and yet bind at a step or the one before."""
         for p in range(about.own + 1):
             b = 0 if p == about.own else p
@@ -210,7 +210,7 @@ class HalfPlanes:
                     sway[p, k] += SAG_SPARE * sag
 
     @subroutine
-    def scan(self, moments: Moments, about: Linearisation, least: float, sway: Matrix, found: list[Row]) -> None:
+    def scan(self, moments: BodyMoments, about: Linearisation, least: float, sway: Matrix, found: list[Row]) -> None:
         """Add the rows that are broken by more than `least` of their scale. `sway` [paths, T+1] is scratch space."""
         self._measure_sway(moments, about, sway)
         spare: float = max(-least, 0.0) * self.rules.scale
@@ -236,7 +236,7 @@ class HalfPlanes:
     @subroutine
     def _scan_steps(
         self,
-        moments: Moments,
+        moments: BodyMoments,
         about: Linearisation,
         h: int,
         first: int,

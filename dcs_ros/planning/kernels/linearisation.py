@@ -4,7 +4,7 @@ import numpy as np
 
 from dcs_ros.compiled import Cube, Matrix, kernel, subroutine
 from dcs_ros.planning.kernels.bodies import Body
-from dcs_ros.planning.kernels.moments import Moments
+from dcs_ros.planning.kernels.moments import BodyMoments
 
 
 @kernel
@@ -33,7 +33,7 @@ class Linearisation:
             self.bulges = np.zeros((bodies, steps, 3))
 
     @subroutine
-    def move_to(self, bodies: list[Body], moments: Moments, own_path: Matrix, depth: float) -> None:
+    def move_to(self, bodies: list[Body], moments: BodyMoments, own_path: Matrix, depth: float) -> None:
         steps, axes = moments.steps, moments.axes
         self.depth = depth
         for k in range(steps + 1):

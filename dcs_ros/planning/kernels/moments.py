@@ -22,7 +22,7 @@ def _add_products(state: Matrix, i: int, j: int, count: int, target: Matrix, row
 
 
 @kernel
-class Moments:
+class BodyMoments:
     """Scratch space, which holds those of the last values that it took."""
 
     steps: int
@@ -175,7 +175,7 @@ class Moments:
                 _add_products(state, i, j, count, self.tails, i * n + j, first + lanes.history)
 
     @subroutine
-    def copy_spread(self, source: "Moments", own: Body) -> None:
+    def copy_spread(self, source: "BodyMoments", own: Body) -> None:
         """Take another's covariances, and keep these means."""
         size, points = own.flow.states + own.flow.controls, own.flow.steps + 1
         self.shaped, self.goal_share = source.shaped, source.goal_share

@@ -10,7 +10,7 @@ from dcs_ros.planning.kernels.bodies import Body
 from dcs_ros.planning.kernels.bounds import Bounds
 from dcs_ros.planning.kernels.half_planes import HalfPlanes
 from dcs_ros.planning.kernels.linearisation import Linearisation
-from dcs_ros.planning.kernels.moments import Moments
+from dcs_ros.planning.kernels.moments import BodyMoments
 from dcs_ros.planning.kernels.rows import GOAL, SPECTRAL, Row
 from dcs_ros.planning.kernels.scratch import matrix
 
@@ -21,11 +21,11 @@ _MISSED = 1e-4  # of a constraint's scale: less is the solver's tolerance
 class Gauge:
     """Scratch space for measuring a problem's constraints. The problems of one thread may share it."""
 
-    moments: Moments
+    moments: BodyMoments
     work: Matrix
 
     def __init__(self) -> None:
-        self.moments = Moments()
+        self.moments = BodyMoments()
         self.work = np.zeros((0, 0))
 
 
@@ -49,7 +49,7 @@ class LocalProblem:
     linearised: bool
     working: list[Row]
     """The constraints that bound in the last solution, by `Row.key`. A solver may read and replace them."""
-    last: Moments
+    last: BodyMoments
     """The covariances of the last solution; None if there are none."""
     gauge: Gauge
 
@@ -88,6 +88,11 @@ class LocalProblem:
                 row.source += self.planes.pairs.count - pairs
             self.working.append(row)
         self.working.sort(key=Row.key)
+
+    def forget(self) -> None:
+        """Start the next solve cold."""
+        self.working = []
+        self.last = None  # type: ignore[assignment]
 
     def bind(self, rows: list[Row]) -> None:
         """Put constraints into the working set, with no multipliers yet. Any positive estimate is measured first."""

@@ -7,7 +7,7 @@ from dcs_ros.planning.kernels.ascent import LEAST_ESTIMATE
 from dcs_ros.planning.kernels.bodies import CONTROLS, GAINS, RADIUS, Body
 from dcs_ros.planning.kernels.dual import Dual
 from dcs_ros.planning.kernels.linalg import copy_row
-from dcs_ros.planning.kernels.moments import Moments
+from dcs_ros.planning.kernels.moments import BodyMoments
 from dcs_ros.planning.kernels.newton import Newton
 from dcs_ros.planning.kernels.problem import LocalProblem
 from dcs_ros.planning.kernels.rows import SPECTRAL, Row
@@ -38,13 +38,13 @@ class WorkingSet:
     centres: Matrix
     """With body 0's own cost merged into its penalties, each variable is pulled to one centre, with one `stiffness`."""
     stiffness: Matrix
-    at_centres: Moments
+    at_centres: BodyMoments
 
     def __init__(self) -> None:
         self.dual = Dual()
         self.newton = Newton(self.dual)
         self.centres = self.stiffness = np.zeros((0, 0))
-        self.at_centres = Moments()
+        self.at_centres = BodyMoments()
 
     def solve(
         self, problem: LocalProblem, targets: Matrix, penalties: Matrix, tolerance: float, values: Matrix
@@ -67,7 +67,7 @@ class WorkingSet:
                 problem.working = _binding(problem.working)
             if not added:
                 if own.lanes is not None:
-                    problem.last = problem.last or Moments()
+                    problem.last = problem.last or BodyMoments()
                     problem.last.copy_spread(moments, own)
                 return True
             problem.bind(added)

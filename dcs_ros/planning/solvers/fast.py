@@ -36,7 +36,7 @@ class FastSolver:
                 return
             most = _UNBOUNDED * np.abs(problem.agents[0].profile.control_cost).max()
             unbounded = any(math.isinf(row.price) and not row.force < most for row in problem.working)
-            problem.working, problem.last = [], None
+            problem.forget()
         if unbounded:
             raise UnsolvedError("its hard constraints cannot all hold")
         self.fallbacks += 1

@@ -67,5 +67,5 @@ class ReferenceSolver:
         values[:] = targets
         goals = [body.reaches_goal() for body in bodies]
         minimise_within(bodies[0].cost() + consensus, goals, [Block(bodies, problem, values)])
-        problem.working = []
+        problem.forget()
         problem.bind(problem.broken(values, -_BINDING))  # no multipliers, but what binds
