@@ -1,6 +1,6 @@
 """Who holds a copy of whom. Edges appear when a pair comes close, and go when it has long been clear."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -33,8 +33,8 @@ class Graph:
             holders[j].append(i)
         self.neighbours, self.holders = list(map(tuple, neighbours)), list(map(tuple, holders))
 
-    def update(self, outcomes: Sequence[StageResult]) -> None:
-        """Follow the agents' latest tracks, unless the scenario fixes the neighbours."""
+    def update(self, outcomes: Sequence[StageResult], joined: Iterable[tuple[int, int]] = ()) -> None:
+        """Follow the agents' latest tracks, unless the scenario fixes the neighbours. Pairs i < j `joined` stay so."""
         if self._scenario.planner.neighbors is not None:
             return
         paths = np.array([outcome.track.path for outcome in outcomes])
@@ -43,9 +43,10 @@ class Graph:
             paths, sizes, self._scenario.between_steps, LEAVE, self._scenario.spacing.spare
         )
         edges = {(i, j) for i, j in self._edges if j in outcomes[i].pressed or i in outcomes[j].pressed}
+        edges.update(joined)
         self.unchecked = {}
         for (i, j), ratio, gap in zip(pairs.tolist(), ratios.tolist(), gaps.tolist(), strict=True):
-            if (i, j) in self._edges:
+            if (i, j) in self._edges or (i, j) in edges:
                 edges.add((i, j))
             elif ratio < JOIN:
                 edges.add((i, j))

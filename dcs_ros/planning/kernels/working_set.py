@@ -25,7 +25,6 @@ def severity(row: Row) -> float:
 
 @subroutine
 def _binding(rows: list[Row]) -> list[Row]:
-    row: Row
     return [row for row in rows if row.force > 0.0]
 
 
