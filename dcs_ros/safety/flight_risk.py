@@ -22,6 +22,7 @@ from dcs_ros.safety.scores import tail
 _FAR_RISK = 1e-9  # for all that is too far apart to be looked at, or this share of what the scenario allows:
 _FAR_SHARE = 1e-3
 _MINOR = 1e-5  # of the worst step's risk: steps below it are summed as they are
+_RISKIER = 0.1  # of the mean risk of an encounter
 _AT_ONCE = 1 << 13  # arcs
 _NAMED = 5
 _NODES = 12  # for Owen's T function
@@ -93,14 +94,17 @@ class _Encounters:
         keys, total = self._close_cases()
         if not len(keys):
             return total, []
-        parts = [self._by_encounter(keys[at : at + _AT_ONCE]) for at in range(0, len(keys), _AT_ONCE)]
+        parts = []
+        for at in range(0, len(keys), _AT_ONCE):
+            parts.append(self._tightened(keys[at : at + _AT_ONCE], total))
+            total += float(parts[-1][1][0].sum())
         encounters, (risks, _, steps) = _merged(*(np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)))
         largest = []
         for row in np.argsort(-risks, kind="stable")[:_NAMED]:
             first, second = divmod(int(encounters[row]), self._hazard.count)
             names = scenario.agents[first].name, self._hazard.name(second)
             largest.append(Risk(min(float(risks[row]), 1.0), self._hazard.kind, *names, float(steps[row])))
-        return total + float(risks.sum()), largest
+        return total, largest
 
     def _overlaps(self) -> Iterator[Overlaps]:
         stride = max(1, BOXES // len(self._curves.row))
@@ -134,16 +138,23 @@ class _Encounters:
     def _arcs(self, cases: Overlaps) -> ArcCases:
         return ArcCases(self._mine, self._theirs, *cases, *self._hazard.body(cases.first, cases.second).tabled)
 
-    def _by_encounter(self, keys: Indices) -> tuple[Indices, Array]:
-        """Finer cuts mostly tighten a bound, but not always, so each encounter gets the better of two."""
+    def _by_encounter(self, keys: Indices, finely: bool) -> tuple[Indices, Array]:
         encounters, steps = np.divmod(keys, self._steps)
-        arcs = self._arcs(Overlaps(steps, *np.divmod(encounters, self._hazard.count)))
-        coarse, fine = np.empty((2, 3, len(keys)))
-        arcs.entry_risks(gauss_rule(), False, coarse)
-        arcs.entry_risks(gauss_rule(), True, fine)
-        distinct, found = _merged(encounters, fine)
-        found[0] = np.minimum(found[0], _merged(encounters, coarse)[1][0])
-        return distinct, found
+        found = np.empty((3, len(keys)))
+        self._arcs(Overlaps(steps, *np.divmod(encounters, self._hazard.count))).entry_risks(gauss_rule(), finely, found)
+        return _merged(encounters, found)
+
+    def _tightened(self, keys: Indices, total: float) -> tuple[Indices, Array]:
+        """Finer cuts mostly tighten a bound, but not always. So the riskier encounters get the better of two.
+
+        That is of no use once the `total` has passed 1.
+        """
+        encounters, found = self._by_encounter(keys, finely=False)
+        again = found[0] > _RISKIER * found[0].mean()
+        if total < 1 and again.any():
+            fine = self._by_encounter(keys[again[encounters.searchsorted(keys // self._steps)]], finely=True)[1]
+            found[0, again] = np.minimum(found[0, again], fine[0])
+        return encounters, found
 
 
 def _merged(encounters: Indices, found: Array) -> tuple[Indices, Array]:

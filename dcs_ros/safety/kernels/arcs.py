@@ -61,6 +61,13 @@ def _form(a: Point, s: Symmetric, b: Point) -> float:
     return dot3(a, times3(s, b))
 
 
+@inline
+def _rough_tail(room: float, variance: float) -> float:
+    """The tail beyond 9.6 deviations stands for all smaller ones, which are slow to work out."""
+    score = standard_room(room, variance)
+    return 4e-22 if score > 9.6 else upper_tail(score)
+
+
 @kernel
 class ArcCases:
     """C cases, each an agent's arc over one step, relative to a body that it must keep out of."""
@@ -130,8 +137,7 @@ class ArcCases:
             self._load(c)
             normal = self._cheap_normal(0.0, 1.0, self._passing(0.0, 1.0))
             room, spread = self._room(normal), self._spread(normal)
-            out[c] = upper_tail(standard_room(room[0], spread[0])) + upper_tail(standard_room(room[1], spread[1]))
-            out[c] += upper_tail(standard_room(room[2], spread[2]))
+            out[c] = _rough_tail(room[0], spread[0]) + _rough_tail(room[1], spread[1]) + _rough_tail(room[2], spread[2])
 
     def entry_risks(self, rule: Matrix, finely: bool, out: Matrix) -> None:
         """For cases in the order of encounter and time: their terms of the bound, lowest scores and steps [3, C]."""
