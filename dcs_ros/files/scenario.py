@@ -32,6 +32,7 @@ KEYS = (
     *("workspace", "obstacles", "planner", "defaults", "agents", "assign_goals", "vertical_separation", "map"),
 )
 _USUAL_RISK = 0.003
+_MOVING_STEPS = 500_000
 
 
 def load_scenario(source: FilePath) -> Scenario:
@@ -92,6 +93,8 @@ def _scenario(document: Any, folder: str) -> Scenario:
         vertical_separation=top.get("vertical_separation", None, _vertical_separation, axes),
         map=top.get("map", None, lambda name: read_map(os.path.join(folder, os.path.expanduser(file_name(name))))),
     )
+    moving = sum(len(obstacle.pieces) for obstacle in scenario.obstacles if obstacle.motion)
+    limits.at_most(moving * horizon, _MOVING_STEPS, "moving obstacles times horizon")
     return with_choices(top, scenario)
 
 

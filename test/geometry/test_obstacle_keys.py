@@ -66,6 +66,11 @@ def test_a_bad_shape_is_refused_by_its_key(entry, words):
         built(entry)
 
 
+def test_too_much_traffic_is_refused_before_it_takes_memory():
+    with pytest.raises(InputError, match="600,000 moving obstacles times horizon is over the limit"):
+        built(*[{**BOX, "velocity": [1, 0]}] * 300, horizon=2000)
+
+
 def test_heights_need_three_dimensions():
     with pytest.raises(InputError, match="z: needs agents that move in 3D"):
         built({**CYLINDER, "z": [0, 1]}, q=2)

@@ -1,6 +1,6 @@
 """A few convex polygons that cover a map's blocked cells. Lengths are in cells, and a point is (column, row)."""
 
-from math import inf
+from math import inf, sqrt
 
 import numpy as np
 
@@ -131,7 +131,7 @@ class CellCover:
 
     @inline
     def _simplify(self, count: int) -> int:
-        """Put a polygon of few corners round `hull` into `outline`: drop the sides whose neighbours meet soonest."""
+        """Put a polygon of few corners round `hull` into `outline`: drop the sides whose neighbours meet nearest."""
         for corner in range(count):
             self.outline[corner, 0] = self.hull[corner, 0]
             self.outline[corner, 1] = self.hull[corner, 1]
@@ -143,7 +143,8 @@ class CellCover:
                 vx, vy = self.outline[d, 0] - self.outline[c, 0], self.outline[d, 1] - self.outline[c, 1]
                 if ux * vy - uy * vx > 1e-9:
                     onward = _turn(self.outline, b, c, self.outline[d, 0], self.outline[d, 1]) / (ux * vy - uy * vx)
-                    added = onward * _turn(self.outline, a, b, self.outline[c, 0], self.outline[c, 1])
+                    wx, wy = self.outline[c, 0] - self.outline[b, 0], self.outline[c, 1] - self.outline[b, 1]
+                    added = onward * (ux * wy - uy * wx) / sqrt(wx * wx + wy * wy)
                     if added < least:
                         least, side = added, b
                         x, y = self.outline[b, 0] + onward * ux, self.outline[b, 1] + onward * uy
