@@ -53,7 +53,7 @@ def rehearse(
     timetable.extend(scenario.horizon if stop_at is None else stop_at)
     pilots = {agent.name: Pilot(agent, scenario.dt, world.exact) for agent in scenario.agents}
     for name, pilot in pilots.items():
-        pilot.assign(pilot.agent, scenario.dt, policies[name])
+        pilot.assign(pilot.agent, scenario.dt, policies[name], timetable)
     positions = []
     states: dict[str, list[Array]] = {name: [] for name in pilots}
     controls: dict[str, list[Array]] = {name: [] for name in pilots}

@@ -8,3 +8,10 @@ float64 link_timeout   # s of silence after which the mission node counts as los
 float64 state_timeout  # s; an older state is stale
 uint32 lead_in_steps   # The least steps in which the regulator brings the agents to the plan's start
 uint32 braking_steps   # The steps after T in which agents that arrive in motion come to rest
+bool goes_on           # Whether the swarm goes on without a controller that has lost the mission node
+
+# On <agent>/handover: policies that take the place of those that fly
+uint32 handover        # Rises with each handover of a flight; 0 for its first policies
+int32 step             # The step of the flight at which they begin
+uint32 changing        # How many agents of this process change; they may come in several messages
+bool joining           # They were planned from a hold, so a process that is not in the flight may join it

@@ -21,3 +21,7 @@ builtin_interfaces/Time stamp    # When this was sent, on this clock
 float64[] states                 # Each agent's state [n] at `step`, one after another; NaN while it has none or a stale one
 float64[] controls               # Each agent's control [m] at `step`, one after another
 float64[] measurements           # As `states`, before the filter; NaN where unmeasured. Empty if no agent has a sensor model
+
+uint32 handover                  # The latest handover that it took; 0 for none
+int32 horizon                    # The step at which it expects the last policy to end
+uint32 stop_steps                # The steps that its stop at `until` takes

@@ -12,3 +12,9 @@ uint8 kind
 builtin_interfaces/Time stamp  # The mission node's clock when this was sent
 builtin_interfaces/Time start  # The time of step 0
 int32 until                    # The step at which the swarm begins to stop, unless a later order moves it on
+
+int32 horizon                  # The step at which the last policy ends; 0 for the assignment's
+uint32 stop_steps              # The steps that a stop at `until` takes; 0 for the assignment's
+uint32 withdrawn               # A handover that nobody may take or keep; 0 for none
+string[] dropped               # Agents that the swarm goes on without. Each stops on its path, and holds
+uint32[] dropped_after         # For each of them, the latest handover that this makes void

@@ -23,3 +23,6 @@ float64 stop_risk             # of the shared stop, at whichever step it begins;
 
 float64[] lead_in           # [N, steps, q] flown positions before `paths`, m
 float64[] tails             # [N, steps, q] flown positions after `paths`, m
+
+Handover[] handovers        # in order
+float64 risk_spent          # the sum of what each plan risked while it flew; NaN if nothing flew

@@ -2,3 +2,4 @@
 
 uint64 flight
 int32 step  # The step at which the sender begins to stop
+uint32 stop_steps  # The steps that it takes; 0 for the assignment's

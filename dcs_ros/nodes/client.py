@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
+from numbers import Integral
+from typing import Literal
 
 from geometry_msgs.msg import Point
 from rclpy.action import ActionClient
@@ -45,6 +47,7 @@ class SwarmClient:
 
     It reaches the swarm that was launched with this `namespace`.
     Calls raise `SwarmError` if the mission node is silent for `timeout` seconds. Ctrl-C cancels the goal.
+    Several threads may call it at once, for goals that run side by side.
     """
 
     def __init__(self, timeout: float = 30.0, *, namespace: str = "") -> None:
@@ -53,7 +56,7 @@ class SwarmClient:
         node = self._session.node
         self._status: msg.MissionStatus | None = None
         self._scenario: msg.Scenario | None = None
-        self._cancelled = False
+        self._cancels = 0
         # First, so that a status shows that the mission node has found it too. An earlier answer would be lost.
         self._action = ActionClient(node, Move, topics.MOVE)
         node.create_subscription(msg.MissionStatus, topics.STATUS, self._on_status, topics.latched())
@@ -80,27 +83,34 @@ class SwarmClient:
 
     def move(
         self,
-        goals: Mapping[str, Sequence[float]] | None = None,
+        goals: Mapping[str, Sequence[float]] | Sequence[Sequence[float]] | None = None,
         *,
-        horizon: int = 0,
+        horizon: int | Literal["auto"] = 0,
         plan_only: bool = False,
         on_feedback: Feedback | None = None,
+        preempt: bool = False,
+        assign_goals: bool = False,
     ) -> MoveResult:
         """Plan and fly to these positions (m) by agent name, or else to the scenario's own goals.
 
-        Agents that are left out keep their place. `horizon` replaces the scenario's number of steps.
+        Agents that are left out keep their place. `horizon` replaces the scenario's number of steps. With `preempt` the
+        goals replace these agents' own in flight. With `assign_goals` any of the agents may take any of them, as all
+        do with a plain list of positions.
         """
-        if goals is not None and not goals:
+        if goals is not None and not len(goals):
             raise InputError("goals is empty; leave it out to fly to the scenario's own goals")
-        points = []
-        dimension = self.scenario().dimension if goals else 0
-        for name, position in (goals or {}).items():
-            if len(position) != dimension:
-                raise InputError(f"the goal of agent {name} must have {dimension} coordinates, not {len(position)}")
-            points.append(Point(**dict(zip("xyz", map(float, position), strict=False))))
-        if not 0 <= horizon < 2**32:
-            raise InputError(f"horizon must be a number of steps, not {horizon}")
-        goal = Move.Goal(names=list(goals or ()), goals=points, horizon=horizon, plan_only=plan_only)
+        if horizon != "auto" and not (isinstance(horizon, Integral) and 0 <= horizon < 2**32):
+            raise InputError(f"horizon must be a number of steps or auto, not {horizon!r}")
+        goal = Move.Goal(
+            plan_only=plan_only, preempt=preempt, assign_goals=assign_goals, auto_horizon=horizon == "auto"
+        )
+        goal.horizon = 0 if horizon == "auto" else int(horizon)
+        if isinstance(goals, Mapping):
+            goal.names = list(goals)
+            goal.goals = [self._point(f"the goal of agent {name}", position) for name, position in goals.items()]
+        elif goals is not None:
+            goal.assign_goals = True
+            goal.goals = [self._point(f"goals[{index}]", position) for index, position in enumerate(goals)]
         return self._send(goal, on_feedback)
 
     def fly(self, plan: msg.Plan | Plan, *, on_feedback: Feedback | None = None) -> MoveResult:
@@ -111,27 +121,37 @@ class SwarmClient:
         return self._send(Move.Goal(plan=message), on_feedback)
 
     def cancel(self) -> None:
-        """From a feedback callback or another thread: end the goal under way. Its call returns once the swarm holds."""
-        self._cancelled = True
+        """From a feedback callback or another thread: end this client's goals, whose calls return at rest."""
+        self._cancels += 1
+
+    def _point(self, words: str, position: Sequence[float]) -> Point:
+        dimension = len(self._until(lambda: self._scenario).profiles[0].position)
+        if len(position) != dimension:
+            raise InputError(f"{words} must have {dimension} coordinates, not {len(position)}")
+        return Point(**dict(zip("xyz", map(float, position), strict=False)))
 
     def _send(self, goal: Move.Goal, on_feedback: Feedback | None) -> MoveResult:
-        self._cancelled = False
+        cancels = self._cancels
         self._until(lambda: self._status and self._action.server_is_ready())
-        sent = self._action.send_goal_async(goal, on_feedback and (lambda update: on_feedback(update.feedback.status)))
+        with self._session.alone():
+            feedback = on_feedback and (lambda update: on_feedback(update.feedback.status))
+            sent = self._action.send_goal_async(goal, feedback)
         handle = self._until(sent.result, patient=False)
-        answer = handle.get_result_async()
+        with self._session.alone():
+            answer = handle.get_result_async()
         try:
-            self._until(lambda: answer.done() or self._cancelled)
+            self._until(lambda: answer.done() or self._cancels != cancels)
         finally:
             if not answer.done():
-                self._session.executor.spin_until_future_complete(handle.cancel_goal_async(), timeout_sec=1.0)
+                with self._session.alone():
+                    self._session.executor.spin_until_future_complete(handle.cancel_goal_async(), timeout_sec=1.0)
         result = self._until(answer.result).result
         plan = result.plan if result.plan.policies else None
         return MoveResult(Outcome(result.report.outcome), report_from_msg(result.report), plan)
 
     def _next_status(self) -> msg.MissionStatus:
-        self._status = None
-        return self._until(lambda: self._status)
+        last = self._status
+        return self._until(lambda: self._status is not last and self._status)
 
     def _on_status(self, status: msg.MissionStatus) -> None:
         self._status = status

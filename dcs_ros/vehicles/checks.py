@@ -82,10 +82,12 @@ def placement_objections(scenario: Scenario, places: Array, settings: Settings) 
     ]
     # The climbs are not timed, so they must be apart whichever vehicle is ahead.
     for i, j in combinations(range(len(agents)), 2):
-        needed = scenario.spacing.between(i, j)
+        needed, keep_out = scenario.spacing.between(i, j), scenario.spacing.keep_out(i, j)
         if np.linalg.norm((places[i] - places[j])[:2]) < needed + 2 * settings.start_tolerance:
-            gap = min(np.linalg.norm(paths[j] - point, axis=1).min() for point in paths[i])
-            if gap < needed:
+            offsets = (paths[i][:, None] - paths[j]).reshape(-1, 3)
+            if (room := keep_out.distance(offsets)).min() < 0.0:
+                gap = np.linalg.norm(offsets[room.argmin()])
+                needed = gap - room.min()
                 objections.append(
                     f"{agents[i].name} and {agents[j].name}: their climbs to the start are unsafe: "
                     f"they pass {gap:.2f} m apart, and need {needed:.2f} m"
@@ -143,9 +145,12 @@ def _misplaced(scenario: Scenario, agent: Agent, place: Array, settings: Setting
 
 def _obstacle_near(scenario: Scenario, index: int, path: Array) -> str:
     needed = scenario.spacing.from_obstacles(index)
-    for obstacle in scenario.obstacles:
-        if (gap := obstacle.distance(path).min()) < needed:
-            what = f"the {obstacle.kind} at {_words(obstacle.center)}"
+    fixed = (obstacle for obstacle in scenario.obstacles if not obstacle.motion)
+    gaps = [(obstacle.distance(path).min(), f"the {obstacle.kind} at {_words(obstacle.center)}") for obstacle in fixed]
+    if scenario.map:  # it comes last, so it is named only if no obstacle is near
+        gaps.append((scenario.site.exact.nearest(path, float(needed) + _SPACING)[0].min(), "the map"))
+    for gap, what in gaps:
+        if gap < needed:
             return f"{what} is in the way" if gap <= 0 else f"{what} is {gap:.2f} m away, and it needs {needed:.2f} m"
     return ""
 

@@ -51,6 +51,7 @@ class Guide:
         self._due = -np.inf  # when the controller's next command is due
         self._flying: TrackingCommand | None = None
         self._cut_off: float | None = None  # when it began to brake without its controller
+        self._is_asked_to_move = False  # by the controller's latest command
         self._time = 0.0
         self._told: set[str] = set()  # this flight's troubles, by gist; after any, the policy's feedback is not sent
 
@@ -73,20 +74,35 @@ class Guide:
     def controller_lost(self, now: float) -> bool:
         return now - self._due > self._settings.timeout
 
+    def is_lost(self, now: float) -> bool:
+        """Whether its telemetry or its controller is silent."""
+        return self.vehicle.age(now) > self._settings.timeout or self.controller_lost(now)
+
+    def is_idle(self, now: float) -> bool:
+        """Whether it is seen at rest, and its controller holds."""
+        if self.is_lost(now) or self.moving or self._is_asked_to_move or self.vehicle.reading is None:
+            return False
+        return bool(np.linalg.norm(self.vehicle.reading.velocity) <= self._settings.settle_tolerance)
+
+    def resume(self) -> None:
+        """Obey the controller again, from where it is."""
+        self.target = self.place
+        self._told.clear()
+        self._flying = self._cut_off = None
+
     def begin(self) -> None:
         """Prepare to climb from where it stands, or if it does not take off, to stay there."""
-        self.target = self.place
+        self.resume()
         self.floor = self.place[-1]
         self.arrived = not self.vehicle.takes_off
         self._corners = [] if self.arrived else climb_path(self.place, self.agent.start_position)[1:]
-        self._told.clear()
-        self._flying = self._cut_off = None
 
     def take(self, command: TrackingCommand, now: float, obey: bool) -> None:
         """Note a controller's command. One with a number that is not finite counts as not sent."""
         if not all(np.isfinite(value).all() for value in vars(command).values() if value is not None):
             return
         self._due = min(command.time, now) + command.duration
+        self._is_asked_to_move = command.moving
         if obey and self._cut_off is None:
             self._flying = command if command.moving else None
 

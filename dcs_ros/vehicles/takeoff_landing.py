@@ -4,6 +4,7 @@ Robots that do not take off go the same way, without the climb and the descent.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from enum import Enum
 
 import numpy as np
@@ -43,15 +44,24 @@ class FleetPhase(Enum):
 
 
 class TakeoffLanding:
-    """The vehicles of a scenario that is fit for flight, in its order. Call `tick` at the settings' rate."""
+    """The vehicles of a scenario that is fit for flight, in its order. Call `tick` at the settings' rate.
 
-    def __init__(self, scenario: Scenario, vehicles: Sequence[Vehicle], settings: Settings) -> None:
+    If the swarm `goes_on` after a fault, a vehicle that is lost brakes and holds alone, and one that is lost before
+    arming is left as it is. Neither takes part until it is sound again and at rest.
+    """
+
+    def __init__(
+        self, scenario: Scenario, vehicles: Sequence[Vehicle], settings: Settings, goes_on: bool = False
+    ) -> None:
         self.phase = FleetPhase.GROUNDED
         self.cause = ""
         """Why this flight is being ended, or the last one was."""
         self._scenario = scenario
         self._settings = settings
-        self._guides = [Guide(*pair, scenario.workspace) for pair in zip(vehicles, scenario.agents, strict=True)]
+        self._goes_on = goes_on
+        self._all = [Guide(*pair, scenario.workspace) for pair in zip(vehicles, scenario.agents, strict=True)]
+        self._guides = self._all  # those that were armed, or are to be
+        self._aside: dict[Guide, tuple[float, str]] = {}  # since when each holds alone, and why
         for guide in self._guides:
             guide.vehicle.assign(guide.agent, scenario.dt)
         self.takes_off = all(vehicle.takes_off for vehicle in vehicles)
@@ -68,14 +78,25 @@ class TakeoffLanding:
             return [f"the vehicles are not {'on the ground' if self.takes_off else 'disarmed'}, but {self.phase.value}"]
         guides = self._guides
         found = [f"{g.vehicle.name}: {why}" for g in guides if (why := vehicle_objection(g.vehicle, now))]
-        found = found or self._misplaced()
+        found = found or self._misplaced(guides, self._has_left)
         return found or [f"{g.vehicle.name}: its controller is silent" for g in guides if g.controller_lost(now)]
 
     def warnings(self) -> list[str]:
-        return [f"{guide.vehicle.name}: {text}" for guide in self._guides if (text := guide.vehicle.warning())]
+        absent = [
+            f"{guide.vehicle.name}: it is absent, and is not armed" for guide in self._all if guide not in self._guides
+        ]
+        return absent + [f"{guide.vehicle.name}: {text}" for guide in self._guides if (text := guide.vehicle.warning())]
+
+    def shares_state(self, index: int, now: float) -> bool:
+        """Without its state the swarm counts a vehicle as lost. A controller that is silent needs one to begin."""
+        guide = self._all[index]
+        takes_part = guide in self._guides and guide not in self._aside
+        return takes_part or self.phase is FleetPhase.GROUNDED or guide.controller_lost(now)
 
     def waiting_for(self) -> str:
-        """What keeps a landing from its end; empty in other phases."""
+        """What keeps a landing from its end, or a vehicle from taking part."""
+        if self.phase is FleetPhase.READY:
+            return "; ".join(f"{guide.vehicle.name} holds alone: {why}" for guide, (_, why) in self._aside.items())
         if self.phase is not FleetPhase.LANDING:
             return ""
         notes = [f"{guide.vehicle.name} holds, because {hazard}" for guide, hazard in self._blocked.items()]
@@ -91,6 +112,7 @@ class TakeoffLanding:
             raise SwarmError("; ".join(objections))
         self.cause = ""
         self._patience = np.inf
+        self._aside = {}
         self._enter(FleetPhase.ARMING, now + _ARMING_TIME)
         for guide in self._guides:
             guide.begin()
@@ -124,34 +146,41 @@ class TakeoffLanding:
 
     def follow(self, index: int, command: TrackingCommand, now: float) -> None:
         """Take a controller's command, and pass it on without waiting for the next tick."""
-        guide = self._guides[index]
-        guide.take(command, now, obey=self.phase in (FleetPhase.READY, FleetPhase.STOPPING))
+        guide = self._all[index]
+        guide.take(command, now, obey=self.phase in (FleetPhase.READY, FleetPhase.STOPPING) and guide in self._guides)
         if guide.moving:
             guide.vehicle.steer(now, guide.setpoint(now))
 
     def tick(self, now: float) -> None:
-        for guide in self._guides:
+        for guide in self._all:
             guide.vehicle.listen(now)
         if self.phase is not FleetPhase.GROUNDED:
             self._guard(now)
+        elif self._goes_on:
+            self._guides = [guide for guide in self._all if not guide.is_lost(now)] or self._all
+        if self._goes_on and self.phase is FleetPhase.READY:
+            self._readmit(now)
         self._advance(now)
-        for guide in self._guides:
+        for guide in self._all:
             guide.vehicle.steer(now, None if guide.vehicle.stage in _DOWN else guide.setpoint(now))
 
-    @property
-    def _places(self) -> Array:
-        return np.array([guide.place for guide in self._guides])
+    def _of(self, guides: Sequence[Guide]) -> Scenario:
+        return replace(self._scenario, agents=tuple(guide.agent for guide in guides))
 
-    def _misplaced(self) -> list[str]:
+    def _misplaced(self, guides: Sequence[Guide], has_left: bool) -> list[str]:
         if self.takes_off:
-            return placement_objections(self._scenario, self._places, self._settings)
+            return placement_objections(self._of(guides), _places(guides), self._settings)
         # The starts only prove the robots' frames: the swarm plans from wherever they are.
-        tolerance = np.inf if self._has_left else self._settings.start_tolerance
-        return standing_objections(self._scenario, self._places, tolerance)
+        tolerance = np.inf if has_left else self._settings.start_tolerance
+        return standing_objections(self._of(guides), _places(guides), tolerance)
 
     def _guard(self, now: float) -> None:
         for guide in self._guides:
             for trouble in guide.news(now):
+                if self._goes_on and self.phase is FleetPhase.READY and (guide.is_lost(now) or not self.takes_off):
+                    self._aside.setdefault(guide, (now, trouble))
+                    guide.brake(now)
+                    continue
                 self.cause = "; ".join(filter(None, [self.cause, f"{guide.vehicle.name}: {trouble}"]))
                 self.hold(now, self.cause, self._settings.land_after)
                 # A robot that gets zeros cannot follow the shared stop, which would then lead others into it.
@@ -159,6 +188,32 @@ class TakeoffLanding:
                     each.brake(now)
             if guide.controller_lost(now):
                 guide.brake(now)
+
+    def _readmit(self, now: float) -> None:
+        for guide in self._all:
+            if guide in self._aside and self._has_recovered(guide, now):
+                del self._aside[guide]
+                guide.resume()
+            elif guide not in self._guides and self._has_come(guide, now):
+                self._guides = [other for other in self._all if other is guide or other in self._guides]
+                guide.begin()
+            else:
+                continue
+            if not self.takes_off:
+                guide.vehicle.arm(now)
+                guide.vehicle.take_off(now, guide.floor)
+
+    def _has_recovered(self, guide: Guide, now: float) -> bool:
+        """A robot whose estimate has jumped is not trusted again."""
+        vehicle, (since, _) = guide.vehicle, self._aside[guide]
+        trouble = vehicle.fault if self.takes_off else vehicle.objection(now) or vehicle.reset_time >= since
+        return now >= since + _STILL_TIME and not trouble and guide.is_idle(now)
+
+    def _has_come(self, guide: Guide, now: float) -> bool:
+        """No drone takes off among the others."""
+        if self.takes_off or not guide.is_idle(now):
+            return False
+        return not (vehicle_objection(guide.vehicle, now) or self._misplaced([guide], has_left=False))
 
     def _advance(self, now: float) -> None:
         guides = self._guides
@@ -233,10 +288,15 @@ class TakeoffLanding:
                 self._blocked[guide] = "it has yet to be seen at rest over its clear way down"
 
     def _hazard(self, guide: Guide) -> str:
-        return descent_hazard(self._scenario, self._guides.index(guide), self._places, guide.floor)
+        known = [other for other in self._all if other.vehicle.reading]
+        return descent_hazard(self._of(known), known.index(guide), _places(known), guide.floor)
 
     def _all_down(self) -> bool:
         return all(guide.vehicle.stage in _DOWN for guide in self._guides)
 
     def _enter(self, phase: FleetPhase, deadline: float) -> None:
         self.phase, self._deadline = phase, deadline
+
+
+def _places(guides: Sequence[Guide]) -> Array:
+    return np.array([guide.place for guide in guides])

@@ -18,22 +18,27 @@ from dcs_ros.flight.supervision.flight_monitor import FlightMonitor
 from dcs_ros.flight.supervision.forecast import Forecast
 from dcs_ros.flight.supervision.preflight import Rules
 from dcs_ros.vehicles.simulated.world import World
+from test.vehicles.flights import report_of
 
 MISSION = "mission"
 
 
 class Network:
-    """Each agent is a group of its own. Time moves in half steps, and each party does what its node would do.
+    """Time moves in half steps, and each party does what its node would do.
 
+    Each agent is a group of its own, unless `teams` has their indices.
     `delay(sender, receiver)` gives each message's time on the way in s, or None if it is lost.
     """
 
-    def __init__(self, scenario, policies, seed=0, pacing=None, **rules):
+    def __init__(self, scenario, policies, seed=0, pacing=None, teams=None, **rules):
         self.scenario, self.policies = scenario, policies
         self.rules = Rules(pacing or Pacing(), **rules)
         self.world = World(scenario, seed)
         self.now = self.world.time = 100 * NS
-        self.groups = [ControllerGroup([agent], scenario.dt, self.rules.pacing) for agent in scenario.agents]
+        self.teams = teams or [[index] for index in range(len(scenario.agents))]
+        self.groups = [self.controllers(index) for index in range(len(self.teams))]
+        self.dead = set()
+        """The groups that do not run."""
         self.registry = ControllerRegistry(scenario, self.rules.link_timeout)
         self.monitor = None
         self.delay = lambda sender, receiver: 0.0
@@ -41,8 +46,8 @@ class Network:
         self.blind = set()
         self.leases = []
         """Every lease that the mission node granted."""
-        self.modes = [{} for _ in self.groups]
-        """The mode of each step that each group commanded in the flight."""
+        self.modes = [{} for _ in scenario.agents]
+        """The mode of each step that each agent was commanded in the flight."""
         self.track = []
         self._inputs = defaultdict(lambda: None)
         self._on_the_way = []
@@ -50,10 +55,13 @@ class Network:
         for _ in range(2):
             self.tick()
 
-    def begin(self, flight=1, forecast=None):
+    def controllers(self, index):
+        return ControllerGroup(self.part(*self.teams[index]).agents, self.scenario.dt, self.rules.pacing)
+
+    def begin(self, flight=1, forecast=None, absent=None):
         forecast = forecast or Forecast(self.scenario, self.policies, self.rules.pacing)
         self.scenario, self.policies = forecast.scenario, forecast.policies
-        self.monitor = FlightMonitor(forecast, self.registry, self.rules)
+        self.monitor = FlightMonitor(forecast, self.registry, self.rules, absent)
         self.monitor.open(flight)
         return self
 
@@ -72,28 +80,30 @@ class Network:
     def finish(self):
         """The report, once the mission node has ended the flight and every group holds."""
         self.run(lambda: self.monitor.kind == Kind.END)
-        report = self.monitor.result()
-        self.run(lambda: all(group.phase != Phase.ACTIVE for group in self.groups))
+        report = report_of(self.monitor)
+        self.run(lambda: all(g.phase != Phase.ACTIVE or i in self.dead for i, g in enumerate(self.groups)))
         return report
 
     def stops(self):
         """The step at which each group left its policy."""
         flown = [[step for step, mode in modes.items() if mode == Mode.FLYING and step >= 0] for modes in self.modes]
-        return [min(max(steps, default=-1) + 1, self.scenario.horizon) for steps in flown]
+        return [min(max(steps, default=-1) + 1, self.monitor.timetable.horizon) for steps in flown]
 
     def tick(self):
         self._deliver()
         for index in range(len(self.groups)):
-            self._control(index)
+            if index not in self.dead:
+                self._control(index)
         self._deliver()
         if self.monitor and self.monitor.kind != Kind.END:
             self._supervise()
         self._deliver()
         self.now += round(self.scenario.dt * NS) // 2
-        answered = len(self._inputs) == len(self.groups)
+        answered = len(self._inputs) == len(self.modes)
         if answered if not self.rules.pacing.holds else self.now >= self.world.time + round(self.scenario.dt * NS):
-            self.world.advance(0, [self._inputs[index] for index in range(len(self.groups))])
-            self.track.append([state[:2] for state in self.world.states])
+            self._inputs.update({agent: None for index in self.dead for agent in self.teams[index]})
+            self.world.advance(0, [self._inputs[index] for index in range(len(self.modes))])
+            self.track.append([state[: self.scenario.dimension] for state in self.world.states])
             if not self.rules.pacing.holds:
                 self._inputs.clear()
 
@@ -102,27 +112,35 @@ class Network:
 
     def _control(self, index):
         group, now = self.groups[index], self._clock(index)
-        if index not in self.blind:
-            sample = self.world.samples()[index]
-            group.pilots[0].measure(sample._replace(time=sample.time + now - self.now))
+        samples = self.world.samples()
+        for agent, pilot in zip(self.teams[index], group.pilots, strict=False):
+            if agent not in self.blind:
+                pilot.measure(samples[agent]._replace(time=samples[agent].time + now - self.now))
         due = group.step_due(now) if self.rules.pacing.holds else self.world.time
         if due is not None:
             if due != group.time:
                 group.locate(due)
             if commands := group.command():
-                self._inputs[index] = commands.setpoints[0][1] if commands.setpoints else None
-                if commands.mode != Mode.HOLDING:
-                    self.modes[index][commands.step] = commands.mode
+                self._commanded(index, commands)
             self._report(index)
-        if (step := group.watch(now)) is not None:
-            for other, listener in enumerate(self.groups):
-                self._send(index, other, listener.halt, step)
+        if (notice := group.watch(now)) is not None:
+            for other in range(len(self.groups)):
+                self._send(index, other, self._heed, other, notice)
+
+    def _commanded(self, index, commands):
+        setpoints = {row: setpoint for row, setpoint, _ in commands.setpoints}
+        for row, (agent, pilot) in enumerate(zip(self.teams[index], self.groups[index].pilots, strict=False)):
+            self._inputs[agent] = setpoints.get(row)
+            if pilot.mode != Mode.HOLDING:
+                self.modes[agent][commands.step] = pilot.mode
 
     def _supervise(self):
         monitor = self.monitor
         for index, group in enumerate(self.groups):
-            if group.terms != monitor.terms:  # assignments are repeated until they arrive
-                self._send(MISSION, index, group.assign, monitor.terms, self.part(index), self.policies)
+            if (
+                group.terms != monitor.terms and monitor.kind == Kind.PREPARE
+            ):  # assignments are repeated until they arrive
+                self._send(MISSION, index, group.assign, monitor.terms, self.part(*self.teams[index]), self.policies)
         monitor.advance(self.now)
         self._order()
 
@@ -134,8 +152,11 @@ class Network:
             self._send(MISSION, index, self._obey, index, order)
 
     def _obey(self, index, order):
-        if self.groups[index].obey(order, self._clock(index)):
+        if index not in self.dead and self.groups[index].obey(order, self._clock(index)):
             self._report(index)
+
+    def _heed(self, index, notice):
+        self.groups[index].heed(notice, self._clock(index))
 
     def _report(self, index):
         self._send(index, MISSION, self._hear, self.groups[index].status(self._clock(index)))
@@ -146,13 +167,16 @@ class Network:
         except InputError:  # overtaken by a later one
             return
         if monitor := self.monitor:
-            before = monitor.kind, monitor.timetable.until
+            before = monitor.news
             monitor.hear(contact, self.now)
-            if before != (monitor.kind, monitor.timetable.until):
+            if before != monitor.news:
                 self._order()
 
     def _send(self, sender, receiver, take, *message):
-        if (delay := self.delay(sender, receiver)) is not None:
+        self._post(self.delay(sender, receiver), take, *message)
+
+    def _post(self, delay, take, *message):
+        if delay is not None:
             heapq.heappush(self._on_the_way, (self.now + round(delay * NS), next(self._numbers), take, message))
 
     def _deliver(self):

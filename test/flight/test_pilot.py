@@ -87,7 +87,7 @@ def test_missed_steps_do_not_throw_the_policy_off():
     scenario = crossing()
     agent, policy = scenario.agents[0], steer(scenario).policies["a0"]
     mean, pilot = agent.profile.dynamics.roll_out(agent.start, policy.feedforward), Pilot(agent, 0.1, True)
-    pilot.assign(agent, 0.1, policy)
+    pilot.assign(agent, 0.1, policy, Timetable(30, 0, 4, 4, 30))
     for step in (0, 1, 5, 6):
         pilot.measure(Sample(step, mean[step, :2], mean[step, 2:]))
         pilot.locate(step)

@@ -11,7 +11,7 @@ from dcs_ros.flight.supervision.preflight import Rules
 from dcs_ros.safety.moments import tubes
 from dcs_ros.vehicles.simulated.lock_step import LockStep
 from dcs_ros.vehicles.simulated.world import World
-from test.vehicles.flights import KINEMATIC, LAGGING, scenario_of, steer
+from test.vehicles.flights import KINEMATIC, LAGGING, forecast_tubes, scenario_of, steer
 
 GAINS = {"position_gain": [9.0, 4.0], "velocity_gain": 4.0}
 KINDS = {
@@ -38,7 +38,7 @@ def spread_ratios(flown, planned):
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_flown_spread_is_the_certified_one_through_the_plan_and_the_settling(kind):
     scenario, plan = swarm_of(kind)
-    whole = Forecast(scenario, plan.policies, LockStep()).tubes(12)
+    whole = forecast_tubes(Forecast(scenario, plan.policies, LockStep()), 12)
     assert whole.cov[:, :13] == pytest.approx(tubes(scenario, plan.policies).cov)
     flown = rehearse(World(scenario, 1), plan.policies).positions
     ratios = spread_ratios(np.append(flown, whole.mean[:, -1:], axis=1), whole)[:-1]
@@ -49,7 +49,7 @@ def test_the_flown_spread_is_the_certified_one_through_the_plan_and_the_settling
 @pytest.mark.parametrize("kind", ["position with a bias", "autopilot"])
 def test_the_flown_spread_of_a_stop_is_the_forecast_one(kind):
     scenario, plan = swarm_of(kind)
-    stopped = Forecast(scenario, plan.policies, LockStep()).tubes(5)
+    stopped = forecast_tubes(Forecast(scenario, plan.policies, LockStep()), 5)
     flown = rehearse(World(scenario, 2), plan.policies, 5).positions
     ratios = spread_ratios(np.append(flown, stopped.mean[:, -1:], axis=1), stopped)[:-1]
     assert ratios == pytest.approx(1.0, abs=0.33)

@@ -19,7 +19,7 @@ from dcs_ros.model.policy import Policy
 from dcs_ros.vehicles.simulated.lock_step import LockStep
 from dcs_ros.vehicles.simulated.world import World
 from test.flight.network import Network
-from test.vehicles.flights import KINEMATIC, crossing, moving_goal, scenario_of, steer
+from test.vehicles.flights import KINEMATIC, crossing, forecast_tubes, moving_goal, scenario_of, steer
 
 FINE = {"start_std": 0.001, "noise_std": [1e-4, 1e-4, 1e-3, 1e-3]}
 
@@ -70,7 +70,7 @@ def test_a_stop_just_before_a_goal_in_motion_goes_on_along_the_braking():
     scenario = build_scenario(moving_goal(4.0))
     forecast = clear(scenario)
     flown = rehearse(World(scenario, 0), forecast.policies, 39).positions
-    assert flown == pytest.approx(forecast.tubes(39).mean[:, :-1], abs=0.04)
+    assert flown == pytest.approx(forecast_tubes(forecast, 39).mean[:, :-1], abs=0.04)
     assert flown[0, :, 0].max() < 3.7 and flown[0, -1] == pytest.approx(flown[0, -2], abs=0.01)
 
 

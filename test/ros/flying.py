@@ -8,6 +8,7 @@ from dcs_ros.nodes.messages.conversions import scenario_to_msg
 from dcs_ros.nodes.mission.flight_supervisor import FlightSupervisor
 from dcs_ros.nodes.runtime import topics
 from dcs_ros.nodes.runtime.hosting import HostNode
+from test.vehicles.flights import report_of
 
 
 def options(ros, **parameters):
@@ -40,7 +41,7 @@ class Tower:
 
     def begin(self, plan, scenario=None):
         self.results.clear()
-        self.supervisor.fly(scenario or self.scenario, plan, self.results.append)
+        self.supervisor.fly(scenario or self.scenario, plan, lambda flown: self.results.append(report_of(flown)))
 
     def result(self):
         (result,) = self.ros.until(lambda: self.results)

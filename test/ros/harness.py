@@ -17,13 +17,6 @@ from rclpy.signals import SignalHandlerOptions
 PATIENCE = 90.0  # s; generous, because it only bounds tests that fail
 
 
-def compile_kernels():
-    """Where `make setup` has not, so that no test's patience is spent on it."""
-    from dcs_ros.planning.compilation import warm_up
-
-    warm_up()
-
-
 class Process(subprocess.Popen):
     """A child in a session of its own, with its output in files."""
 
@@ -88,8 +81,6 @@ class Harness:
 
     def start(self, executable, **parameters):
         """Start one of the package's nodes as a process."""
-        if executable == "planner":
-            compile_kernels()
         values = {key: value if isinstance(value, int | float) else str(value) for key, value in parameters.items()}
         file = self.folder / f"process_{len(self.processes)}.yaml"
         file.write_text(
@@ -99,7 +90,6 @@ class Harness:
 
     def swarm(self, prefix=(), **arguments):
         """Start `dcs swarm`."""
-        compile_kernels()
         words = [f"{key}:={value}" for key, value in {"rviz": "false", **arguments}.items()]
         return self.run(*prefix, sys.executable, "-m", "dcs_ros", "swarm", *words, cwd=self.folder)
 

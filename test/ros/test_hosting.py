@@ -18,7 +18,6 @@ from dcs_ros.nodes.runtime import rclpy_internals, topics
 from dcs_ros.nodes.runtime.hosting import HostNode, LeanNode
 from dcs_ros.nodes.runtime.selection import select_agents
 from test.ros.flying import options
-from test.ros.harness import compile_kernels
 
 
 @pytest.fixture(params=["batched", "stock executor"])
@@ -102,7 +101,6 @@ def test_a_swarm_flies_on_the_stock_executor(ros):
         "import sys; from dcs_ros.nodes.runtime import rclpy_internals; from dcs_ros.cli.main import main;"
         "rclpy_internals._NEEDED.append('WaitSet.no_such_method'); sys.exit(main())"
     )
-    compile_kernels()
     swarm = ros.run(sys.executable, "-c", program, "swarm", "n:=3", "speed:=0", "processes:=1", "rviz:=false")
     assert ros.exit_status(swarm) == 0
     assert "3 agents reached their goals" in swarm.output

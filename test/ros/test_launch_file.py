@@ -8,7 +8,6 @@ from pathlib import Path
 import pytest
 
 import dcs_ros
-from test.ros.harness import compile_kernels
 
 pytestmark = pytest.mark.skipif(
     not (importlib.util.find_spec("launch_ros") and shutil.which("ros2")), reason="needs launch_ros and ros2 launch"
@@ -50,7 +49,6 @@ def children(launch):
 def test_alone_it_exits_with_the_missions_status(ros, tmp_path, file, task, status, words):
     text = (FILE.parents[1] / "config" / "two_agents.yaml").read_text()
     (tmp_path / "crowded.yaml").write_text(text.replace("\nseparation:", "\nseparation: 5 #"))
-    compile_kernels()
     arguments = [task, "report:=report.json", *(f"{name}:={value}" for name, value in QUICK.items())]
     launch = ros.run("ros2", "launch", *file, *arguments, cwd=tmp_path)
     assert ros.exit_status(launch) == status
@@ -66,7 +64,6 @@ def test_alone_it_exits_with_the_missions_status(ros, tmp_path, file, task, stat
     ids=["completed", "refused by a node", "refused by the launch file"],
 )
 def test_included_it_ends_only_its_own_processes(ros, tmp_path, task, words):
-    compile_kernels()
     parent = tmp_path / "swarm.launch.py"
     parent.write_text(PARENT.format(file=str(FILE), arguments={**QUICK, **task, "namespace": "red"}))
     launch = ros.run("env", "PYTHONUNBUFFERED=1", "ros2", "launch", parent, cwd=tmp_path)

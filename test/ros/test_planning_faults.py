@@ -20,7 +20,7 @@ from dcs_ros.nodes.messages.conversions import policies_from_msg
 from dcs_ros.nodes.planner.node import PlannerHost
 from dcs_ros.nodes.runtime import topics
 from dcs_ros.nodes.runtime.first_scenario import first_scenario
-from test.ros.harness import PATIENCE, compile_kernels
+from test.ros.harness import PATIENCE
 from test.ros.planned import assert_same_as_dcs_plan
 
 SCENARIO = first_scenario(n=4)
@@ -45,7 +45,6 @@ sys.exit(planner.main())
 
 def slow_planner(ros, agents, seconds):
     """A planner process whose first step computes for this long."""
-    compile_kernels()
     return ros.run(sys.executable, "-c", SLOW_PLANNER, seconds, "--ros-args", "-p", f"agents:='{agents}'")
 
 

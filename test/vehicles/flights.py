@@ -1,9 +1,14 @@
 """Small certified plans for flight tests, made without the planner."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from dcs_ros.files.report import Report
 from dcs_ros.files.scenario import build_scenario
 from dcs_ros.flight.control.regulator import regulator
+from dcs_ros.flight.supervision.result import summarise
+from dcs_ros.flight.supervision.running_plan import RunningPlan
 from dcs_ros.model.plan import Plan
 from dcs_ros.model.policy import Policy
 from dcs_ros.safety.certificate import certify
@@ -67,6 +72,20 @@ def moving_goal(wall, q=3):
     box = {"type": "box", "center": [wall + 0.5, 0.0, 1.0][:q], "size": [1.0, 4.0, 2.0][:q]}
     top = {"dt": 0.1, "horizon": 40, "risk": 0.003, "separation": 0.3, "clearance": 0.1}
     return {**top, "defaults": defaults, "agents": [agent], "obstacles": [box]}
+
+
+def forecast_tubes(forecast, until):
+    """From step 0 to the end of a flight whose policies end at `until`."""
+    timetable = replace(forecast.timetable, until=until)
+    plan = RunningPlan.of(forecast.scenario, True, forecast.segments())
+    return (plan.stopped(timetable) if timetable.cut_short else plan).tubes(0, timetable.end)
+
+
+def report_of(monitor):
+    """Of a whole flight, among the obstacles that it began with."""
+    report = Report("stopped" if monitor.reason else "completed", monitor.reason)
+    paths = range(monitor.plan.end(monitor.plan.flying) + 1)
+    return summarise(monitor.flown(monitor.timetable.first), paths, [(0, monitor.scenario)], report)
 
 
 def steer(scenario, history=10):

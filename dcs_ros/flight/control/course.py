@@ -5,7 +5,6 @@ that hears of a stop late still joins it. Agents that share a profile may be sta
 """
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline
 
 from dcs_ros.arrays import Array
 from dcs_ros.flight.control.regulator import Course, Regulator
@@ -26,13 +25,29 @@ def to_rest(regulator: Regulator, profile: Profile, start: Array, feedforward: A
     return planned.then(horizon, regulator.track(last, horizon, Course.staying(*rest, steps), limit))
 
 
-def to_stop(regulator: Regulator, profile: Profile, whole: Course, timetable: Timetable) -> Course:
-    """The course from step `until` to the end of the timetable, slowing along the path of `whole`."""
+def to_stop(regulator: Regulator, profile: Profile, ahead: Array, timetable: Timetable) -> Course:
+    """The course from step `until` to the end of the timetable, slowing along the planned path.
+
+    `ahead` [..., K, n] has the planned states at the timetable's `stop_way`.
+    """
     model, until = profile.dynamics, timetable.until
-    path = whole.states[..., list(model.position)]
-    slopes = whole.states[..., list(model.velocity)] * regulator.dt if model.velocity else np.gradient(path, axis=-2)
-    curve = CubicHermiteSpline(np.arange(path.shape[-2]), path, slopes, axis=-2)
+    path = ahead[..., list(model.position)]
+    slopes = ahead[..., list(model.velocity)] * regulator.dt if model.velocity else np.gradient(path, axis=-2)
     along, rate = timetable.progress(np.arange(until, timetable.end + 1.0))
-    first = whole.states[..., until, :]
-    wanted = regulator.follow(first, until, curve(along), curve(along, 1) * rate[:, None] / regulator.dt)
+    values, rates = _hermite(along - timetable.stop_way.start, path.shape[-2])
+    knots = np.concatenate([path, slopes], axis=-2)
+    first = ahead[..., until - timetable.stop_way.start, :]
+    wanted = regulator.follow(first, until, values @ knots, rates * rate[:, None] / regulator.dt @ knots)
     return regulator.track(first, until, wanted, profile.max_control)
+
+
+def _hermite(along: Array, count: int) -> tuple[Array, Array]:
+    """The weights [A, 2 count] that give a cubic curve and its slope at `along` [A], from its points and slopes."""
+    step = along.astype(int).clip(0, count - 2)
+    t = along - step
+    columns = np.transpose([step, step + 1, count + step, count + step + 1])
+    cubics = np.array([[1, 0, -3, 2], [0, 0, 3, -2], [0, 1, -2, 1], [0, 0, -1, 1]])
+    powers = np.transpose([t**0, t, t**2, t**3]), np.transpose([0 * t, t**0, 2 * t, 3 * t**2])
+    weights = np.zeros((2, len(along), 2 * count))
+    weights[:, np.arange(len(along))[:, None], columns] = np.array(powers) @ cubics.T
+    return weights[0], weights[1]

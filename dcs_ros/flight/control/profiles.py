@@ -47,6 +47,7 @@ def sensor_cov(profile: Profile) -> Array:
     return np.diag(variances)
 
 
+@lru_cache(maxsize=256)
 def held_cov(profile: Profile, dt: float, exact: bool) -> Array:
     """[n, n]: the spread of an agent that holds. It leaves out the sensor's bias, which the certificate adds."""
     holder = regulator_of(profile, dt, exact)
@@ -55,3 +56,10 @@ def held_cov(profile: Profile, dt: float, exact: bool) -> Array:
     settled = leading_in(replace(profile, start_cov=holder.spread(profile.noise_cov[0])), 3 * holder.response).filter
     error = settled.error_cov[-1] - profile.sensor.bias_cov(profile.dynamics)
     return holder.spread(settled.innovation_cov[-1]) + error
+
+
+def held_position_cov(profile: Profile, dt: float, exact: bool) -> Array:
+    """[q, q] of the true position, with the bias."""
+    model = profile.dynamics
+    cov = held_cov(profile, dt, exact) + (profile.sensor.bias_cov(model) if profile.sensor else 0.0)
+    return cov[np.ix_(model.position, model.position)]

@@ -3,7 +3,13 @@
 The controllers of one process are a group. Each group is assigned its policies, and from then on flies only on a
 lease: up to the step `until`, at which it begins the shared stop. The mission node moves `until` on only when every
 group has confirmed the last value. So no group leaves its start before all have taken over, and a group that hears
-nothing more stops at a step that the mission node knows. Times are in ns. The messages' files describe the fields.
+nothing more stops at a step that the mission node knows.
+
+A handover offers new policies to some groups, each of which takes all of its own or none. One group alone decides by
+itself, since the others' policies are certified with the old and the new alike. While several groups may still
+disagree, the lease stays so short that every stop ends on the way that both plans share.
+
+Times are in ns. The messages' files describe the fields.
 """
 
 from enum import IntEnum
@@ -57,6 +63,27 @@ class Terms(NamedTuple):
     state_timeout: float
     lead_in_steps: int = 0
     braking_steps: int = 0
+    goes_on: bool = False
+
+
+class Change(NamedTuple):
+    """What msg/Assignment.msg says of a handover."""
+
+    handover: int
+    step: int
+    changing: int
+    joining: bool = False
+
+
+FIRST_POLICIES = Change(0, 0, 0)
+
+
+class Notice(NamedTuple):
+    """msg/StopNotice.msg"""
+
+    flight: int
+    step: int
+    stop_steps: int = 0
 
 
 class Order(NamedTuple):
@@ -68,6 +95,11 @@ class Order(NamedTuple):
     stamp: int
     start: int
     until: int
+    horizon: int = 0
+    stop_steps: int = 0
+    withdrawn: int = 0
+    dropped: tuple[str, ...] = ()
+    dropped_after: tuple[int, ...] = ()
 
 
 class Status(NamedTuple):
@@ -86,3 +118,6 @@ class Status(NamedTuple):
     states: Array
     controls: Array
     measurements: Array = np.zeros(0)
+    handover: int = 0
+    horizon: int = 0
+    stop_steps: int = 0

@@ -16,6 +16,8 @@ from dcs_ros.safety.moments import batches
 BRAKING_SHARE = 0.7  # of an agent's greatest acceleration
 _LEAST_BRAKING = 1.0  # m/s^2, assumed of an agent without limits
 LONGEST_STOP = 30.0  # s
+OPEN_END = 2**30
+"""The horizon of a flight that may yet be given new policies."""
 
 
 class Mode(IntEnum):
@@ -29,6 +31,7 @@ class Timetable:
     """Steps count from the plan's start. The swarm flies its policies up to `until`, and stops if that is before T."""
 
     horizon: int
+    """T, by which every policy has ended."""
     first: int
     """The step at which the controllers take over: 0, or negative for a lead-in at the start."""
     stop_steps: int
@@ -61,17 +64,23 @@ class Timetable:
         return self.horizon + self.braking_steps
 
     @property
-    def longest(self) -> int:
-        """No flight ends later than this step."""
-        return self.horizon + max(self.stop_steps, self.braking_steps) + self.settling_steps
+    def stop_way(self) -> range:
+        """The steps of the plan on which the course of a stop at `until` depends."""
+        return range(self.until - 1, self.until + self.stop_steps // 2 + 2)
+
+    def revise(self, horizon: int, stop_steps: int) -> None:
+        """Takes what a handover needs of the whole swarm."""
+        if not self.final:
+            self.horizon, self.stop_steps = max(horizon, self.until), stop_steps
 
     def extend(self, until: int) -> None:
         if not self.final:
             self.until = min(max(self.until, until), self.horizon)
 
-    def halt(self, step: int) -> None:
-        """Begins the stop at `step`, unless it begins earlier already."""
-        self.until = max(min(self.until, step), self.first)
+    def halt(self, step: int, stop_steps: int = 0) -> None:
+        """Begins the stop at `step`, unless it begins earlier already. Of two at one step, the shorter holds."""
+        wanted = max(step, self.first), stop_steps or self.stop_steps
+        self.until, self.stop_steps = min((self.until, self.stop_steps), wanted)
         self.final = True
 
     def mode(self, step: int) -> Mode:

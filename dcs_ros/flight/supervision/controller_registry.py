@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dcs_ros.arrays import Array, Indices
+from dcs_ros.arrays import Array, Indices, Mask
 from dcs_ros.errors import InputError
 from dcs_ros.flight import NS
 from dcs_ros.flight.control.protocol import Phase, Status
@@ -35,6 +36,10 @@ class Contact:
     ahead: tuple[float, float] = (-math.inf, math.inf)
     """s: the least and the most by which its clock can be ahead"""
 
+    @cached_property
+    def roster(self) -> frozenset[int]:
+        return frozenset(self.agents.tolist())
+
     @property
     def skew(self) -> tuple[float, float]:
         """s: how far its clock is ahead, and the most that this can be wrong by."""
@@ -59,6 +64,8 @@ class ControllerRegistry:
         """[N, q]"""
         self.states: Array = np.full(self.state_slots[-1][-1] + 1, np.nan)
         self.controls: Array = np.full(self.control_slots[-1][-1] + 1, np.nan)
+        self.last_seen: Array = self.positions()
+        """[N, q], m: each agent's latest fresh position; NaN if it has had none."""
         self.contacts: dict[str, Contact] = {}
         """By the name of the group's first agent."""
         self._index = {name: index for index, name in enumerate(self.names)}
@@ -81,6 +88,9 @@ class ControllerRegistry:
         self.contacts[status.agents[0]] = contact
         self.states[contact.state_slots] = np.where(np.isfinite(status.states), status.states, np.nan)
         self.controls[contact.control_slots] = status.controls
+        positions = self.states[self.position_slots[contact.agents]]
+        fresh = ~np.isnan(positions).any(axis=1)
+        self.last_seen[contact.agents[fresh]] = positions[fresh]
         return contact
 
     def is_live(self, contact: Contact, now: int) -> bool:
@@ -97,8 +107,13 @@ class ControllerRegistry:
         """[N, q], m; NaN where stale or unknown."""
         return self.states[self.position_slots]
 
-    def stale(self) -> list[str]:
-        return self.named(np.isnan(self.positions()).any(axis=1))
+    def stale(self) -> Mask:
+        """[N]"""
+        return np.asarray(np.isnan(self.positions()).any(axis=1))
+
+    def missing(self, now: int) -> Mask:
+        """[N] the agents without a live controller or a fresh state."""
+        return (self.controllers(self.live(now)) == 0) | self.stale()
 
     def named(self, chosen: ArrayLike) -> list[str]:
         return [self.names[index] for index in np.flatnonzero(chosen)]

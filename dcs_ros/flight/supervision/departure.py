@@ -7,13 +7,14 @@ import numpy as np
 
 from dcs_ros.arrays import Array
 from dcs_ros.errors import NoSafePlanError, SwarmError
-from dcs_ros.flight.control.profiles import held_cov, regulator_of
+from dcs_ros.flight.control.profiles import held_cov, over_steps, regulator_of
 from dcs_ros.flight.supervision.controller_registry import listed
 from dcs_ros.flight.supervision.envelope import not_at_start
 from dcs_ros.flight.supervision.forecast import Forecast, in_words
 from dcs_ros.flight.supervision.preflight import Rules
 from dcs_ros.flight.supervision.room import is_clear, make_room
 from dcs_ros.model.plan import Plan
+from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Profile, Scenario
 from dcs_ros.safety.certificate import certify
 
@@ -83,6 +84,20 @@ class Departure:
         self._check_budget(forecast, plan, made_here and self.measured)
         return plan, forecast
 
+    def hold(self, base: Scenario) -> Forecast:
+        """A flight in which all hold where they have room. Handovers give it all its motion."""
+        exact = self.rules.pacing.exact
+        briefly = (replace(agent, profile=over_steps(agent.profile, 0, 1), via=()) for agent in base.agents)
+        origin = self._origin(replace(base, horizon=1, agents=tuple(briefly)))
+        roomy = make_room(origin, np.array([agent.start_position for agent in origin.agents]), exact)
+        agents, policies = [], {}
+        for agent, place in zip(origin.agents, roomy, strict=True):
+            holder = regulator_of(agent.profile, base.dt, exact)
+            state, control = holder.rest(place, 0)
+            agents.append(replace(agent, start=state, goal=state))
+            policies[agent.name] = Policy(control[None], holder.feedback(0)[None, None])
+        return Forecast(self._holding(replace(origin, agents=tuple(agents))), policies, self.rules.pacing, origin)
+
     def as_wished(self, wish: Scenario, scenario: Scenario, plan: Plan) -> tuple[Scenario, Plan]:
         """A plan for one of `scenarios`, as one for the wish itself if it is that too, so that files go together."""
         if not self.measured and scenario is not wish and (certificate := certify(wish, plan.policies)).certified:
@@ -149,6 +164,8 @@ class Departure:
                 f"real vehicles do not fly this plan, whose mean curve breaks a distance: {in_words(risk)}; "
                 "set flight_risk, or lessen dt"
             )
+        if not (forecast.whole_risk.mean_breaks or forecast.timetable.braking_steps):
+            return
         after = forecast.after(forecast.scenario.horizon)
         risk = after.risk().mean_breaks if forecast.whole_risk.mean_breaks else None
         if risk := risk or (after.too_risky() if forecast.timetable.braking_steps else None):

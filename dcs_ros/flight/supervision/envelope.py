@@ -25,7 +25,12 @@ class Envelope:
     def __init__(self, tubes: Tubes, margin: float) -> None:
         count, steps, q = tubes.mean.shape
         self.means = tubes.mean
-        self._shapes = chdtri(q, FALSE_ALARM / (count * steps)) * tubes.cov + max(margin, 1e-6) ** 2 * np.eye(q)
+        self._scale, self._floor = chdtri(q, FALSE_ALARM / (count * steps)), max(margin, 1e-6) ** 2 * np.eye(q)
+        self._shapes = self._scale * tubes.cov + self._floor
+
+    def replace(self, agents: list[int], tubes: Tubes) -> None:
+        """Takes new tubes for some agents."""
+        self.means[agents], self._shapes[agents] = tubes.mean, self._scale * tubes.cov + self._floor
 
     def strays(self, agents: Indices, positions: Array, step: int) -> tuple[Indices, float]:
         """Those of `agents` whose `positions` [A, q] at `step` are outside, and the farthest one's distance, m."""

@@ -1,68 +1,107 @@
-"""One flight as the mission node sees it: the start, the lease, the faults, and the result."""
+"""One flight as the mission node sees it: the start, the lease, the handovers and the faults."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from dcs_ros.arrays import Indices
-from dcs_ros.files.report import Report
 from dcs_ros.flight import NS
 from dcs_ros.flight.control.protocol import Kind, Order, Phase, Terms
+from dcs_ros.flight.control.timetable import OPEN_END
 from dcs_ros.flight.recording import Recording
 from dcs_ros.flight.supervision.controller_registry import Contact, ControllerRegistry, listed
-from dcs_ros.flight.supervision.envelope import LEAST_MARGIN, Envelope
+from dcs_ros.flight.supervision.flight_log import FlightLog
 from dcs_ros.flight.supervision.forecast import Forecast
+from dcs_ros.flight.supervision.handover import Offer, Standing
+from dcs_ros.flight.supervision.lookout import Lookout
 from dcs_ros.flight.supervision.preflight import Preflight, Rules
-from dcs_ros.flight.supervision.result import summarise
-from dcs_ros.safety.moments import Tubes
+from dcs_ros.flight.supervision.result import Flown
+from dcs_ros.flight.supervision.running_plan import RunningPlan, Whereabouts
+from dcs_ros.flight.supervision.whereabouts import on_its_way, standing
 
 _NOTICE = 0.3  # s that a stop order is given to arrive, at most
 _MOST_FAULTS = 3  # named after the first
 
 
 class FlightMonitor:
-    """Once it is open: `hear` each status, `advance` often and keep sending `order`, until `kind` is END."""
+    """Once it is open: `hear` each status, `advance` often and keep sending `order`, until `kind` is END.
 
-    def __init__(self, forecast: Forecast, registry: ControllerRegistry, rules: Rules) -> None:
+    Send the parcels of `offer` whenever it is `unsent`. Agents are named by their indices.
+    """
+
+    def __init__(
+        self,
+        forecast: Forecast,
+        registry: ControllerRegistry,
+        rules: Rules,
+        absent: Mapping[int, Whereabouts] | None = None,
+    ) -> None:
         self.forecast = forecast
         self.scenario = scenario = forecast.scenario
+        self.registry, self.rules = registry, rules
         self.timetable = timetable = replace(forecast.timetable)
         timeouts = rules.link_timeout, rules.state_timeout
-        self.terms = Terms(0, timetable.stop_steps, *timeouts, -timetable.first, timetable.braking_steps)
+        self.terms = Terms(0, timetable.stop_steps, *timeouts, -timetable.first, timetable.braking_steps, rules.goes_on)
         self.kind = Kind.PREPARE
         self.reason = ""
         self.step = self.timetable.first - 1
         """The latest step that every live group has commanded."""
-        self._registry = registry
-        self._rules = rules
-        planned = forecast.tubes(scenario.horizon)
-        self._envelopes = {scenario.horizon: Envelope(planned, rules.stray_margin)}  # by the step of the stop
-        self._at_start = Envelope(Tubes(*(part[:, :1] for part in vars(planned).values())), LEAST_MARGIN)
-        self._blamed = np.zeros(len(scenario.agents), bool)
-        self._preflight = Preflight(forecast, registry, rules)
+        self.plan = replace(RunningPlan.of(scenario, rules.pacing.exact, forecast.segments()), lost=absent or {})
+        self.log = FlightLog(registry)
+        self.oldest = timetable.first
+        """Nobody will ask about earlier steps."""
+        self.offer: Offer | None = None
+        """The latest handover."""
+        self.faults: dict[int, str] = {}
+        """What is wrong with each agent that the swarm goes on with, or without."""
+        self._lookout = Lookout(rules.stray_margin, self.plan.settled([0]) + 1)
+        wanted = ~np.isin(np.arange(len(scenario.agents)), list(self.plan.lost))
+        self._preflight = Preflight(forecast, registry, rules, wanted)
+        self._watched = wanted.copy()  # neither lost nor blamed
+        self._excused = np.zeros(len(scenario.agents), int)  # the step from which each must keep to its plan
+        self._dropped = dict.fromkeys(self.plan.lost, (0, 0))  # the last handover before, and the first order after
         self._period = round(scenario.dt * NS)
         self._notice = round(min(_NOTICE, rules.link_timeout / 2) * NS)
-        self._sequence = self._start = 0
+        self._sequence = self._start = self._withdrawn = 0
         self._moved: int | None = None  # when the flight last made progress
-        self._leases: dict[Contact, int] = {}
+        self._leases: dict[Contact, int] = {}  # of the groups that are in the flight
         self._steps: dict[Contact, int] = {}
-        self._checked = max(-math.ceil(self._notice / self._period) - 2, timetable.first // 2)
+        self._checked = max(-self.notice - 2, timetable.first // 2)
         """The step of the lead-in from which agents must be at their starts. A stop then still begins before step 0."""
-        rows = timetable.longest - timetable.first
-        self._states, self._measurements = np.full((2, rows, len(registry.states)), np.nan)
-        self._controls = np.full((rows, len(registry.controls)), np.nan)
+
+    @property
+    def notice(self) -> int:
+        """The steps that a stop order is given to arrive."""
+        return math.ceil(self._notice / self._period)
+
+    @property
+    def news(self) -> tuple[object, ...]:
+        """It changes when an order should go out at once."""
+        timetable = self.timetable
+        return self.kind, timetable.until, timetable.horizon, timetable.stop_steps, self._withdrawn, len(self._dropped)
+
+    @property
+    def handovers(self) -> int:
+        """How many have been offered."""
+        return self.offer.number if self.offer else 0
 
     def open(self, flight: int) -> None:
         """Names the flight, and forgets what was known of the clocks."""
         self.terms = self.terms._replace(flight=flight)
-        for contact in self._registry.contacts.values():
+        for contact in self.registry.contacts.values():
             contact.ahead = -math.inf, math.inf
 
     def order(self, now: int) -> Order:
         self._sequence += 1
-        return Order(self.terms.flight, self._sequence, self.kind, now, self._start, self.timetable.until)
+        timetable = self.timetable
+        return Order(
+            *(self.terms.flight, self._sequence, self.kind, now, self._start),
+            *(timetable.until, timetable.horizon, timetable.stop_steps, self._withdrawn),
+            tuple(self.registry.names[agent] for agent in self._dropped),
+            tuple(handover for handover, _ in self._dropped.values()),
+        )
 
     def stop(self, reason: str, now: int) -> None:
         """Calls off the start, or orders the stop for as soon as every group can have heard of it."""
@@ -74,23 +113,30 @@ class FlightMonitor:
     def hear(self, contact: Contact, now: int) -> None:
         """Notes the status that the registry has just taken, and looks for faults in it."""
         status = contact.status
-        if contact not in self._steps or status.flight != self.terms.flight or status.phase < Phase.ACTIVE:
+        self._settle(now)
+        if contact not in self._leases:
+            if self.kind != Kind.PREPARE:
+                self.log.enter(self.step + 1, contact)
+            return
+        if status.flight != self.terms.flight or status.phase < Phase.ACTIVE:
             return
         if status.phase == Phase.DONE and status.step < max(self._steps[contact], self.timetable.first):
-            self.stop(f"the controller of {listed(status.agents)} missed the start or was restarted", now)
+            words = f"the controller of {listed(status.agents)} missed the start or was restarted"
+            if not self._go_on_without(contact, words, now):
+                self.stop(words, now)
             return
         self._leases[contact] = status.until
         if status.final and status.until < self.timetable.horizon:
-            self._halt(f"the controller of {listed(status.agents)} lost the mission node", status.until, now)
-        if status.phase == Phase.DONE or not self._steps[contact] < status.step < self.timetable.longest:
+            words = f"the controller of {listed(status.agents)} lost the mission node"
+            if self._go_on_without(contact, words, now):
+                return
+            self._halt(words, status.until, now, status.stop_steps)
+        if status.phase == Phase.DONE or not self._steps[contact] < status.step <= self._last_step:
             return
         is_checked = self._steps[contact] < self._checked <= status.step < 0
         self._steps[contact] = status.step
         self._moved = now
-        row = status.step - self.timetable.first
-        self._states[row, contact.state_slots] = states = self._registry.states[contact.state_slots]
-        self._measurements[row, contact.state_slots] = status.measurements if len(status.measurements) else states
-        self._controls[row, contact.control_slots] = status.controls
+        self.log.enter(status.step, contact)
         if self.kind != Kind.END:
             self._look_for_faults(contact, is_checked, now)
 
@@ -99,87 +145,219 @@ class FlightMonitor:
         if self.kind == Kind.PREPARE:
             self._prepare(now, (now - self._moved) / NS)
         elif self.kind != Kind.END:
+            self._settle(now)
             self._watch(now, (now - self._moved) / NS)
 
     def time_of(self, step: int) -> int:
         """ns on the flight's clock, once the order to fly is given."""
         return self._start + step * self._period
 
-    def result(self) -> Report:
-        registry = self._registry
-        states = [self._states[:, slots] for slots in registry.state_slots]
-        controls = [self._controls[:, slots] for slots in registry.control_slots]
-        return summarise(self.forecast, self.timetable, states, controls, self.reason)
+    def present(self, now: int) -> int:
+        """The step that is being flown."""
+        return self._step_at(self.rules.pacing.time(now, self.time_of(self.step)))
 
-    def recording(self, own_loops: Collection[str] = ()) -> Recording:
-        """The steps under the policies."""
-        registry = self._registry
-        first = -self.timetable.first
-        steps = max(self.timetable.until, 0)
-        states = dict(zip(registry.names, registry.state_slots, strict=True))
-        controls = dict(zip(registry.names, registry.control_slots, strict=True))
-        return Recording.of(
-            self.scenario,
-            self.forecast.policies,
-            {name: self._measurements[first : first + steps + 1, slots] for name, slots in states.items()},
-            {name: self._controls[first : first + steps, slots] for name, slots in controls.items()},
-            own_loops,
-        )
+    def keep_open(self, wanted: bool, now: int) -> bool:
+        """Keeps the flight from ending, or lets it end with its policies. Tells whether it can take a handover."""
+        timetable = self.timetable
+        unheard = self.rules.pacing.stop_step(self._step_at(now + 2 * self._notice), timetable.until)
+        if self.kind == Kind.FLY and unheard < timetable.horizon:  # else some group may be about to finish
+            end = max(self.plan.end(self.plan.flying), 1)
+            timetable.revise(OPEN_END if wanted else end, timetable.stop_steps)
+        return self.kind == Kind.FLY and timetable.horizon == OPEN_END
+
+    def soonest_handover(self, agents: Collection[int], now: int) -> int:
+        """The first step at which these agents could change to policies that were ready now."""
+        if len(self._groups_of(agents, now)) > 1:
+            return max(self.timetable.stop_way.stop, 1)
+        return max(self.present(now) + 2, 1)
+
+    def hand_over(self, offer: Offer, now: int) -> None:
+        """Begins a handover, whose number is the next. Its `standing` tells what comes of it."""
+        assert self.offer is None or self.offer.standing in (Standing.TAKEN, Standing.MISSED)
+        self.offer = offer
+        offer.groups = self._groups_of(offer.segments, now)
+        self.timetable.revise(self.timetable.horizon, max(self.timetable.stop_steps, offer.stop_steps))
+        self._settle(now)
+
+    def drop(self, agents: Iterable[int], reason: str, now: int) -> None:
+        """Goes on without these agents, which become obstacles."""
+        timetable, offer = self.timetable, self.offer
+        unsure = offer.segments if offer and offer.standing in (Standing.SENT, Standing.WITHDRAWN) else {}
+        silence = math.ceil((self.rules.link_timeout + self.rules.state_timeout) / self.scenario.dt)
+        lost = dict(self.plan.lost)
+        for agent in agents:
+            plans = [] if agent in lost else [self.plan]
+            plans += [self.plan.handed_over({agent: unsure[agent]}, self.oldest)] if agent in unsure else []
+            present = max(self.present(now), self.step)
+            heard = self.log.latest(agent, self.step - silence, present + 1)
+            sure = heard - math.ceil(self.rules.state_timeout / self.scenario.dt) * (not self.rules.pacing.exact)
+            steps, seen = (min(sure, present), present, timetable.stop_way.stop), self.registry.last_seen[agent]
+            ways = [way for plan in plans for way in on_its_way(plan, agent, steps, timetable.stop_steps, seen).ways]
+            if timetable.until <= 0 and not np.isnan(seen).any():
+                ways = list(standing(self.scenario, self.plan.exact, agent, seen).ways)
+            ways += lost[agent].during(present, OPEN_END) if agent in lost else []
+            lost[agent] = Whereabouts(present, tuple(ways))
+            self._dropped[agent] = self.handovers, self._sequence + 1
+            self._watched[agent] = False
+            self.faults[agent] = reason
+        self.plan = replace(self.plan, lost=lost)
+        if offer and offer.standing == Standing.POSED:
+            offer.standing = Standing.MISSED
+
+    def may_join(self, agent: int, now: int) -> bool:
+        """Whether a lost agent has a fresh state, and one controller, which holds it and would take a policy."""
+        groups = self._groups_of([agent], now)
+        if len(groups) != 1 or self.registry.stale()[agent]:
+            return False
+        status = groups[0].status
+        if status.phase != Phase.ACTIVE:
+            return True
+        return status.flight == self.terms.flight and not status.final and status.sequence >= self._dropped[agent][1]
+
+    def flown(self, first: int, end: int | None = None) -> Flown:
+        """The steps from `first` to `end`, or to the end of the flight."""
+        timetable = self.timetable
+        end = min(timetable.end, max(self._steps.values(), default=self.step) + 1) if end is None else end
+        plan = self._lookout.flown(self.plan, timetable)
+        return Flown(plan, first, self.log.of_all(first, max(end, first)), has_left=timetable.until > 0)
+
+    def recording(self, own_loops: Collection[str] = ()) -> Recording | None:
+        """The steps under the first policies, if they moved anything and are still known."""
+        changes = [part.first for own in self.plan.itineraries for part in own.segments if part.handover]
+        steps = max(min(self.timetable.until, self.scenario.horizon, *changes), 0)
+        if self.oldest > 0 or steps <= 1:
+            return None
+        readings = dict(zip(self.registry.names, self.log.of_all(0, steps + 1), strict=True))
+        states = {name: own.measurements for name, own in readings.items()}
+        controls = {name: own.controls[:-1] for name, own in readings.items()}
+        return Recording.of(self.scenario, self.forecast.policies, states, controls, own_loops)
+
+    @property
+    def _last_step(self) -> int:
+        """No group can have commanded a later one, even if it has not heard of a stop."""
+        timetable = self.timetable
+        lease = math.ceil(2 * self.rules.link_timeout / self.scenario.dt)
+        return timetable.end + lease + timetable.stop_steps + timetable.braking_steps
+
+    def _groups_of(self, agents: Collection[int], now: int) -> list[Contact]:
+        """Those in the flight, or for agents that it goes on without, any that are live."""
+        groups = self.registry.live(now) if self.plan.lost.keys() & agents else self._leases
+        return [group for group in groups if not group.roster.isdisjoint(agents)]
 
     def _prepare(self, now: int, waited: float) -> None:
-        groups = self._registry.live(now)
+        groups = self.registry.live(now)
         delay, patience = self._preflight.delay(groups, self.terms.flight)
         if refusal := self._preflight.refusal(groups, not delay) or (waited > patience and delay):
             self.stop(f"nothing flew: {refusal}", now)
         elif not delay:
-            self._start = self._rules.pacing.time(now, groups[0].status.stamp) - self.timetable.first * self._period
+            self._start = self.rules.pacing.time(now, groups[0].status.stamp) - self.timetable.first * self._period
             self._leases = dict.fromkeys(groups, self.timetable.until)
             self._steps = dict.fromkeys(groups, self.step)
             self.kind = Kind.FLY
             self._moved = now
 
+    def _settle(self, now: int) -> None:
+        """Takes the handover as far as the groups' answers allow."""
+        offer, timetable = self.offer, self.timetable
+        if offer is None or offer.standing in (Standing.TAKEN, Standing.MISSED):
+            return
+        if offer.standing == Standing.POSED:
+            self._send_if_confirmed(offer, now)
+        offer.settle(self.terms.flight, self._leases)
+        if offer.standing == Standing.TAKEN:
+            self._commit(offer)
+        elif offer.standing == Standing.SENT and offer.is_shared:
+            if self.rules.pacing.runs_out(offer.longest_lease(timetable) - self._step_at(now + 3 * self._notice)):
+                offer.standing, offer.withdrawal = Standing.WITHDRAWN, self._sequence + 1
+                self._withdrawn = offer.number
+        elif offer.standing == Standing.SENT and offer.joining and self.present(now) > offer.step + self.notice:
+            self.drop(offer.segments, f"the controller of {self._named(offer.segments)} did not join", now)
+            offer.standing = Standing.MISSED
+
+    def _send_if_confirmed(self, offer: Offer, now: int) -> None:
+        timetable = self.timetable
+        late = timetable.until > offer.longest_lease(timetable) if offer.is_shared else self.present(now) >= offer.step
+        if late or self.kind != Kind.FLY or timetable.horizon != OPEN_END or not offer.groups:
+            offer.standing = Standing.MISSED
+        elif all((g.status.horizon, g.status.stop_steps) == (OPEN_END, timetable.stop_steps) for g in self._leases):
+            offer.standing, offer.unsent = Standing.SENT, True
+
+    def _commit(self, offer: Offer) -> None:
+        segments = {i: part for i, part in offer.segments.items() if self._dropped.get(i, (0, 0))[0] < offer.number}
+        self.plan = self.plan.handed_over(segments, self.oldest)
+        for agent in segments:
+            self._watched[agent] = True
+            if self.faults.pop(agent, None) is not None or offer.joining:
+                self._excused[agent] = offer.step
+        for group in offer.groups:
+            if offer.joining and group not in self._leases:
+                self._leases[group], self._steps[group] = group.status.until, self.step
+
     def _look_for_faults(self, contact: Contact, is_checked: bool, now: int) -> None:
         """Among those of a group's agents that are not yet at fault."""
         step, timetable = contact.status.step, self.timetable
-        agents = contact.agents[~self._blamed[contact.agents]]
-        positions = self._registry.states[self._registry.position_slots[agents]]
+        agents = contact.agents[self._watched[contact.agents]]
+        positions = self.registry.states[self.registry.position_slots[agents]]
+        goes_on = self.rules.goes_on and self.kind == Kind.FLY
         if (stale := np.isnan(positions).any(axis=1)).any():
-            old = f"was over {self._rules.state_timeout:g} s old at step {step}"
-            self._fault(f"the state of {self._blame(agents[stale])} {old}", now)
-        elif is_checked and self.kind == Kind.FLY and not self._rules.pacing.exact:  # a model ends it as forecast
-            strays, far = self._at_start.strays(agents, positions, 0)
+            old = f"was over {self.rules.state_timeout:g} s old at step {step}"
+            words = f"the state of {self._named(agents[stale])} {old}"
+            if goes_on and stale.sum() < len(self.plan.flying):
+                self.drop(agents[stale].tolist(), words, now)
+            else:
+                self._fault(agents[stale], words, now)
+        elif is_checked and self.kind == Kind.FLY and not self.rules.pacing.exact:  # a model ends it as forecast
+            strays, far = self._lookout.unsettled(self.plan, agents, positions)
             if len(strays):
                 where = f"{far:.3f} m off it, which the scenario's noise rules out; raise noise_std or sensor_std"
-                self._fault(f"{self._blame(strays)} did not settle at the plan's start, but {where}", now)
+                self._fault(strays, f"{self._named(strays)} did not settle at the plan's start, but {where}", now)
         elif step >= 0 and (timetable.until > 0 or not timetable.final):  # the lead-in is for finding the wind
-            until = timetable.until if step > timetable.until else timetable.horizon
-            if until not in self._envelopes:
-                self._envelopes[until] = Envelope(self.forecast.tubes(until), self._rules.stray_margin)
-            strays, far = self._envelopes[until].strays(agents, positions, step)
+            plan = self._lookout.flown(self.plan, timetable) if step > timetable.until else self.plan
+            bound = self._excused[agents] <= step
+            strays, far = self._lookout.strays(plan, agents[bound], positions[bound], step)
             if len(strays):
-                self._fault(f"{self._blame(strays)} strayed {far:.2f} m from the planned path at step {step}", now)
+                words = f"{self._named(strays)} strayed {far:.2f} m from the planned path at step {step}"
+                if goes_on and timetable.horizon == OPEN_END:
+                    self._excused[strays] = OPEN_END
+                    self.faults.update(dict.fromkeys(strays.tolist(), words))
+                else:
+                    self._fault(strays, words, now)
 
-    def _blame(self, agents: Indices) -> str:
-        self._blamed[agents] = True
-        return listed([self._registry.names[index] for index in agents])
+    def _named(self, agents: Iterable[int]) -> str:
+        return listed([self.registry.names[index] for index in agents])
 
-    def _fault(self, words: str, now: int) -> None:
+    def _fault(self, agents: Indices, words: str, now: int) -> None:
         """The first fault stops the swarm. Later ones can stop it no more, and are added to the reason."""
+        self._watched[agents] = False
         if self.kind == Kind.FLY:
             self.stop(words, now)
             self._halt(words, self.timetable.until, now)  # after step T there is only the report to change
         elif self.reason.count("; then ") < _MOST_FAULTS:
             self.reason += f"; then {words}"
 
+    def _go_on_without(self, group: Contact, reason: str, now: int) -> bool:
+        """Drops a group and its agents, if the swarm is to do so and others are left to fly."""
+        if not (self.rules.goes_on and self.kind == Kind.FLY and set(self.plan.flying) - group.roster):
+            return False
+        offer = self.offer
+        offered = offer.segments if offer and offer.standing in (Standing.SENT, Standing.WITHDRAWN) else {}
+        self.drop([i for i in group.agents.tolist() if i not in self.plan.lost or i in offered], reason, now)
+        del self._leases[group], self._steps[group]
+        if offer and offered and not self._leases.keys() & offer.groups:
+            offer.standing = Standing.MISSED
+        return True
+
     def _watch(self, now: int, waited: float) -> None:
-        timetable, pacing = self.timetable, self._rules.pacing
-        live = [group for group in self._leases if self._registry.is_live(group, now)]
-        for group, lease in self._leases.items():
+        timetable, pacing = self.timetable, self.rules.pacing
+        live = [group for group in self._leases if self.registry.is_live(group, now)]
+        for group, lease in list(self._leases.items()):
             if group not in live and self._steps[group] < timetable.last:
-                self._stop_at(f"the controller of {listed(group.status.agents)} fell silent", lease, now)
+                words = f"the controller of {listed(group.status.agents)} fell silent"
+                if not self._go_on_without(group, words, now):
+                    self._stop_at(words, lease, now, group.status.stop_steps)
         flying = [group for group in live if group.status.phase != Phase.DONE]
         self.step = min((self._steps[group] for group in flying), default=self.step)
-        patience = 2 * self._rules.link_timeout
+        patience = 2 * self.rules.link_timeout
         if not flying and not pacing.runs_on(timetable.end - self._step_at(now)):
             self.kind = Kind.END
         elif stall := pacing.stall(waited, patience):
@@ -193,19 +371,28 @@ class FlightMonitor:
 
     def _renew(self, now: int) -> None:
         """Moves the lease on once all have confirmed it, or stops at the oldest one before that runs out."""
+        timetable, offer = self.timetable, self.offer
         slowest = min(self._leases, key=lambda group: (self._leases[group], group.status.phase))
         lease = self._leases[slowest]
-        if lease == self.timetable.until and slowest.status.phase >= Phase.ACTIVE:
-            wanted = self._step_at(now + round(2 * self._rules.link_timeout * NS))
-            self.timetable.extend(self._rules.pacing.lease(wanted, self.step))
-        elif self._rules.pacing.runs_out(lease - self._step_at(now + self._notice)):
-            self._halt(f"the controller of {listed(slowest.status.agents)} did not answer in time", lease, now)
+        running_out = self.rules.pacing.runs_out(lease - self._step_at(now + self._notice))
+        if lease == timetable.until and slowest.status.phase >= Phase.ACTIVE:
+            wanted = self.rules.pacing.lease(self._step_at(now + round(2 * self.rules.link_timeout * NS)), self.step)
+            if offer and offer.is_shared and offer.standing not in (Standing.TAKEN, Standing.MISSED):
+                wanted = min(wanted, offer.longest_lease(timetable))
+                if running_out and wanted <= lease:
+                    self._halt(f"the controllers of {self._named(offer.segments)} did not agree on a plan", lease, now)
+            timetable.extend(wanted)
+        elif running_out:
+            words = f"the controller of {listed(slowest.status.agents)} did not answer in time"
+            if not self._go_on_without(slowest, words, now):
+                self._halt(words, lease, now, slowest.status.stop_steps)
 
-    def _stop_at(self, reason: str, wanted: int, now: int) -> None:
-        self._halt(reason, self._rules.pacing.stop_step(wanted, self.timetable.until), now)
+    def _stop_at(self, reason: str, wanted: int, now: int, stop_steps: int = 0) -> None:
+        self._halt(reason, self.rules.pacing.stop_step(wanted, self.timetable.until), now, stop_steps)
 
-    def _halt(self, reason: str, step: int, now: int) -> None:
-        self.timetable.halt(step)
+    def _halt(self, reason: str, step: int, now: int, stop_steps: int = 0) -> None:
+        is_sound = stop_steps % 2 == 0 and self.terms.stop_steps <= stop_steps <= self.timetable.stop_steps
+        self.timetable.halt(step, stop_steps * is_sound)
         if self.kind == Kind.FLY:
             self.kind, self.reason = Kind.STOP, reason
             self._moved = now

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -11,17 +11,17 @@ import numpy as np
 
 from dcs_ros.arrays import Array, Indices, Mask
 from dcs_ros.errors import NoSafePlanError
-from dcs_ros.flight.control.course import to_rest, to_stop
+from dcs_ros.flight.control.course import to_rest
 from dcs_ros.flight.control.pacing import Pacing
 from dcs_ros.flight.control.profiles import held_cov, leading_in, over_steps, regulator_of
 from dcs_ros.flight.control.regulator import Course, Regulator
 from dcs_ros.flight.control.timetable import LONGEST_STOP, Timetable, stop_steps
-from dcs_ros.flight.supervision.legs import Leg, Regulated, gains_of
+from dcs_ros.flight.supervision.legs import ForecastSegment, Leg, Regulated, gains_of, slowing
 from dcs_ros.model.plan import Risk
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Profile, Scenario
 from dcs_ros.safety.flight_risk import FlightRisk
-from dcs_ros.safety.moments import Batch, Tubes, batches
+from dcs_ros.safety.moments import Batch, batches
 
 _AT_REST = 0.01  # m/s
 _ARRIVED = 0.05  # of the spread of holding: what a lead-in may leave of an agent's first offset
@@ -32,6 +32,12 @@ _NAMED = 3
 
 def in_words(risk: Risk, phase: str = "") -> str:
     return f"{risk.agent} and {risk.other} at step {risk.step:.3g}{phase} (up to {risk.probability:.3g})"
+
+
+def sources_of(contributors: Iterable[tuple[Risk, str]]) -> tuple[str, ...]:
+    """The largest of these risks, in words. Each comes with the phase that it lies in."""
+    largest = sorted(contributors, key=lambda pair: -pair[0].probability)[:_NAMED]
+    return tuple(in_words(*pair) for pair in largest) or ("no encounter, as nothing comes near",)
 
 
 class Kin(NamedTuple):
@@ -80,7 +86,7 @@ class Forecast:
             first = profile.filter.innovation_cov[:1] + (known if profile.sensor else 0.0)
             gains = gains_of(kin.regulator, -steps, 0)
             parts.append(Regulated(kin.members, profile, 0, course, gains, np.zeros_like(kin.members), first))
-        return Leg(self.scenario, parts) if parts else None
+        return Leg(self.scenario.later(-steps), parts) if parts else None
 
     @cached_property
     def whole(self) -> Leg:
@@ -104,8 +110,7 @@ class Forecast:
         """What adds most to `flight_risk`, in words."""
         named = [(risk, " of the lead-in") for risk in self.lead_in_risk.contributors]
         named += [(risk, self.phase_of(risk)) for risk in self.whole_risk.contributors]
-        named.sort(key=lambda pair: -pair[0].probability)
-        return tuple(in_words(*pair) for pair in named[:_NAMED]) or ("no encounter, as nothing comes near",)
+        return sources_of(named)
 
     def phase_of(self, risk: Risk) -> str:
         if risk.step <= self.scenario.horizon:
@@ -127,26 +132,20 @@ class Forecast:
         timetable = replace(self.timetable, until=until)
         parts = []
         for kin, course, (row, covs) in zip(self._kins, self._courses, self._spreads, strict=True):
-            profile = over_steps(kin.profile, 0, timetable.longest)
             if timetable.cut_short:
-                course = to_stop(kin.regulator, kin.profile, course.upto(timetable.last), timetable)
+                ahead = course.states.take(timetable.stop_way, axis=1, mode="clip")
+                parts.append(slowing(kin.members, kin.profile, kin.regulator, ahead, row, covs[:, until], timetable))
             else:
-                course = course.since(until)
-            estimate = covs[:, until] - profile.filter.error_cov[until]
-            gains = gains_of(kin.regulator, until, timetable.end)
-            parts.append(Regulated(kin.members, profile, until, course, gains, row, estimate))
-        return Leg(self.scenario, parts)
+                profile = over_steps(kin.profile, 0, timetable.end)
+                estimate = covs[:, until] - profile.filter.error_cov[until]
+                gains = gains_of(kin.regulator, until, timetable.end)
+                parts.append(Regulated(kin.members, profile, until, course.since(until), gains, row, estimate))
+        return Leg(self.scenario.later(until), parts)
 
-    def tubes(self, until: int) -> Tubes:
-        """From step 0 to the end of a flight whose policies end at `until`, which is above 0."""
-        if until == self.scenario.horizon:
-            return self._tubes
-        pairs = zip(vars(self._tubes).values(), vars(self.after(until).tubes()).values(), strict=True)
-        return Tubes(*(np.concatenate([flown[:, :until], stopping], axis=1) for flown, stopping in pairs))
-
-    @cached_property
-    def _tubes(self) -> Tubes:
-        return self.whole.tubes()
+    def segments(self, first: int = 0, handover: int = 0) -> list[ForecastSegment]:
+        """Each agent's part of `whole`, flown from this step of a flight."""
+        agents = self.scenario.agents
+        return self.whole.segments(agents, [self.policies[agent.name] for agent in agents], first, handover)
 
     @cached_property
     def _courses(self) -> list[Course]:

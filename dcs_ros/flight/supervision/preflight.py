@@ -1,7 +1,9 @@
 """The rules that a flight is held to, and the reasons not to start it yet, or at all."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 
+from dcs_ros.arrays import Mask
 from dcs_ros.flight.control.pacing import Pacing
 from dcs_ros.flight.control.protocol import Phase
 from dcs_ros.flight.supervision.controller_registry import Contact, ControllerRegistry, listed
@@ -21,26 +23,32 @@ class Rules:
     """How long a start waits for fresh states."""
     max_clock_skew: float = 0.02
     stray_margin: float = 0.1
+    goes_on: bool = False
+    """Whether the swarm goes on round an agent at fault."""
+    foresight: float = 2.0
+    """How far ahead the running plan must be safe from tracked obstacles."""
 
 
 @dataclass
 class Preflight:
-    """Judges the groups that are live."""
+    """Judges the groups that are live, and the agents that are to fly."""
 
     forecast: Forecast
     registry: ControllerRegistry
     rules: Rules
+    wanted: Mask
+    """[N]"""
 
     def delay(self, groups: list[Contact], flight: int) -> tuple[str, float]:
         """What the start still waits for, and for how many seconds it may."""
         registry, rules = self.registry, self.rules
         patience = rules.start_timeout
-        absent = registry.controllers(groups) == 0
+        absent = self.wanted & (registry.controllers(groups) == 0)
         if lost := registry.named(absent & (registry.controllers(list(registry.contacts.values())) > 0)):
             return f"the controller of {listed(lost)} has fallen silent", rules.link_timeout
         if absent.any():
             return f"no controller was found for {listed(registry.named(absent))}", patience
-        if stale := registry.stale():
+        if stale := registry.named(self.wanted & registry.stale()):
             return f"{listed(stale)} had no fresh state", rules.state_wait
         for group in groups:
             status = group.status
@@ -62,10 +70,11 @@ class Preflight:
             return ""
         if twice := registry.named(registry.controllers(groups) > 1):
             return f"{listed(twice)} had more than one controller"
-        states = [registry.states[slots] for slots in registry.state_slots]
-        if not self.forecast.timetable.first:
-            return not_at_start(self.forecast.scenario, states, LEAST_MARGIN)
-        return not_at_start(self.forecast.waiting, states, self.rules.stray_margin)  # the lead-in's end is checked too
+        states = [registry.states[slots] for slots in compress(registry.state_slots, self.wanted)]
+        scenario, margin = self.forecast.scenario, LEAST_MARGIN
+        if self.forecast.timetable.first:  # the lead-in's end is checked too
+            scenario, margin = self.forecast.waiting, self.rules.stray_margin
+        return not_at_start(replace(scenario, agents=tuple(compress(scenario.agents, self.wanted))), states, margin)
 
     def _skew_words(self, group: Contact) -> str:
         skew, error = group.skew

@@ -1,5 +1,7 @@
 """Room for agents that have come to rest too near to each other, to an obstacle or to the workspace's edge."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -20,7 +22,7 @@ def is_clear(scenario: Scenario, positions: Array) -> bool:
     """Whether these positions [N, q] keep every distance."""
     box = scenario.workspace
     inside = box is None or bool(((positions > box.low) & (positions < box.high)).all())
-    return inside and all(gaps(hazard, positions[:, None])[0].min() > 0.0 for hazard in hazards(scenario))
+    return inside and all(gaps(hazard, positions[:, None])[0].min() > 0.0 for hazard in _fixed_hazards(scenario))
 
 
 def make_room(scenario: Scenario, positions: Array, exact: bool) -> Array:
@@ -33,7 +35,7 @@ def make_room(scenario: Scenario, positions: Array, exact: bool) -> Array:
     if scenario.flight_risk:
         deviations = max(deviations, -ndtri(scenario.flight_risk / (_EVENTS * len(positions))))
     margins = deviations * np.array([spreads[agent.profile] for agent in scenario.agents])
-    kinds = hazards(scenario)
+    kinds = _fixed_hazards(scenario)
     for turn in range(_ROUNDS):
         push = sum((_push(hazard, positions, margins) for hazard in kinds), np.zeros_like(positions))
         if box := scenario.workspace:
@@ -45,6 +47,11 @@ def make_room(scenario: Scenario, positions: Array, exact: bool) -> Array:
         stride = np.maximum(margins / 4, _LEAST_SPREAD * 5) * (1 - turn / _ROUNDS)  # so that one that is wedged settles
         positions = positions + push * (stride / np.maximum(length, stride))[:, None]
     return positions
+
+
+def _fixed_hazards(scenario: Scenario) -> list[Hazard]:
+    """What moves is left to the plan."""
+    return hazards(replace(scenario, obstacles=tuple(one for one in scenario.obstacles if not one.motion)))
 
 
 def _spread(profile: Profile, dt: float, exact: bool) -> float:

@@ -42,6 +42,7 @@ class Bridge(HostNode):
         super().__init__("bridge", **options)
         self._kind = self.parameter("vehicle", LINKS[0], "The link to the vehicles", choices=LINKS)
         self._path = self.argument("vehicles", "")
+        self._goes_on = self.argument("on_fault", "stop") == "continue"
         self._frame = self.frame
         check_setup(self._kind, self._path)
         self._lean = LeanNode(self, "bridge_vehicles")
@@ -134,7 +135,8 @@ class Bridge(HostNode):
             odometry, commands = (topics.of_agent(name, topic) for topic in (state_topic(self._kind), topics.COMMAND))
             self._odometry[name] = self._lean.create_publisher(Odometry, odometry, topics.reliable(1))
             self._lean.create_subscription(msg.Command, commands, partial(self._on_command, name), topics.best_effort())
-        self._fleet = TakeoffLanding(scenario, [self._vehicles[name] for name in self._indices], self._link.settings)
+        vehicles = [self._vehicles[name] for name in self._indices]
+        self._fleet = TakeoffLanding(scenario, vehicles, self._link.settings, self._goes_on)
 
     def _on_command(self, name: str, command: msg.Command) -> None:
         if self._fleet is not None and name in self._indices:
@@ -148,8 +150,14 @@ class Bridge(HostNode):
         now = self._now()
         if self._fleet is not None:
             self._fleet.tick(now)
-        for name in self._indices:
-            if (reading := self._vehicles[name].reading) is not None and reading is not self._published.get(name):
+        for name, index in self._indices.items():
+            reading = self._vehicles[name].reading
+            if (
+                reading
+                and reading is not self._published.get(name)
+                and self._fleet
+                and self._fleet.shares_state(index, now)
+            ):
                 self._published[name] = reading
                 self._odometry[name].publish(_odometry(reading, self._frame))
         self._report(now)

@@ -12,7 +12,7 @@ from dcs_ros import msg
 from dcs_ros.errors import InputError
 from dcs_ros.flight import NS
 from dcs_ros.flight.control.controller_group import ControllerGroup
-from dcs_ros.flight.control.protocol import Sample, Terms
+from dcs_ros.flight.control.protocol import Change, Notice, Sample, Terms
 from dcs_ros.flight.control.regulator import hidden_states
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.nodes.messages import flight
@@ -80,8 +80,9 @@ class ControllerHost(HostNode):
         qos = flight.status_qos(self._vehicle)
         self._status = self.create_publisher(msg.ControllerStatus, topics.CONTROLLER_STATUS, qos)
         self._notices = self.create_publisher(msg.StopNotice, topics.STOP_NOTICE, topics.best_effort())
-        assignments = topics.of_agent(self._group.pilots[0].agent.name, topics.ASSIGNMENT)
-        self._listen(self, msg.Assignment, assignments, self._on_assignment, topics.latched(400))
+        own = partial(topics.of_agent, self._group.pilots[0].agent.name)
+        self._listen(self, msg.Assignment, own(topics.ASSIGNMENT), self._on_assignment, topics.latched(400))
+        self._listen(self, msg.Assignment, own(topics.HANDOVER), self._on_assignment, topics.reliable(400))
         self._listen(self, msg.FlightOrder, topics.FLIGHT_ORDER, self._on_order, topics.best_effort(10))
         self._listen(self, msg.StopNotice, topics.STOP_NOTICE, self._on_notice, topics.best_effort(100))
         if self._lock_step:
@@ -152,26 +153,30 @@ class ControllerHost(HostNode):
     def _on_assignment(self, message: msg.Assignment) -> None:
         scenario = scenario_from_msg(message.scenario)
         terms = Terms(*(getattr(message, key) for key in Terms._fields))
-        self._group.assign(terms, scenario, policies_from_msg(message, scenario))
+        policies = policies_from_msg(message, scenario)
+        if message.handover:
+            self._group.hand_over(terms, Change(*(getattr(message, key) for key in Change._fields)), scenario, policies)
+            self._report()
+        else:
+            self._group.assign(terms, scenario, policies)
 
     def _on_order(self, message: msg.FlightOrder) -> None:
-        phase = self._group.phase
+        before = self._group.news
         if not self._group.obey(flight.order_from_msg(message), self.now()):
             return
         # In lock-step, the status of each step confirms the lease.
-        news = phase != self._group.phase or message.kind == message.PREPARE
+        news = before != self._group.news or message.kind == message.PREPARE
         if not self._lock_step or self._send_commands() or news:
             self._report()
 
     def _on_notice(self, message: msg.StopNotice) -> None:
-        if message.flight == self._group.terms.flight:
-            self._group.halt(message.step)
+        self._group.heed(Notice(message.flight, message.step, message.stop_steps), self.now())
 
     def _watch(self) -> None:
         starved = time.monotonic() - self._watched > 3 * _WATCH
         self._watched = time.monotonic()
-        if not starved and (step := self._group.watch(self.now())) is not None:  # else orders may be waiting
-            self._notices.publish(msg.StopNotice(flight=self._group.terms.flight, step=step))
+        if not starved and (notice := self._group.watch(self.now())):  # else orders may be waiting
+            self._notices.publish(msg.StopNotice(**notice._asdict()))
         if (self._lock_step and self._send_commands()) or self._watched - self._reported > self._quiet:
             self._report()
 
@@ -181,8 +186,9 @@ class ControllerHost(HostNode):
             return False
         message = self._command
         message.stamp, message.duration = flight.to_stamp(commands.time), float(self._group.dt)
-        message.step, message.mode = commands.step, int(commands.mode)
+        message.step = commands.step
         for row, setpoint, blind in commands.setpoints:
+            message.mode = int(self._group.pilots[row].mode)
             message.blind = bool(blind)
             message.control = pack(setpoint.control)
             for key in ("acceleration", "position", "velocity", "feedforward"):

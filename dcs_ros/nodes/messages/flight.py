@@ -12,7 +12,7 @@ from dcs_ros import msg
 from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError
 from dcs_ros.flight import NS
-from dcs_ros.flight.control.protocol import Order, Sample, Setpoint, Status, Terms
+from dcs_ros.flight.control.protocol import FIRST_POLICIES, Change, Order, Sample, Setpoint, Status, Terms
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import PlannerSettings, Scenario
 from dcs_ros.nodes.messages.conversions import pack, policy_to_msg, scenario_to_msg, unpack
@@ -77,12 +77,15 @@ def setpoint_from_msg(message: msg.Command, controls: int, dimension: int) -> Se
 
 def order_to_msg(order: Order) -> msg.FlightOrder:
     stamps = {"stamp": to_stamp(order.stamp), "start": to_stamp(order.start)}
-    return msg.FlightOrder(**{**order._asdict(), **stamps, "kind": int(order.kind)})
+    dropped = {"dropped": list(order.dropped), "dropped_after": list(order.dropped_after)}
+    return msg.FlightOrder(**{**order._asdict(), **stamps, **dropped, "kind": int(order.kind)})
 
 
 def order_from_msg(message: msg.FlightOrder) -> Order:
-    stamp, start = from_stamp(message.stamp), from_stamp(message.start)
-    return Order(message.flight, message.sequence, message.kind, stamp, start, message.until)
+    fields = {key: getattr(message, key) for key in Order._fields}
+    fields.update({key: from_stamp(fields[key]) for key in ("stamp", "start")})
+    fields.update({key: tuple(fields[key]) for key in ("dropped", "dropped_after")})
+    return Order(**fields)
 
 
 def status_to_msg(status: Status) -> msg.ControllerStatus:
@@ -99,9 +102,11 @@ def status_from_msg(message: msg.ControllerStatus) -> Status:
     return Status(**{**fields, "agents": tuple(message.agents)})
 
 
-def assignment_to_msg(terms: Terms, scenario: Scenario, policies: dict[int, Policy]) -> msg.Assignment:
+def assignment_to_msg(
+    terms: Terms, scenario: Scenario, policies: dict[int, Policy], change: Change = FIRST_POLICIES
+) -> msg.Assignment:
     """The policies of some agents, by their index in the scenario."""
     agents = tuple(scenario.agents[index] for index in policies)
-    part = replace(scenario, agents=agents, obstacles=(), planner=PlannerSettings(history=1))
+    part = replace(scenario, agents=agents, obstacles=(), map=None, bystanders=(), planner=PlannerSettings(history=1))
     packed = [policy_to_msg(policy, 0, row) for row, policy in enumerate(policies.values())]
-    return msg.Assignment(**terms._asdict(), scenario=scenario_to_msg(part, 0), policies=packed)
+    return msg.Assignment(**terms._asdict(), **change._asdict(), scenario=scenario_to_msg(part, 0), policies=packed)

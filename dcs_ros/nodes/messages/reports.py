@@ -4,22 +4,16 @@ import math
 
 from dcs_ros import msg
 from dcs_ros.arrays import Array
-from dcs_ros.errors import DcsError, InputError, NoSafePlanError, SwarmError
-from dcs_ros.files.report import TRACKS, Report
+from dcs_ros.files.report import FAILURES, TRACKS, Handover, Report
 from dcs_ros.nodes.messages.conversions import pack, unpack
 
 _DISTANCES = ("min_separation", "min_clearance", "max_tracking_error")
-_RISKS = ("flight_risk", "stop_risk")
-_FAILURES = {msg.Report.REFUSED: InputError, msg.Report.NO_SAFE_PLAN: NoSafePlanError, msg.Report.STOPPED: SwarmError}
-
-
-def outcome_of(error: DcsError) -> str:
-    return next((outcome for outcome, kind in _FAILURES.items() if isinstance(error, kind)), msg.Report.STOPPED)
+_RISKS = ("flight_risk", "stop_risk", "risk_spent")
 
 
 def exit_status(outcome: str) -> int:
     """Of a swarm whose last mission had this outcome, or none."""
-    return _FAILURES[outcome].exit_status if outcome in _FAILURES else 0
+    return FAILURES[outcome].exit_status if outcome in FAILURES else 0
 
 
 def report_to_msg(report: Report) -> msg.Report:
@@ -32,6 +26,7 @@ def report_to_msg(report: Report) -> msg.Report:
         names=list(report.paths),
         dimension=next((path.shape[1] for path in report.paths.values()), 0),
         flight_risk_sources=list(report.flight_risk_sources),
+        handovers=[msg.Handover(**{**vars(one), "agents": list(one.agents)}) for one in report.handovers],
         **{key: pack(*getattr(report, key).values()) for key in TRACKS if report.paths},
         **{key: math.nan if value is None else float(value) for key, value in figures.items()},
     )
@@ -53,8 +48,14 @@ def report_from_msg(message: msg.Report) -> Report:
         flight_risk_sources=tuple(message.flight_risk_sources),
         lead_in=track("lead_in"),
         tails=track("tails"),
+        handovers=tuple(map(_handover_from_msg, message.handovers)),
         **{key: value for key, value in figures.items() if math.isfinite(value)},
     )
+
+
+def _handover_from_msg(message: msg.Handover) -> Handover:
+    figures = message.seconds, message.flight_risk, message.risk_spent
+    return Handover(message.step, message.cause, tuple(message.agents), *figures)
 
 
 def summary(report: Report) -> str:
@@ -65,7 +66,13 @@ def summary(report: Report) -> str:
             rows[label] = f"{value:.3f} m"
     if report.flight_risk is not None:
         rows["flight risk"] = f"at most {report.flight_risk:.3g}; most from {report.flight_risk_sources[0]}"
+    if report.stop_risk is not None:
         rows["risk of a stop"] = f"at most {report.stop_risk:.3g}"
+    if report.handovers:
+        rows["handovers"] = f"{len(report.handovers)}, the last since {report.handovers[-1].cause}"
+        rows["risk spent"] = f"at most {report.risk_spent:.3g}"
     count = len(report.paths)
     headline = f"Mission completed: {count:,} agent{' reached its goal' if count == 1 else 's reached their goals'}"
+    if report.reason or report.handovers:  # not every agent that flew need have been sent anywhere
+        headline = f"Mission completed{': ' * bool(report.reason)}{report.reason}"
     return "\n".join([headline, *(f"  {label:16}  {text}" for label, text in rows.items())])

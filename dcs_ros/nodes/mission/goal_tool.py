@@ -77,7 +77,7 @@ class GoalTool:
         positions = np.array(list(places.values()))
         positions[:, :2] += centre[:2] - positions[:, :2].mean(axis=0)
         goals = [Point(**dict(zip("xyz", position, strict=False))) for position in positions.tolist()]
-        self._submit(Request(Move.Goal(names=list(places), goals=goals)))
+        self._submit(Request(Move.Goal(names=list(places), goals=goals, preempt=True)))
 
     def _refuse(self, error: SwarmError) -> None:
         self._node.get_logger().warning(f"goal refused: {error}")

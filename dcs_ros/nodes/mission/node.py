@@ -19,8 +19,10 @@ from dcs_ros.model.scenario import Scenario
 from dcs_ros.nodes.messages.flight import to_stamp
 from dcs_ros.nodes.messages.reports import exit_status, summary
 from dcs_ros.nodes.mission.goal_tool import GoalTool
-from dcs_ros.nodes.mission.mission_runner import Mission, MissionRunner
+from dcs_ros.nodes.mission.goals import is_the_scenarios_own
+from dcs_ros.nodes.mission.mission_runner import MissionRunner
 from dcs_ros.nodes.mission.move_server import MoveServer, Request
+from dcs_ros.nodes.mission.rest_planning import Mission
 from dcs_ros.nodes.runtime import topics
 from dcs_ros.nodes.runtime.first_scenario import DEFAULT_AGENTS, first_scenario
 from dcs_ros.nodes.runtime.hosting import HostNode, run_node
@@ -46,10 +48,12 @@ class MissionNode(HostNode):
         if vehicle in SIMULATED:
             self.follow_simulator()
         self._status = 0  # with which the node would exit now
+        self._is_leaving = False
+        self._earliest_exit = 0.0
         autostart = self.argument("autostart", True)
         self._runner = MissionRunner(self, scenario, vehicle, self._on_end, autostart)
         MoveServer(self, self._runner.submit, self._runner.abandon)
-        GoalTool(self, self._runner.submit, self._runner.places)
+        GoalTool(self, self._runner.submit, self._runner.flights.places)
         self._announce_frame()
         self.get_logger().info(f"{len(scenario.agents)} agents, method {scenario.planner.method}, vehicle {vehicle}")
         if autostart:
@@ -57,16 +61,17 @@ class MissionNode(HostNode):
 
     def close(self) -> None:
         deadline = time.monotonic() + _LAST_WORDS
-        if self.exit_status is None and self._runner.current:
+        if self.exit_status is None and self._runner.missions:
             self._runner.abandon("interrupted")
-            while self._runner.current and time.monotonic() < deadline:
+            while self._runner.missions and time.monotonic() < deadline:
                 self.executor.spin_once(timeout_sec=_POLL)
-            if mission := self._runner.current:
+            for mission in self._runner.missions[:1]:
                 reason = "interrupted, and ended before the swarm had confirmed the stop"
                 self._on_end(replace(mission, report=replace(mission.report, reason=reason)))
             self.exit_status = self._status
         elif self._once:
             self.exit_status = self._status
+        self._runner.close()
         self._runner.board.close()
 
     def _announce_frame(self) -> None:
@@ -84,12 +89,11 @@ class MissionNode(HostNode):
         elif self._status:
             print(f"dcs: {report.reason}", file=sys.stderr, flush=True)
         self._save(mission)
-        if self._once and (mission.request.unasked or report.outcome in OUTCOMES):
+        if self._once and (self._is_leaving or mission.request.unasked or report.outcome in OUTCOMES):
             self._leave(mission)
 
     def _save(self, mission: Mission) -> None:
-        goal = mission.request.goal
-        own_goals = not (goal.names or goal.horizon or goal.plan.policies)
+        own_goals = is_the_scenarios_own(mission.request.goal)
         try:
             if self._plan_file and own_goals and mission.scenario and mission.plan and not self._status:
                 save_plan(self._plan_file, mission.scenario, mission.plan)
@@ -100,13 +104,15 @@ class MissionNode(HostNode):
             self._status = self._status or error.exit_status
 
     def _leave(self, mission: Mission) -> None:
-        """Exit, once the mission's outcome is published and real vehicles have landed."""
-        bridge = self._runner.bridge
-        earliest = time.monotonic() + (0.0 if mission.request.unasked else _RESULT_WAIT)
+        """Exit, once the outcomes of all missions under way are published, and real vehicles have landed."""
+        runner, bridge = self._runner, self._runner.bridge
+        self._earliest_exit = time.monotonic() + (0.0 if mission.request.unasked else _RESULT_WAIT)
+        if any(other is not mission for other in runner.missions):
+            self._is_leaving = True
+            return
 
         def finish_when_down() -> None:
-            published = self._runner.current is not mission
-            if published and time.monotonic() >= earliest and (not bridge or bridge.landed):
+            if not runner.missions and time.monotonic() >= self._earliest_exit and (not bridge or bridge.landed):
                 self.finish(self._status)
 
         if bridge:

@@ -1,6 +1,7 @@
 """Each agent's certified mean path, as a nav_msgs/Path."""
 
 import threading
+from collections.abc import Collection
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
@@ -8,6 +9,7 @@ from nav_msgs.msg import Path
 
 from dcs_ros.arrays import Array
 from dcs_ros.flight import NS
+from dcs_ros.flight.supervision.running_plan import RunningPlan
 from dcs_ros.model.plan import Plan
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.nodes.messages.flight import set_vector, to_stamp
@@ -30,10 +32,12 @@ class PathPublisher:
         names = [topics.of_agent(agent.name, topics.PATH) for agent in scenario.agents]
         self._publishers = [lean.create_publisher(Path, name, topics.latched()) for name in names]
         self._lock = threading.Lock()
-        self._means: Array = np.empty((0, 0, 0))  # [N, T+1, q], m
-        self._start = self._period = 0  # ns
+        self._means: dict[int, Array] = {}  # [T+1, q], m
+        self._starts: dict[int, int] = {}  # ns
+        self._untimed: list[int] = []  # the agents whose paths await the start of their flight
+        self._period = round(scenario.dt * NS)
         self._latched: set[int] = set()  # the agents whose topics hold a path
-        self._unsent: list[int] = []
+        self._unsent: set[int] = set()
         node.every(_PERIOD, self._send)
 
     def show(self, scenario: Scenario, plan: Plan) -> None:
@@ -42,38 +46,50 @@ class PathPublisher:
         for batch in batches(scenario, plan.policies):
             means[batch.members] = batch.means[..., list(batch.profiles[0].dynamics.position)]
         with self._lock:
-            self._means = means
-            self._period = round(scenario.dt * NS)
-            self._start = self._node.stamp()
-            self._unsent = list(range(len(means)))
+            self._means = dict(enumerate(means))
+            self._starts = dict.fromkeys(self._means, self._node.stamp())
+            self._untimed, self._unsent = list(self._means), set(self._means)
         self._send()
 
     def retime(self, start: int) -> None:
-        """The plan's step 0 is flown at this time of the run's clock, ns."""
+        """That plan's step 0 is flown at this time of the run's clock, ns."""
         with self._lock:
-            if start == self._start:
-                return
-            self._start = start
-            self._unsent = list(range(len(self._means)))
+            moved = [agent for agent in self._untimed if self._starts[agent] != start]
+            self._starts.update(dict.fromkeys(moved, start))
+            self._unsent.update(moved)
+            self._untimed = []
         self._send()
+
+    def change(self, plan: RunningPlan, agents: Collection[int], step: int, start: int) -> None:
+        """These agents have new policies from this step, which is flown at the time `start`, ns."""
+        with self._lock:
+            for agent in agents:
+                segment = plan.itineraries[agent].last
+                axes = list(segment.agent.profile.dynamics.position)
+                self._means[agent], self._starts[agent] = segment.course.states[: segment.end - step + 1, axes], start
+            self._unsent.update(agents)
 
     def _send(self) -> None:
         """A topic that holds an earlier path is written even with no subscriber, or a later one would get that."""
         with self._lock:
-            due = [i for i in self._unsent if i in self._latched or self._publishers[i].get_subscription_count()]
-            for agent in due[: 1 + _POSES_AT_ONCE // max(1, self._means.shape[1])]:
-                self._publishers[agent].publish(self._path(self._means[agent]))
-                self._latched.add(agent)
-                self._unsent.remove(agent)
+            poses = 0
+            for agent in sorted(self._unsent):
+                if poses <= _POSES_AT_ONCE and (
+                    agent in self._latched or self._publishers[agent].get_subscription_count()
+                ):
+                    self._publishers[agent].publish(self._path(self._means[agent], self._starts[agent]))
+                    poses += len(self._means[agent])
+                    self._latched.add(agent)
+                    self._unsent.remove(agent)
 
-    def _path(self, positions: Array) -> Path:
+    def _path(self, positions: Array, start: int) -> Path:
         path = Path()
         path.header.frame_id = self._frame
-        path.header.stamp = to_stamp(self._start)
+        path.header.stamp = to_stamp(start)
         for step, (position, heading) in enumerate(zip(positions, _headings(positions), strict=True)):
             pose = PoseStamped()
             pose.header.frame_id = self._frame
-            pose.header.stamp = to_stamp(self._start + step * self._period)
+            pose.header.stamp = to_stamp(start + step * self._period)
             set_vector(pose.pose.position, position)
             pose.pose.orientation.z, pose.pose.orientation.w = float(np.sin(heading / 2)), float(np.cos(heading / 2))
             path.poses.append(pose)

@@ -59,10 +59,10 @@ class PlannerRegistry:
         """The agents whose planners have not taken up this mission."""
         return [agent for agent, owner in enumerate(self.owners) if not owner or owner.health.mission != mission]
 
-    def fault(self, since: float = 0.0) -> str:
+    def fault(self, since: float = 0.0, among: Iterable[Member] | None = None) -> str:
         """Which planner is dead or hung, or nothing. Silence before the time `since` is forgiven."""
         now = time.monotonic()
-        for member in self.members:
+        for member in self.members if among is None else among:
             health = member.health
             if now - max(member.heard, since) > self._silence:
                 return f"the planner of {self.named(health.agents)} on {health.host} was silent for {self._silence:g} s"

@@ -27,11 +27,12 @@ class StatusBoard:
         self._node = node
         self._health = health
         self._lock = threading.Lock()
-        self._remind_at = 0.0
+        self._remind_at = self._log_at = 0.0
         self._status = msg.MissionStatus(phase=msg.MissionStatus.IDLE)
         self._publisher = node.create_publisher(msg.MissionStatus, topics.STATUS, topics.latched())
         self._diagnostics = node.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, topics.reliable())
         node.every(_STATUS_PERIOD, self.post)
+        node.every(_STATUS_PERIOD / 2, self._log_progress)
         node.every(_DIAGNOSTICS_PERIOD, self._diagnose)
 
     def clear(self) -> None:
@@ -55,17 +56,29 @@ class StatusBoard:
         return self.post(phase=msg.MissionStatus.WAITING, reason=reason)
 
     def post_progress(self, progress: Progress) -> msg.MissionStatus:
-        self._node.get_logger().info(
-            f"round {progress.round}, residual {progress.primal:.2g} m, "
-            f"worst margin {progress.worst_margin:+.3f} m, cost {progress.cost:,.1f}",
-            throttle_duration_sec=_LOG_PERIOD,
-        )
         figures = {key: float(getattr(progress, key)) for key in ("cost", "primal", "dual", "worst_margin")}
-        return self.post(round=progress.round, working=progress.working, **figures)
+        self._log_at *= bool(self._status.working)  # the first is logged at once
+        status = self.post(round=progress.round, working=progress.working, **figures)
+        self._log_progress()
+        return status
 
     def close(self) -> None:
         self.post(phase=msg.MissionStatus.ENDED)
         self._publisher.wait_for_all_acked(Duration(seconds=_FAREWELL))
+
+    def _log_progress(self) -> None:
+        """By the clock, since one stage, or the checks after the last, may take long."""
+        status, now = self._status, time.monotonic()
+        if status.phase != status.PLANNING:
+            self._log_at = now + _LOG_PERIOD
+        elif now >= self._log_at:
+            self._log_at = now + _LOG_PERIOD - _STATUS_PERIOD / 2
+            figures = (
+                f"residual {status.primal:.2g} m, worst margin {status.worst_margin:+.3f} m, cost {status.cost:,.1f}"
+            )
+            self._node.get_logger().info(
+                f"round {status.round}, {figures}" if status.working else "making first guesses"
+            )
 
     def _diagnose(self) -> None:
         status = self._status

@@ -18,21 +18,26 @@ _EARLY = 64  # letters kept for a stage whose directive has not come yet
 class PlannerNode(LeanNode):
     """Of all that arrives, it keeps only the next global value of each neighbour and the next copy of each holder."""
 
-    def __init__(self, host: HostNode, name: str, index: int, post: PostOffice) -> None:
+    def __init__(self, host: HostNode, name: str, post: PostOffice) -> None:
         super().__init__(host, "planner", name)
-        self.index, self._post = index, post
-        self.shares = ShareTopics(self, index, post)
+        self.index, self._post = -1, post
+        self.shares = ShareTopics(self, name, post)
         self._policy = self.create_publisher(msg.Policy, topics.POLICY, topics.latched())
         self._early: deque[Letter] = deque(maxlen=_EARLY)
         self.forget()
 
+    def enter(self, index: int, kept: int) -> None:
+        """Take part in a run, as this agent of its scenario. The topics of `kept` old neighbours may stay."""
+        self.index = self.shares.index = index
+        self.shares.prune(kept)
+
     def forget(self) -> None:
-        """Drop all of the last mission."""
+        """Drop all of the last run."""
         self.rest()
+        self.shares.index = None
         self._directive = Directive(-1, 0)
         self._planner: AgentPlanner | None = None
         self._early.clear()
-        self.shares.prune()
 
     def rest(self) -> None:
         self._stage: Generator[None, None, StageResult] | None = None

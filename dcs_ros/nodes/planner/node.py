@@ -1,6 +1,5 @@
 """The `planner` executable: one planner node for each of some agents, and their shared link to the mission node."""
 
-import logging
 import secrets
 import socket
 import threading
@@ -13,6 +12,7 @@ from typing import Any
 
 from dcs_ros import msg
 from dcs_ros.errors import DcsError, InputError, SwarmError, explaining_dependencies
+from dcs_ros.model.scenario import Scenario
 from dcs_ros.nodes.messages.conversions import scenario_from_msg
 from dcs_ros.nodes.messages.planning import Letter, directive_from_msg, outcome_to_msg
 from dcs_ros.nodes.planner.agent_node import PlannerNode
@@ -20,10 +20,10 @@ from dcs_ros.nodes.planner.share_topics import PostOffice
 from dcs_ros.nodes.runtime import topics
 from dcs_ros.nodes.runtime.hosting import HostNode, run_node
 from dcs_ros.nodes.runtime.selection import AGENTS_HELP, select_agents
-from dcs_ros.planning.compilation import warm_up
 
 _HEARTBEAT = 0.5  # s
 _REPEAT_AFTER = 2.0  # s with no step
+_KEPT_NEIGHBOURS = 16  # whose topics last from one replan to the next, since discovery takes longer than a replan
 _MOST_AWAITED = 8  # agents named in a heartbeat
 
 
@@ -39,8 +39,9 @@ class PlannerHost(HostNode):
         self._post = PostOffice(self, self._deliver, self._drop)
         self._health = msg.PlannerHealth(process=secrets.randbits(64), host=socket.gethostname())
         self._busy: tuple[int, float] | None = None  # the agent that is computing, and since when
-        self._names: list[str] = []
-        self._nodes: dict[int, PlannerNode] = {}
+        self._indices: dict[str, int] = {}  # of all agents of the swarm, as the heartbeat names them
+        self._hosted: dict[str, PlannerNode] = {}
+        self._nodes: dict[int, PlannerNode] = {}  # those of the present run, by index in its scenario
         self._orders: Any = None
         self._stage = -1
         self._quiet_steps = 0
@@ -50,7 +51,6 @@ class PlannerHost(HostNode):
         self._health_publisher = self.create_publisher(msg.PlannerHealth, topics.PLANNER_HEALTH, topics.best_effort())
         self.create_subscription(msg.Scenario, topics.SCENARIO, self._on_scenario, topics.latched())
         self.every(_REPEAT_AFTER, self._check_progress)
-        warm_up()
         self._closed = False
         self._news = threading.Event()
         self._heart = threading.Thread(target=self._beat, daemon=True)
@@ -81,32 +81,45 @@ class PlannerHost(HostNode):
         except InputError as error:
             self._drop(error)
             return
-        if list(message.names) != self._names:
+        if list(message.names) != list(self._indices):
             self._host_agents(list(message.names))
-        self._stage = -1
-        self._working = set()
-        self._post.open(scenario, message.mission, self._nodes if len(self._nodes) > self._most_on_topics else ())
-        for node in self._nodes.values():
-            node.forget()
+        self._begin(scenario, message.mission, is_replan=False)
         self._health.agents = array("I", self._nodes)
         self._health.mission = message.mission
         self._news.set()
 
-    def _host_agents(self, names: list[str]) -> None:
+    def _begin(self, scenario: Scenario, run: int, is_replan: bool) -> None:
+        """A mission's run, or a replan. That touches no node but its own, and those share in memory."""
         for node in self._nodes.values():
+            node.forget()
+        self._nodes = {i: self._hosted[a.name] for i, a in enumerate(scenario.agents) if a.name in self._hosted}
+        for index, node in self._nodes.items():
+            node.enter(index, _KEPT_NEIGHBOURS * is_replan)
+        self._stage = -1
+        self._working = set()
+        self._post.open(scenario, run, self._nodes if is_replan or len(self._nodes) > self._most_on_topics else ())
+
+    def _host_agents(self, names: list[str]) -> None:
+        for node in self._hosted.values():
             node.destroy_node()
         if self._orders is not None:
             self.destroy_subscription(self._orders)
         indices = select_agents(names, self._selection, self._shard, self._shards)
-        self._names = names
+        self._indices = {name: index for index, name in enumerate(names)}
         self._orders = None
-        self._nodes = {index: PlannerNode(self, names[index], index, self._post) for index in indices}
+        self._nodes = {}
+        self._hosted = {names[index]: PlannerNode(self, names[index], self._post) for index in indices}
         if indices:
             topic = topics.of_agent(names[indices[0]], topics.ORDERS)
             self._orders = self.create_subscription(msg.Orders, topic, self._on_orders, topics.gathering())
 
     def _on_orders(self, orders: msg.Orders) -> None:
-        if orders.mission != self._health.mission or orders.stage <= self._stage:
+        if orders.task.names and orders.mission > self._post.mission:
+            try:
+                self._begin(scenario_from_msg(orders.task), orders.mission, is_replan=True)
+            except InputError as error:
+                self._drop(error)
+        if orders.mission != self._post.mission or orders.stage <= self._stage:
             return
         if self._stage < 0 and orders.stage > 0:  # this process joined after the mission had begun
             return
@@ -141,12 +154,13 @@ class PlannerHost(HostNode):
 
     def _step(self, node: PlannerNode, work: Callable[[], Any]) -> Any:
         """Do some of an agent's work. A failure ends the mission, and leaves this process ready for the next."""
-        self._busy = (node.index, time.monotonic())
+        name = self._post.scenario.agents[node.index].name
+        self._busy = (self._indices[name], time.monotonic())
         try:
             with explaining_dependencies():  # the reference solver loads on first use
                 return work()
         except Exception as error:
-            unexpected = f"the planner of {self._names[node.index]} failed: {type(error).__name__}: {error}"
+            unexpected = f"the planner of {name} failed: {type(error).__name__}: {error}"
             failure = error if isinstance(error, DcsError) else SwarmError(unexpected)
             self._working = set()
             self._answer(exit_status=failure.exit_status, error=str(failure))
@@ -156,20 +170,19 @@ class PlannerHost(HostNode):
             self._health.steps += 1
 
     def _answer(self, **fields: Any) -> None:
-        self._outcome_publisher.publish(msg.Outcomes(mission=self._health.mission, stage=self._stage, **fields))
+        self._outcome_publisher.publish(msg.Outcomes(mission=self._post.mission, stage=self._stage, **fields))
 
     def _check_progress(self) -> None:
         stuck = self._health.steps == self._quiet_steps
         self._quiet_steps = self._health.steps
         awaited = dict.fromkeys(chain.from_iterable(self._nodes[i].awaited() for i in self._working if stuck))
         elsewhere_first = sorted(awaited, key=self._nodes.__contains__)
-        self._health.waiting_for = array("I", islice(elsewhere_first, _MOST_AWAITED))
+        names = (self._post.scenario.agents[index].name for index in elsewhere_first)
+        self._health.waiting_for = array("I", (self._indices.get(name, 0) for name in islice(names, _MOST_AWAITED)))
         if stuck:
             for node in self._nodes.values():
                 node.shares.repeat()
 
 
 def main() -> int:
-    logging.basicConfig(format="[planners] %(message)s")  # the library says so when it has to compile
-    logging.getLogger("dcs_ros").setLevel(logging.INFO)
     return run_node(PlannerHost)

@@ -40,8 +40,8 @@ class PostOffice:
             self._bell.trigger()
         self._queue.append((agent, letter))
 
-    def receive(self, agent: int, message: msg.Share) -> None:
-        if message.mission == self.mission:
+    def receive(self, agent: int | None, message: msg.Share) -> None:
+        if message.mission == self.mission and agent is not None:
             try:
                 letter = letter_from_msg(message, self.scenario)
             except InputError as error:
@@ -63,15 +63,16 @@ class ShareTopics:
     No sender gets more than a round ahead, since each waits for an answer. So a topic latches only its last message.
     """
 
-    def __init__(self, node: LeanNode, index: int, post: PostOffice) -> None:
+    def __init__(self, node: LeanNode, name: str, post: PostOffice) -> None:
+        self.index: int | None = None
+        """In the scenario that is being planned; None if it has no part in that."""
         self._node = node
-        self._index = index
+        self._name = name
         self._post = post
-        self._receive = partial(post.receive, index)
-        self._outputs = {index: node.create_publisher(msg.Share, topics.GLOBAL, topics.latched())}  # by owner
-        self._inputs: dict[int, Any] = {}  # by owner
-        self._used: set[int] = set()
-        self._sent: dict[int, msg.Share] = {}
+        self._outputs = {name: node.create_publisher(msg.Share, topics.GLOBAL, topics.latched())}  # by owner
+        self._inputs: dict[str, Any] = {}  # by owner
+        self._used: set[str] = set()
+        self._sent: dict[str, msg.Share] = {}
         self._near_holders: list[int] = []
 
     def connect(self, directive: Directive) -> None:
@@ -79,42 +80,47 @@ class ShareTopics:
         node = self._node
         nearby = self._post.nearby
         self._near_holders = [other for other in directive.holders if other in nearby]
-        if len(self._near_holders) < len(directive.holders) and self._index not in self._inputs:
+        if len(self._near_holders) < len(directive.holders) and self._name not in self._inputs:
             copies = node.create_subscription(msg.Share, topics.COPIES, self._receive, topics.gathering())
-            self._inputs[self._index] = copies
-        self._used.update(directive.neighbours)
+            self._inputs[self._name] = copies
         for other in directive.neighbours:
-            if other not in nearby and other not in self._inputs:
-                topic = partial(topics.of_agent, node.in_swarm(self._post.scenario.agents[other].name))
+            name = self._post.scenario.agents[other].name
+            self._used.add(name)
+            if other not in nearby and name not in self._inputs:
+                topic = partial(topics.of_agent, node.in_swarm(name))
                 qos = topics.latched(4)
-                self._inputs[other] = node.create_subscription(msg.Share, topic(topics.GLOBAL), self._receive, qos)
-                self._outputs[other] = node.create_publisher(msg.Share, topic(topics.COPIES), topics.latched())
+                self._inputs[name] = node.create_subscription(msg.Share, topic(topics.GLOBAL), self._receive, qos)
+                self._outputs[name] = node.create_publisher(msg.Share, topic(topics.COPIES), topics.latched())
 
-    def prune(self) -> None:
-        """Let go of the topics of all that have not been neighbours since the last call."""
-        for other in self._inputs.keys() - self._used - {self._index}:
-            self._node.destroy_subscription(self._inputs.pop(other))
-            self._node.destroy_publisher(self._outputs.pop(other))
+    def prune(self, kept: int) -> None:
+        """With the topics of more than `kept` others, let go of all that were no neighbours since the last call."""
+        for name in self._inputs.keys() - self._used - {self._name} if len(self._outputs) > kept + 1 else ():
+            self._node.destroy_subscription(self._inputs.pop(name))
+            self._node.destroy_publisher(self._outputs.pop(name))
         self._used = set()
 
     def send(self, letter: Letter) -> None:
         post = self._post
         owner = letter.share.owner
-        if owner == self._index:
+        name = post.scenario.agents[owner].name
+        if owner == self.index:
             for holder in self._near_holders:
                 post.hand_over(holder, letter)
-            if post.nearby and owner not in self._inputs and not self._outputs[owner].get_subscription_count():
+            if post.nearby and name not in self._inputs and not self._outputs[name].get_subscription_count():
                 return
         elif owner in post.nearby:
             post.hand_over(owner, letter)
             return
-        self._sent[owner] = letter_to_msg(letter, post.scenario)
-        self._outputs[owner].publish(self._sent[owner])
+        self._sent[name] = letter_to_msg(letter, post.scenario)
+        self._outputs[name].publish(self._sent[name])
 
     def repeat(self) -> None:
         """Send the latest values again, in case a flood of other messages pushed them out of a neighbour's queue."""
-        for owner, message in self._sent.items():
-            self._outputs[owner].publish(message)
+        for name, message in self._sent.items():
+            self._outputs[name].publish(message)
 
     def rest(self) -> None:
         self._sent = {}
+
+    def _receive(self, message: msg.Share) -> None:
+        self._post.receive(self.index, message)

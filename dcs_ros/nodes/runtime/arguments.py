@@ -86,6 +86,7 @@ def _read_remap(text: str) -> str:
 
 _MISSION, _SIMULATOR = ("mission",), ("simulator",)
 _IN_FRAME = ("mission", "controller", "simulator", "bridge", "visualizer")
+_FACING_FAULTS = ("mission", "simulator", "bridge")
 _TABLE = (
     Argument("n", int, _MISSION, "Agents in a generated field scenario (default: 32)", minimum=1),
     Argument("scenario", str, _MISSION, "A scenario file or a bundled name, in place of n"),
@@ -118,6 +119,8 @@ _TABLE = (
     Argument("state_timeout", float, _MISSION, "Seconds after which a vehicle's state is stale"),
     Argument("max_clock_skew", float, _MISSION, "Seconds by which hosts' clocks may differ at the start"),
     Argument("stray_margin", float, _MISSION, "Metres that an agent may stray beyond its planned spread"),
+    Argument("on_fault", str, _FACING_FAULTS, "Stop, or go on round the agent (default: stop)", ("stop", "continue")),
+    Argument("foresight", float, _MISSION, "Seconds ahead for which plans keep clear of what is tracked (default: 2)"),
     Argument("use_sim_time", bool, ("mission", "controller", "bridge"), "Follow an autopilot simulator's /clock"),
     Argument("publish_clock", bool, _SIMULATOR, "Publish /clock, unless another node does (default: true)"),
     Argument("seed", int, _SIMULATOR, "Seed of the simulated noise (default: 0)"),

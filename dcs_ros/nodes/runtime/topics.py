@@ -22,6 +22,8 @@ ARM = "dcs/arm"
 HOLD = "dcs/hold"
 LAND = "dcs/land"
 LAND_NOW = "dcs/land_now"
+OBSTACLES = "dcs/obstacles"
+MAP = "dcs/map"
 GOAL_POSE = "goal_pose"
 
 # Outside any namespace
@@ -38,6 +40,7 @@ ORDERS = "orders"
 ODOMETRY = "odom"
 COMMAND = "command"
 ASSIGNMENT = "assignment"
+HANDOVER = "handover"
 PATH = "path"
 
 

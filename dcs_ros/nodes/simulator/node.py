@@ -25,6 +25,7 @@ from dcs_ros.vehicles.simulated.quadrotor import Conditions, parse_wind
 from dcs_ros.vehicles.simulated.world import QuadrotorWorld, World
 
 _POLL = 0.005  # s
+_STRANGER_WAIT = 2.0  # s
 
 
 class Simulator(HostNode):
@@ -35,11 +36,13 @@ class Simulator(HostNode):
         self._seed = self.argument("seed", 0)
         self._speed = self.argument("speed", 1.0)
         self._patience = self.argument("link_timeout", 0.0) or flight.SIMULATED_LINK_TIMEOUT
+        self._goes_on = self.argument("on_fault", "stop") == "continue"
         self._conditions = self._declare_conditions()
         self._clock_topic = ClockBroadcaster(self)
         self._world: World | None = None
         self._inputs: dict[int, Setpoint] = {}
         self._absent: set[int] = set()
+        self._known: set[int] = set()
         self._step = 0
         self._answered = self._due = 0.0
         self._timer = self.every(_POLL, self._advance)
@@ -95,6 +98,7 @@ class Simulator(HostNode):
             self._timer.reset()
         self._inputs.setdefault(index, setpoint)
         self._absent.discard(index)
+        self._known.add(index)
         self._step, self._answered = message.step, time.monotonic()
         if len(self._inputs) + len(self._absent) == len(self._sent):
             self._advance()
@@ -105,7 +109,7 @@ class Simulator(HostNode):
         if world is None or not self._inputs or now < self._due:
             return
         if len(self._inputs) + len(self._absent) < len(self._sent):
-            if now - self._answered < self._patience:
+            if now - self._answered < self._patience and not self._lacks_only_strangers(now):
                 return
             self._absent = set(range(len(self._sent))) - set(self._inputs)
         self._timer.cancel()
@@ -114,6 +118,11 @@ class Simulator(HostNode):
         inputs, self._inputs = self._inputs, {}
         world.advance(self._step, [inputs.get(index) for index in range(len(self._sent))])
         self._publish(world)
+
+    def _lacks_only_strangers(self, now: float) -> bool:
+        """Whether the swarm goes on without the agents that are awaited, as their controllers have never commanded."""
+        awaited = set(range(len(self._sent))) - self._inputs.keys() - self._absent
+        return self._goes_on and now - self._answered > _STRANGER_WAIT and not awaited & self._known
 
     def _publish(self, world: World) -> None:
         samples = world.samples()
@@ -127,7 +136,12 @@ class Simulator(HostNode):
                 self._odometry[index].publish(message)
         stamp = flight.to_stamp(world.time)
         hidden = pack(np.concatenate(world.hidden()))
-        self._ticks.publish(msg.SimulatorTick(stamp=stamp, measured=self._sent, hidden=hidden))
+        tick = msg.SimulatorTick(stamp=stamp, measured=self._sent, hidden=hidden)
+        for offset, velocity in world.obstacles():
+            tick.obstacles.append(msg.TrackedObstacle())
+            flight.set_vector(tick.obstacles[-1].position, offset)
+            flight.set_vector(tick.obstacles[-1].velocity, velocity)
+        self._ticks.publish(tick)
         self._clock_topic.send(world.time)
         self._tf.send([(sample.time, sample.position) for sample in samples])
 

@@ -59,6 +59,16 @@ class World:
         for agent, state, bias in zip(scenario.agents, self.states, self._biases, strict=True):
             state[list(agent.profile.dynamics.position)] += self._bias(agent.profile) - bias  # as it is certified
         self._readings = [self._read(index) for index in range(len(self.states))]
+        apart = np.random.default_rng([seed, 1])  # so that the agents' noise is the same with and without obstacles
+        motions = [obstacle.motion for obstacle in scenario.obstacles if obstacle.motion]
+        self._drifts = [(apart.normal(0.0, m.position_std), apart.normal(m.velocity, m.velocity_std)) for m in motions]
+        self._set_going: int | None = None  # the time of the first flight's step 0
+
+    def obstacles(self) -> list[tuple[Array, Array]]:
+        """From the first flight on, each moving obstacle's true offset from its first place, and its velocity [q]."""
+        if self._set_going is None:
+            return []
+        return [(offset + velocity * (self.time - self._set_going) / NS, velocity) for offset, velocity in self._drifts]
 
     def samples(self) -> list[Sample]:
         """Each agent's latest measurement."""
@@ -72,6 +82,8 @@ class World:
 
     def advance(self, step: int, inputs: Sequence[Setpoint | None]) -> None:
         """Moves on by one dt. An agent without input holds where it lost it, as an autopilot's failsafe would."""
+        if self._set_going is None:
+            self._set_going = self.time - step * round(self.scenario.dt * NS)
         for index, given in enumerate(inputs):
             if given is not None:
                 self._parked.pop(index, None)

@@ -1,0 +1,271 @@
+"""One try at new policies for some agents: the small scenario that is planned, and the last check of its plan.
+
+All other agents keep their policies, and are bystanders in it. Only those near its way are, so its size does not grow
+with the swarm's. The check then takes in every agent that the plan comes near, until all of them rest.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from dcs_ros.arrays import Array
+from dcs_ros.errors import NoSafePlanError
+from dcs_ros.files.limits import longest_horizon
+from dcs_ros.flight.control.profiles import over_steps
+from dcs_ros.flight.replanning.prediction import Prediction
+from dcs_ros.flight.replanning.resting_place import Blocker, RestingPlaces
+from dcs_ros.flight.replanning.surroundings import Surroundings
+from dcs_ros.flight.supervision.forecast import Forecast, in_words
+from dcs_ros.flight.supervision.handover import Offer
+from dcs_ros.flight.supervision.legs import ForecastSegment, Stretch
+from dcs_ros.flight.supervision.preflight import Rules
+from dcs_ros.flight.supervision.running_plan import RunningPlan
+from dcs_ros.geometry.obstacles import Obstacle
+from dcs_ros.model.plan import Plan
+from dcs_ros.model.scenario import Agent, Scenario, Via
+from dcs_ros.model.traffic import Bystander
+from dcs_ros.model.travel import Agility
+from dcs_ros.safety.flight_risk import FlightRisk
+
+_BEYOND_FORESIGHT = 0.7  # s for which a new plan stays good, if the tracks come true
+_BERTH = 0.1  # m more from what is tracked, so that a track's jitter calls for no replan
+_PACE = 1.3  # a way's time, against the least that the limits allow
+_SHORTEST = 1.5  # s, of a plan
+_AFTER_PASSING = 0.4  # s from when a goal is free to the arrival
+_SET_STEPS = 3
+_MOST_ROUNDS = 48  # for one agent, and as many again for each doubling of them
+_RESERVE = 0.5  # of its agents' share of `flight_risk`, for a plan; the rest is for holding until all rest
+_AT_WAYPOINT = 2e-3  # m
+
+
+class Tactic(NamedTuple):
+    helpers: int
+    """How many of the nearest other agents make way."""
+    stretch: float
+    """A factor on the time that the way is given, and on the width in which bystanders count."""
+    measured: bool
+    """Whether it starts from the latest states. They may be nearer to a limit than a new plan may begin."""
+
+
+TACTICS = (Tactic(0, 1.0, True), Tactic(0, 1.3, False), Tactic(3, 1.5, True), Tactic(7, 2.5, False), Tactic(0, 5, True))
+"""In the order in which they are tried."""
+
+
+class Wish(NamedTuple):
+    """What one agent is to do."""
+
+    start: Prediction
+    goal: Array
+    """[q], m"""
+    via: tuple[Via, ...]
+    steps: int
+    """The least that it is to take."""
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """All that a replan rests on, for policies from `step` on, which begins at `time`, ns."""
+
+    plan: RunningPlan
+    surroundings: Surroundings
+    rules: Rules
+    step: int
+    time: int
+    foresight: int
+    """The steps from there for which the running plan must keep clear of what moves."""
+
+    @property
+    def sight(self) -> int:
+        """The steps for which a new plan must."""
+        return self.foresight + math.ceil(_BEYOND_FORESIGHT / self.plan.scenario.dt)
+
+    def scale(self, agent: int) -> float:
+        """m; about the distance that an agent keeps from others."""
+        scenario = self.plan.scenario
+        return max(scenario.separation + 2 * scenario.agents[agent].profile.radius, 0.1)
+
+    def scenery(self, berth: float = 0.0) -> Scenario:
+        return self.surroundings.at(self.time, self.sight * self.plan.scenario.dt, berth)
+
+    def bystanders(self, agents: Sequence[int], without: Sequence[int]) -> tuple[Bystander, ...]:
+        """These agents until each rests, and the lost ones but those `without`."""
+        plan = self.plan
+        flying = (plan.arcs(agent, self.step, max(plan.settled([agent]) - self.step, 1)) for agent in agents)
+        return *flying, *plan.lost_ways(self.step, longest_horizon(1), without)
+
+    def beside(self, ways: Sequence[Array], width: float, without: Sequence[int]) -> list[int]:
+        """The flying agents that are yet to come within `width`, m, of a line in `ways` [2, q], the nearest first."""
+        ends = np.array(ways)
+        gaps = {}
+        for other in set(self.plan.near(ends.min(axis=1) - width, ends.max(axis=1) + width)).difference(without):
+            axes = list(self.plan.scenario.agents[other].profile.dynamics.position)
+            count = max(self.plan.end([other]) - self.step, 0) + 1
+            offsets = self.plan.itineraries[other].states(self.step, count)[:, None, axes] - ends[:, 0]
+            lines = ends[:, 1] - ends[:, 0]
+            shares = ((offsets * lines).sum(axis=2) / (lines**2).sum(axis=1).clip(1e-12)).clip(0.0, 1.0)
+            gaps[other] = np.linalg.norm(offsets - shares[..., None] * lines, axis=2).min()
+        return sorted((other for other, gap in gaps.items() if gap < width), key=lambda other: (gaps[other], other))
+
+    def resting_places(self, agent: int, goal: Array, without: Sequence[int]) -> RestingPlaces:
+        """Round this goal [q]. The agents `without` do not count."""
+        scenery = self.scenery(_BERTH)
+        others = self.beside([np.array([goal, goal])], 20 * self.scale(agent), [agent, *without])
+        bystanders = self.bystanders(others, [agent, *without])
+        steps = max(self.sight, *(len(bystander.slack) for bystander in bystanders), 1)
+        own = (self.plan.scenario.agents[agent],)
+        return RestingPlaces(replace(scenery, agents=own, horizon=steps, bystanders=bystanders), self.plan.exact)
+
+
+def still_to_pass(plan: RunningPlan, agent: int, step: int) -> tuple[Via, ...]:
+    """The waypoints of an agent's last policy that lie after this step, timed from it."""
+    segment = plan.itineraries[agent].last
+    path = segment.course.states[:, list(segment.agent.profile.dynamics.position)]
+    flown, dt = step - segment.first, plan.scenario.dt
+    passed, left = 0, []
+    for via in segment.agent.via:
+        there = np.linalg.norm(path[passed:] - via.position, axis=1) <= _AT_WAYPOINT
+        passed = via.step(dt) or passed + int(there.argmax())
+        if passed > flown:
+            left.append(via if via.time is None else replace(via, time=via.time - flown * dt))
+    return tuple(left)
+
+
+class Draft:
+    """Raises `NoSafePlanError` if an agent has nowhere to rest."""
+
+    def __init__(self, situation: Situation, wishes: Mapping[int, Wish], tactic: Tactic, horizon: int = 0) -> None:
+        """A `horizon` is kept to. Otherwise it is as long as the slowest needs."""
+        self._situation, self._tactic = situation, tactic
+        self._is_first = tactic == TACTICS[0]
+        self._berth = _BERTH * self._is_first
+        self._wishes = dict(sorted(wishes.items()))
+        self.agents = list(self._wishes)
+        self.blockers: dict[int, Blocker] = {}
+        """Of the agents that are to rest in a refuge, since their goals are taken."""
+        self._places: dict[int, Array] = {}
+        needed = max(map(self._place, self.agents))
+        self._horizon = horizon or min(needed, longest_horizon(len(wishes)))
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        situation, horizon = self._situation, self._horizon
+        scenery = situation.scenery(self._berth)
+        agents = tuple(map(self._agent, self.agents))
+        corners = [np.array([a.start_position, *(via.position for via in a.via), a.goal_position]) for a in agents]
+        ways = [line[row : row + 2] for line in corners for row in range(len(line) - 1)]
+        longest = max(float(np.linalg.norm(way[1] - way[0])) for way in ways)
+        width = self._tactic.stretch * max(5 * situation.scale(self.agents[0]), longest / 5)
+        near = situation.bystanders(situation.beside(ways, width, self.agents), self.agents)
+        settings = scenery.planner
+        share = len(agents) / len(scenery.agents)
+        return replace(
+            scenery,
+            horizon=horizon,
+            auto_horizon=False,
+            assign_goals=False,
+            agents=agents,
+            bystanders=tuple(one.during(0, min(len(one.slack), horizon)) for one in near),
+            flight_risk=scenery.flight_risk and scenery.flight_risk * share * _RESERVE,
+            planner=replace(
+                settings,
+                history=min(settings.history, horizon),
+                neighbors=None,
+                max_rounds=settings.max_rounds or _MOST_ROUNDS * math.ceil(math.log2(1 + len(agents))),
+            ),
+        )
+
+    @property
+    def guesses(self) -> dict[int, Array]:
+        """By index in `scenario`, the running paths [T+1, q] of those that keep their goals, from their new starts."""
+        plan, step = self._situation.plan, self._situation.step
+        guesses = {}
+        for row, (index, agent) in enumerate(zip(self.agents, self.scenario.agents, strict=True)):
+            itinerary, axes = plan.itineraries[index], list(agent.profile.dynamics.position)
+            is_kept = index not in plan.lost and np.allclose(itinerary.last.agent.goal_position, agent.goal_position)
+            if is_kept and itinerary.last.end <= step + self._horizon and (self._is_first or self._tactic.helpers):
+                path = itinerary.states(step, self._horizon + 1)[:, axes]
+                guesses[row] = path + np.linspace(1.0, 0.0, len(path))[:, None] * (agent.start_position - path[0])
+        return guesses
+
+    def clear(self, plan: Plan, number: int) -> tuple[Offer, FlightRisk]:
+        """The handover of this number, and its agents' risk until all rest. Raises `NoSafePlanError` if unsafe."""
+        if plan.certificate is None or not plan.certificate.certified:
+            raise NoSafePlanError("a plan that is not certified is never flown")
+        situation, scenario = self._situation, self.scenario
+        forecast = Forecast(scenario, plan.policies, situation.rules.pacing)
+        segments = dict(zip(self.agents, forecast.segments(situation.step, number), strict=True))
+        whole = self._among_all(segments)
+        unfenced = replace(whole.scenario, obstacles=_moving(whole.scenario), map=None, workspace=None)
+        risk = whole.risk()
+        if breach := Stretch(unfenced, whole.curves).too_risky() or risk.mean_breaks:
+            raise NoSafePlanError(f"the new plan is not safe until all rest: {in_words(breach)}")
+        if scenario.flight_risk and risk.probability > scenario.flight_risk / _RESERVE:
+            raise NoSafePlanError(f"until all rest the new plan's flight risk is up to {risk.probability:.3g}")
+        joining = self.agents[0] in situation.plan.lost
+        return Offer(scenario, segments, forecast.timetable.stop_steps, joining), risk
+
+    def _among_all(self, segments: Mapping[int, ForecastSegment]) -> Stretch:
+        situation = self._situation
+        running, step = situation.plan, situation.step
+        boxes = np.array([segment.box for segment in segments.values()])
+        reach = max(running.scenario.spacing.share(self.agents))
+        others = [other for other in running.near(boxes[:, 0] - reach, boxes[:, 1] + reach) if other not in segments]
+        changed = running.handed_over(segments, step)
+        lost = running.lost_ways(step, longest_horizon(1), self.agents)
+        steps = max(changed.settled([*segments, *others]) - step, *(len(way.slack) for way in lost), 1)
+        bystanders = *(running.arcs(other, step, steps) for other in others), *lost
+        scenery = replace(situation.scenery(), bystanders=bystanders)
+        return changed.stretch(scenery, self.agents, step, steps)
+
+    def _place(self, index: int) -> int:
+        """Chooses where an agent is to rest, and gives the steps that it needs."""
+        wish = self._wishes[index]
+        places = self._situation.resting_places(index, wish.goal, self.agents)
+        if self._berth:  # it cannot change its first steps much
+            axes = list(self._situation.plan.scenario.agents[index].profile.dynamics.position)
+            ahead = self._situation.plan.itineraries[index].states(self._situation.step, _SET_STEPS)[:, axes]
+            room = places.elbow_room(ahead - ahead[0] + self._position(index))
+            self._berth = min(self._berth, max(room + _BERTH, 0.0) / 2)
+        place: Array | None = wish.goal
+        if blocker := places.blocker(wish.goal, self._travel(index, wish.goal), strict=not self._is_first):
+            self.blockers[index] = blocker
+            taken = [self._places.get(other, self._wishes[other].goal) for other in self.agents if other != index]
+            place = places.refuge(wish.goal, self._position(index), np.reshape(taken, (-1, len(wish.goal))))
+        if place is None:
+            name = self._situation.plan.scenario.agents[index].name
+            raise NoSafePlanError(f"{self.blockers[index].name} takes the goal of {name}, and there is no room nearby")
+        self._places[index] = place
+        dt = self._situation.plan.scenario.dt
+        timed = max((via.step(dt) or 0 for via in wish.via), default=0)
+        way = self._tactic.stretch * max(self._travel(index, place), _SHORTEST / dt)
+        way = max(way, wish.steps * (self._tactic.stretch if self._tactic.helpers else 1.0))
+        return math.ceil(max(way, timed + 1, places.free_from(place) + _AFTER_PASSING / dt))
+
+    def _position(self, index: int) -> Array:
+        model = self._situation.plan.scenario.agents[index].profile.dynamics
+        return self._wishes[index].start.mean[list(model.position)]
+
+    def _travel(self, index: int, place: Array) -> int:
+        """About the steps of the way there, with nothing in it."""
+        scenario, wish = self._situation.plan.scenario, self._wishes[index]
+        profile, start = scenario.agents[index].profile, self._position(index)
+        if (agility := Agility.of(profile, scenario.dt)) is None:
+            return wish.steps if np.linalg.norm(place - start) > self._situation.scale(index) else 0
+        velocity = wish.start.mean[list(profile.dynamics.velocity)] if profile.dynamics.velocity else 0.0 * start
+        braked = start + velocity * np.abs(velocity) / (2 * agility.acceleration.clip(1e-9))
+        corners = np.array([start, braked, *(via.position for via in wish.via), place])
+        return math.ceil(_PACE * agility.seconds(corners, velocity) / scenario.dt)
+
+    def _agent(self, index: int) -> Agent:
+        wish, own = self._wishes[index], self._situation.surroundings.base.agents[index]
+        first = min(self._situation.step, len(own.profile.noise_cov))  # from there on a profile stays the same
+        profile = replace(over_steps(own.profile, first, first + self._horizon), start_cov=wish.start.cov)
+        return Agent(own.name, wish.start.mean, profile.dynamics.at_rest(self._places[index]), profile, wish.via)
+
+
+def _moving(scenario: Scenario) -> tuple[Obstacle, ...]:
+    return tuple(obstacle for obstacle in scenario.obstacles if obstacle.motion)
