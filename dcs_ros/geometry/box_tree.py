@@ -32,11 +32,16 @@ class BoxTree:
     """
 
     def __init__(self, low: Array, high: Array) -> None:
+        self._corners = low, high
         self._count = low.shape[-2]
         self._still = still_tree(dense(low[None]), dense(high[None])) if low.ndim == 2 else None
         if self._still:
             low = high = np.zeros((0, *low.shape))
         self._layers = dense(low), dense(high)
+
+    def __reduce__(self) -> tuple[type, tuple[Array, Array]]:
+        """A compiled tree cannot be copied or pickled, so it is built again."""
+        return BoxTree, self._corners
 
     def pairs(self) -> Iterator[Overlaps]:
         """In chunks: each overlap within a layer, once, with the lower index first."""

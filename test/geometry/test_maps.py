@@ -1,5 +1,6 @@
 """A map's pieces against Shapely's union of its cells, and map files as users have them."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -92,6 +93,12 @@ def test_the_certificate_sees_each_cell_and_nothing_else(q, gap, certified):
     certificate = certify(scenario, policies)
     assert (certificate.certified, certificate.worst.other) == (certified, "the map")
     assert certificate.flight_risk == pytest.approx(1 - certified, abs=1e-8)
+
+
+def test_a_scenario_that_has_been_searched_can_be_pickled():
+    scenario, policies = walking([[[1, 1], [9, 1]]], clearance=0.2, map=hallway())
+    certificate = certify(scenario, policies)
+    assert certify(pickle.loads(pickle.dumps(scenario)), policies) == certificate
 
 
 def test_the_flight_risk_along_a_ragged_wall_is_near_the_sampled_rate():
