@@ -8,8 +8,6 @@ import sys
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import linear_sum_assignment
-from scipy.spatial.distance import cdist
 
 from dcs_ros.nodes.client import Outcome, SwarmClient
 
@@ -35,9 +33,8 @@ def main() -> int:
         positions = np.array([agent.start_position for agent in agents])
         centre = positions[:, :2].mean(axis=0)
         for name, shape in formations(len(agents)).items():
-            _, places = linear_sum_assignment(cdist(positions[:, :2], centre + shape, "sqeuclidean"))
-            positions[:, :2] = centre + shape[places]
-            result = swarm.move({agent.name: position for agent, position in zip(agents, positions, strict=True)})
+            positions[:, :2] = centre + shape
+            result = swarm.move(positions)  # a list of places: the planner picks who takes which
             print(f"{name}: {result.outcome.value} after {result.report.rounds} rounds. {result.report.reason}")
             if result.outcome is not Outcome.COMPLETED:
                 return 1
