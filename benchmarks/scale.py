@@ -1,23 +1,20 @@
-"""Time, memory, rounds and traffic of whole `dcs plan` commands on fields of 2 to 10,000 agents."""
+"""Time, memory, rounds and traffic of whole `dcs plan` commands on fields of 2 to 100,000 agents."""
 
 import json
 import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from benchmarks.commands import DCS, measure_command
 from benchmarks.results import parser_for, write_results
-from benchmarks.swarm_runs import megabytes
 from dcs_ros.model.scenario import METHODS
 
 SIZES = (2, 4, 8, 16, 32, 128, 1024)
-LARGEST = 10_000  # by MC alone
-ESTIMATED = 100_000
-_DCS = (sys.executable, "-m", "dcs_ros")
+LARGEST = (10_000, 100_000)  # by MC alone
+_LONGEST = 3600.0  # s
 
 Row = dict[str, Any]
 
@@ -26,25 +23,17 @@ def measure(folder: Path, agents: int, method: str, central: bool, limit: float)
     """One command, from its start to a written plan; None if it takes more than `limit` seconds."""
     scenario = folder / f"field_{agents}.yaml"
     if not scenario.exists():
-        scenario.write_bytes(subprocess.check_output([*_DCS, "new", "field", str(agents)]))
+        scenario.write_bytes(subprocess.check_output([*DCS, "new", "field", str(agents)]))
     options = ["--method", method, "--out", str(folder / "plan.json"), "--json", "--quiet", *["--central"] * central]
-    peaks, began = {}, time.perf_counter()
-    with subprocess.Popen([*_DCS, "plan", str(scenario), *options], stdout=subprocess.PIPE) as process:
-        while process.poll() is None:
-            peaks.update(megabytes(process.pid, "VmHWM"))
-            if time.perf_counter() > began + limit:
-                process.kill()
-                return None
-            time.sleep(0.02)
-        seconds, printed = time.perf_counter() - began, process.communicate()[0]
-    if process.returncode:
-        raise SystemExit(f"dcs plan of {agents} agents by {method} exited with status {process.returncode}")
-    result = json.loads(printed)
+    run = measure_command([*DCS, "plan", scenario, *options], limit)
+    if run is None:
+        return None
+    result = json.loads(run.printed)
     row = {
         "Method": method.upper() + " centralised" * central,
         "Agents": agents,
-        "Time (s)": round(seconds, 1),
-        "Memory (MB)": round(sum(peaks.values())),
+        "Time (s)": round(run.seconds, 1),
+        "Memory (MB)": round(run.megabytes),
         "Cost": round(result["cost"]),
         "Rounds": result["rounds"],
         "Bytes for each agent and round": None if central else round(result["bytes_per_agent_round"]),
@@ -52,19 +41,6 @@ def measure(folder: Path, agents: int, method: str, central: bool, limit: float)
     }
     print(*row.values(), flush=True)
     return row
-
-
-def estimates(rows: list[Row]) -> list[Row]:
-    """The slowest agent's time at `ESTIMATED` agents, from a power law through the runs of 32 agents and more."""
-    found = []
-    for method in map(str.upper, METHODS):
-        runs = [(r["Agents"], r["Slowest agent (s)"]) for r in rows if r["Method"] == method and r["Agents"] >= 32]
-        line = np.polyfit(*np.log(runs).T, 1)
-        seconds = float(np.exp(np.polyval(line, np.log(ESTIMATED))))
-        found.append(
-            {"Method": method, "Power": round(line[0], 2), f"Estimate for {ESTIMATED:,} (s)": round(seconds, 1)}
-        )
-    return found
 
 
 def draw(rows: list[Row], path: Path) -> None:
@@ -87,16 +63,14 @@ def main() -> int:
     parser.add_argument("--limit", type=float, default=60, help="seconds after which a centralised solve is ended")
     args, rows = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as name:
-        measure(Path(name), 2, "mc", False, np.inf)  # compiles, if it must
         for method in METHODS:
             for central in (False, True):
-                for agents in (*SIZES, LARGEST) if method == "mc" else SIZES:
-                    row = measure(Path(name), agents, method, central, args.limit if central else np.inf)
+                for agents in (*SIZES, *LARGEST) if method == "mc" else SIZES:
+                    row = measure(Path(name), agents, method, central, args.limit if central else _LONGEST)
                     if row is None:
                         break
                     rows.append(row)
     write_results(args.out / "scale", rows)
-    write_results(args.out / "estimate", estimates(rows))
     draw(rows, args.out / "scale.png")
     return 0
 

@@ -5,8 +5,9 @@ import time
 
 import numpy as np
 
+from benchmarks.commands import megabytes
 from benchmarks.results import parser_for, write_results
-from benchmarks.swarm_runs import megabytes, stay_on_loopback, swarm
+from benchmarks.swarm_runs import stay_on_loopback, swarm
 from dcs_ros.nodes.client import Outcome, SwarmClient
 
 _SAMPLES = 10

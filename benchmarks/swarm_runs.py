@@ -1,4 +1,4 @@
-"""What the benchmarks of a running swarm share: starting it and weighing it."""
+"""What the benchmarks of a running swarm share: starting it, on this machine alone."""
 
 import os
 import subprocess
@@ -34,14 +34,3 @@ def swarm(prefix: Sequence[str] = (), **arguments: object) -> Iterator["subproce
             with suppress(subprocess.TimeoutExpired):
                 process.wait(_PATIENCE)
             process.kill()
-
-
-def megabytes(launcher: int, field: str) -> dict[int, float]:
-    """By process id, `VmRSS` or its peak `VmHWM` for a launcher and its nodes. Shared pages count in each."""
-    sizes = {}
-    with suppress(OSError):
-        for pid in (launcher, *map(int, Path(f"/proc/{launcher}/task/{launcher}/children").read_text().split())):
-            for line in Path(f"/proc/{pid}/status").read_text().splitlines():
-                if line.startswith(f"{field}:"):
-                    sizes[pid] = int(line.split()[1]) * 1024 / 1e6
-    return sizes

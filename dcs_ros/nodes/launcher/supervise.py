@@ -47,19 +47,15 @@ def run_processes(processes: Sequence[Process]) -> int:
 
 
 def _once_loaded(processes: Sequence[Process]) -> Iterator[Process]:
-    """Each process, after what it has in common with others is loaded. The rest start while the solver loads."""
+    """Each process, after what it has in common with others is loaded. The many planners inherit only theirs."""
     planners = [process for process in processes if process.executable == "planner"]
     if SHARES_LIBRARIES:
-        import_module("dcs_ros.nodes.runtime.hosting")
+        import_module("dcs_ros.nodes.planner.node" if planners else "dcs_ros.nodes.runtime.hosting")
+    yield from planners
+    if SHARES_LIBRARIES:
         import_module("dcs_ros.nodes.messages.flight")
         import_module("dcs_ros.flight.control.pilot")
-    yield from (process for process in processes if process.executable not in ("planner", "mission"))
-    if SHARES_LIBRARIES and planners:
-        import_module("scipy.special")  # with most of SciPy that the mission node needs
-    yield from (process for process in processes if process.executable == "mission")
-    if SHARES_LIBRARIES and len(planners) > 1:
-        import_module("dcs_ros.nodes.planner.node")
-    yield from planners
+    yield from (process for process in processes if process.executable != "planner")
 
 
 def _watch(running: list[Child], signals: list[int]) -> int | None:
