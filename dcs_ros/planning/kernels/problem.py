@@ -70,7 +70,7 @@ class LocalProblem:
         self.about = Linearisation(len(bodies), own.flow.steps, curved)
         self.linearised = False
         self.gauge = gauge
-        self.working = []
+        self.forget()
 
     def inherit(self, previous: "LocalProblem", places: list[int]) -> None:
         """Start from the multipliers of the same agent's last problem, whose neighbours are now at `places`, or −1."""
