@@ -113,11 +113,12 @@ def _flown_paths(scenario: Scenario, report: Report) -> Array:
     if not any(len(path) for path in report.paths.values()):
         raise InputError(f"the report has no flown paths: its outcome is {report.outcome}")
     if strangers := sorted(set(report.paths) ^ {agent.name for agent in scenario.agents}):
-        raise InputError(f"the report is for another scenario: only one of them has the agent {strangers[0]}")
+        absent = "" if strangers[0] in report.paths else ", or that agent was absent"
+        raise InputError(f"the report is for another scenario: only one of them has the agent {strangers[0]}{absent}")
     instants = scenario.horizon + 1
     paths = []
     for agent in scenario.agents:
-        path = np.asarray(report.paths[agent.name], float)
+        path = np.asarray(report.paths[agent.name], float)[: instants if report.handovers else None]
         if path.shape[1:] != (scenario.dimension,) or not 0 < len(path) <= instants or not np.isfinite(path).all():
             raise InputError(
                 f"the report is for another scenario: {agent.name}'s path must be at most {instants} finite "
@@ -129,7 +130,11 @@ def _flown_paths(scenario: Scenario, report: Report) -> Array:
 
 def _outside_plan(scenario: Scenario, report: Report, paths: Array) -> list[Array]:
     parts = []
-    for key, tracks in (("lead_in", report.lead_in), ("tails", report.tails)):
+    tails = dict(report.tails)
+    for name, path in report.paths.items():  # a replanned flight may outlast its first plan
+        if len(beyond := np.asarray(path)[scenario.horizon + 1 :]):
+            tails[name] = np.vstack([beyond, np.reshape(tails.get(name, ()), (-1, scenario.dimension))])
+    for key, tracks in (("lead_in", report.lead_in), ("tails", tails)):
         shapes = {np.shape(tracks.get(agent.name, ())) for agent in scenario.agents}
         if all(shape[0] == 0 for shape in shapes):
             continue

@@ -10,7 +10,7 @@ from PIL import Image, ImageSequence
 
 import dcs_ros
 from dcs_ros.cli.main import main
-from dcs_ros.files.report import Report, save_report
+from dcs_ros.files.report import Handover, Report, save_report
 from dcs_ros.geometry.obstacles import Motion, Obstacle, Workspace
 from dcs_ros.geometry.occupancy import OccupancyMap
 from dcs_ros.model.plan import Plan, Round
@@ -137,6 +137,14 @@ def test_what_is_behind_an_obstacle_is_hidden(random):
     depth = obstacle.distance(points[:, None] + np.linspace(0, 5, 500)[:, None] * camera.toward).min(axis=1)
     clear = np.abs(depth) > 0.01
     np.testing.assert_array_equal(camera.hidden(points, obstacle.pieces)[clear], depth[clear] < 0)
+
+
+def test_a_replanned_flight_is_drawn_to_its_end():
+    scenario, plan = crossing()
+    paths = {name: np.linspace([-3, y], [3, y + 4], 9) for name, y in (("a0", 0), ("a1", 1))}
+    report = Report("completed", paths=paths, handovers=(Handover(2, "a new goal", ("a0",), 0.1, 0.001),))
+    lines = shapes(plot(scenario, plan, kind="paths", flown=report, width=300).axes[0], LineCollection)
+    assert any(np.array_equal(line, paths["a0"][4:]) for line in lines)
 
 
 def colour_at(figure, point):

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 import yaml
+from geometry_msgs.msg import Point, Pose, PoseStamped
+from nav_msgs.msg import OccupancyGrid, Path
 from scipy.spatial.transform import Rotation
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -120,6 +122,33 @@ def test_a_late_viewer_sees_the_room_from_the_executable(ros):
     assert [marker.text for marker in screen.layer("names")] == ["a0", "a1", "a2"]
     process.terminate()
     assert ros.exit_status(process) == 0
+
+
+def test_what_changes_in_flight_is_shown(screen):
+    scenario, policies = walking(PATHS, walker(3, 3, goal_cov=np.eye(3) / 100), **ROOM)
+    screen.send(conversions.scenario_to_msg(scenario, 1), conversions.plan_to_msg(Plan(policies), 1))
+    screen.layer("mean_paths")
+
+    def publish(topic, message):
+        screen.ros.node.create_publisher(type(message), topic, topics.latched()).publish(message)
+
+    for name, path in (("a0", PATHS[0]), ("a1", np.linspace([1, 2, 1], [1, 4, 2], 7))):
+        poses = [PoseStamped(pose=Pose(position=Point(x=x, y=y, z=z))) for x, y, z in path.tolist()]
+        publish(topics.of_agent(name, topics.PATH), Path(poses=poses))
+    screen.layer("ellipsoids", lambda markers: [marker.id for marker in markers] == [0, 2])
+    screen.layer("goals", lambda markers: xyz(markers[1].pose.position).tolist() == [1, 4, 2])
+    assert [1, 4, 2] in points(*screen.layer("mean_paths")).tolist()
+
+    grid = OccupancyGrid(data=[0, 100])
+    grid.info.width, grid.info.height, grid.info.resolution = 2, 1, 0.5
+    publish(topics.MAP, grid)
+    np.testing.assert_allclose(points(screen.layer("map")[0]).max(axis=0), [1, 0.5, 0])
+
+    tracks = screen.ros.node.create_publisher(msg.TrackedObstacles, topics.OBSTACLES, 1)
+    ball = msg.TrackedObstacle(id="ball", position=Point(x=2.0, y=1.0, z=0.5), radius=0.25)
+    screen.layer("traffic", lambda markers: markers or tracks.publish(msg.TrackedObstacles(obstacles=[ball])))
+    (body,) = screen.layer("traffic")
+    assert (*xyz(body.pose.position), body.scale.x) == (2, 1, 0.5, 0.5)
 
 
 def test_a_mission_is_shown_from_planning_to_the_next_goal(screen):

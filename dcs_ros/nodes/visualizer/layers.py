@@ -50,12 +50,14 @@ class Layers:
         places, owners = waypoints(self.scenario)
         markers += balls("waypoints", places, np.full(len(places), self._unit), self._colours[owners], 0.8)
         markers += ellipsoids("starts", *self.start, self._colours, 0.12)
-        markers += ellipsoids("goals", *self.goal, self._colours, 0.28)
         if workspace := self.scenario.workspace:
             markers += lines("workspace", box_edges(workspace.low, workspace.high), _CHALK, 0.15 * self._unit, 0.6)
         if MOST_SINGLE < len(self._colours) <= _MOST_NAMES:
             markers += self._names("goal_names", self.goal[0], np.arange(len(self._colours)))
         return markers
+
+    def goals(self, means: Array) -> list[Marker]:
+        return ellipsoids("goals", means, self.goal[1], self._colours, 0.28)
 
     def map(self, grid: OccupancyMap | None) -> list[Marker]:
         """A map's markers, which are made once."""

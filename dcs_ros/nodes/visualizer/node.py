@@ -16,9 +16,9 @@ from dcs_ros.errors import InputError
 from dcs_ros.nodes.messages import conversions
 from dcs_ros.nodes.runtime import topics
 from dcs_ros.nodes.runtime.hosting import HostNode, run_node
+from dcs_ros.nodes.visualizer.flight_changes import FlightChanges
 from dcs_ros.nodes.visualizer.layers import Layers
 from dcs_ros.nodes.visualizer.markers import deletion
-from dcs_ros.plots.appearance import traffic_at
 from dcs_ros.safety.moments import Tubes, tubes
 
 SCENE_MARKERS, FLOWN_MARKERS, LIVE_MARKERS = (f"dcs/markers/{name}" for name in ("scene", "flown", "live"))
@@ -75,6 +75,7 @@ class Visualizer(HostNode):
         self._mission = 0
         self._words = ""
         self._layers: Layers | None = None
+        self._changes: FlightChanges | None = None
         self._tracks: Array | None = None
         self._tubes: Tubes | None = None
         self._state = msg.SwarmState()
@@ -108,6 +109,11 @@ class Visualizer(HostNode):
         self._state = state
         live.stale = True
 
+    def _on_change(self, lasting: bool) -> None:
+        scene, _, live = self._channels
+        live.stale = True
+        scene.stale |= lasting
+
     def _update(self) -> None:
         if not any(channel.publisher.get_subscription_count() for channel in self._channels):
             return
@@ -128,6 +134,8 @@ class Visualizer(HostNode):
             self._mission = message.mission
             self._tracks = self._tubes = None
             self._words = ""
+            self._changes = self._changes or FlightChanges(self, self._layers.scenario, self._on_change)
+            self._changes.begin(self._layers.scenario)
             return
         assert self._layers
         scenario = self._layers.scenario
@@ -145,8 +153,15 @@ class Visualizer(HostNode):
             self._words = _describe(message)
 
     def _draw_scene(self, layers: Layers) -> list[Marker]:
+        assert self._changes
         planned = self._tubes.mean if self._tubes else self._tracks
-        scene = layers.scene + layers.map(layers.scenario.map)
+        goals = layers.goal[0].copy()
+        if self._tubes and (changed := self._changes.new_paths(self._tubes.mean)):
+            paths = [changed.get(row, path) for row, path in enumerate(self._tubes.mean)]
+            instants = np.arange(max(map(len, paths)))
+            planned = np.array([path[instants.clip(0, len(path) - 1)] for path in paths])
+            goals[list(changed)] = planned[list(changed), -1]
+        scene = layers.scene + layers.goals(goals) + layers.map(self._changes.map)
         return scene + ([] if planned is None else layers.mean_paths(planned, certified=bool(self._tubes)))
 
     def _draw_flown(self, layers: Layers) -> list[Marker]:
@@ -154,6 +169,7 @@ class Visualizer(HostNode):
         return layers.flown_paths(np.stack(trail, axis=1)) if trail else []
 
     def _draw_live(self, layers: Layers) -> list[Marker]:
+        assert self._changes
         state = self._state
         spread = layers.start
         positions = _positions(layers, np.array(state.positions)) if state.positions else layers.start[0]
@@ -164,8 +180,10 @@ class Visualizer(HostNode):
             off_start, off_plan = (np.nansum(np.abs(positions - means)) for means in (layers.start[0], spread[0]))
             if state.mode == state.HOLDING and off_start < off_plan:  # the progress is still that of an earlier plan
                 spread, step = layers.start, 0.0
-        traffic = layers.traffic(*traffic_at(layers.scenario, step))
-        return [*layers.ellipsoids(*spread), *layers.agents(positions), *traffic, *layers.status(self._words)]
+        changed = self._changes.new_paths(self._tubes.mean) if self._tubes else {}
+        expected = [marker for marker in layers.ellipsoids(*spread) if marker.id not in changed]
+        traffic = layers.traffic(*self._changes.traffic(step))
+        return [*expected, *layers.agents(positions), *traffic, *layers.status(self._words)]
 
 
 def _positions(layers: Layers, flat: Array) -> Array:
