@@ -10,7 +10,7 @@ from dcs_ros.files.text import naming
 from dcs_ros.files.values import Section, choice, listed, number, positive, shown, suggestion, whole
 from dcs_ros.model.scenario import BALLS, METHODS, SOLVERS, Agent, PlannerSettings
 
-KEYS = tuple(field.name for field in fields(PlannerSettings) if field.name != "quantile")
+KEYS = tuple(field.name for field in fields(PlannerSettings) if field.name not in ("quantile", "trial"))
 
 
 def read_settings(value: Any, agents: Sequence[Agent], horizon: int) -> PlannerSettings:

@@ -136,6 +136,8 @@ class PlannerSettings:
     """For each agent, the indices of the agents that it keeps clear of."""
     quantile: float = 0.0
     """The least margin of any distance, in standard deviations. The planner sets it, to keep `flight_risk`."""
+    trial: bool = False
+    """Whether this is one of several horizons being tried, so that a failure needs no advice."""
 
 
 @dataclass(frozen=True, eq=False)

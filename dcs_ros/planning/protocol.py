@@ -42,15 +42,18 @@ class Directive:
     age: int = 0
     """The rounds that its group has spent on the present guess, which set penalties and step sizes."""
     guess: int = 0
-    """If positive, start afresh from the guess of this number. The first is 1."""
-    avoid: tuple[Track, ...] = ()
-    """The tracks that the new guess should keep clear of."""
+    """If positive, start afresh from a guess: 1 for the first, and 2 for one that a search has found."""
     margins: tuple[Array, ...] = ()
     """For each neighbour, the `Track.margins` [T+1] that it last announced."""
     quantile: float = 0.0
     """With a guess: the `PlannerSettings.quantile` to plan with from now on."""
     route: Array | None = None
     """With a guess: the positions [T+1, q] to take as that guess. With none, the agent finds its own."""
+    advance: float | None = None
+    """If given, the agent moves its anchor by this share of the way to its last result, and starts from there.
+
+    Its anchor is at first its guess. The stage's rounds are then those of `admm.easing`, which keep it safe.
+    """
 
 
 class Share(NamedTuple):
@@ -110,6 +113,8 @@ class Progress:
     """m; negative while some margin is missed."""
     working: int
     """The agents that worked in this stage."""
+    horizon: int = 0
+    """The steps that are being planned."""
 
 
 def share_sizes(scenario: Scenario, agent: int) -> tuple[int, int, int]:

@@ -23,7 +23,7 @@ from test.flight.network import MISSION, Network
 
 
 def plan_in_memory(scenario, guesses, check):
-    coordinator = Coordinator(scenario, guesses)
+    coordinator = Coordinator(scenario, guesses, hurry=True)
     directives = coordinator.begin()
     with WorkerPool(scenario, 1) as pool:
         while directives:

@@ -3,10 +3,9 @@
 import pytest
 
 from benchmarks import rooms
-from dcs_ros.errors import NoSafePlanError
 from dcs_ros.model.scenario import METHODS
 from dcs_ros.planning.runners.in_memory import plan_locally
-from test.routes.cases import ACROSS, CLUTTER, ENDS, ROOM, box, build, document, door
+from test.routes.cases import CLUTTER, build
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -17,19 +16,6 @@ def test_clutter_certifies(name, method):
 
 def test_a_stalled_run_guesses_again():
     assert plan_locally(build(CLUTTER["passing place near one end"], "mc"), workers=1).effort.guesses > 0
-
-
-@pytest.mark.parametrize(
-    ("made", "reason"),
-    [
-        (document(ENDS, room=([-3.5, -0.1], [3.5, 0.1])), "No guess took a. past a.*place to pass"),
-        (document([ACROSS], door(0.26), ROOM), r"a0 is too narrow beside obstacles\[.\]"),
-        (document([ACROSS], [box([0, -9], [0.1, 7])]), "shortest route found for a0 is 1.*Try horizon"),
-    ],
-)
-def test_giving_up_names_the_likely_cause(made, reason):
-    with pytest.raises(NoSafePlanError, match=reason):
-        plan_locally(build(made, "mc"), workers=1)
 
 
 @pytest.mark.long

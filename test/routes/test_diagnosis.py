@@ -11,6 +11,7 @@ from dcs_ros.files.bundled import bundled_scenarios
 from dcs_ros.files.scenario import load_scenario
 from dcs_ros.generators.room import room
 from dcs_ros.model.scenario import METHODS
+from dcs_ros.planning.choices import diagnose_choices
 from dcs_ros.planning.diagnosis import diagnose
 from test.routes.cases import ACROSS, CLUTTER, ROOM, ROOM_3D, box, build, cup, disc, document, door, moved, window
 
@@ -37,7 +38,7 @@ def test_solvable_scenarios_pass(method):
 
 @pytest.mark.parametrize("name", bundled_scenarios())
 def test_bundled_scenarios_pass(name):
-    assert diagnose(load_scenario(name)) is None
+    assert diagnose_choices(load_scenario(name)) is None
 
 
 def test_the_papers_noise_read_as_a_covariance():

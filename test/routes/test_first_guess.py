@@ -1,4 +1,4 @@
-"""First guesses go round walls with room for the margin, and retries keep clear of other agents."""
+"""First guesses go round walls with room for the margin."""
 
 import numpy as np
 import pytest
@@ -7,10 +7,8 @@ from scipy import ndimage
 from dcs_ros.errors import NoSafePlanError
 from dcs_ros.generators.field import field
 from dcs_ros.planning.diagnosis import diagnose
-from dcs_ros.planning.local_problem.single_agent import SingleAgent
-from dcs_ros.planning.protocol import Track
 from dcs_ros.planning.routes.guess import first_guess
-from test.routes.cases import ACROSS, CLUTTER, ONE_AGENT, ROOM, box, build, cup, disc, document, door, moved, window
+from test.routes.cases import ACROSS, ONE_AGENT, ROOM, box, build, cup, disc, document, door, moved, window
 
 MARGIN, NEED = 0.07, 0.17
 FAR = ([-200, -30], [200, 10])
@@ -22,9 +20,9 @@ def smooth_line(scenario, index):
     return agent.start_position + (3 * t**2 - 2 * t**3) * (agent.goal_position - agent.start_position)
 
 
-def guess(scenario, index=0, number=1, avoid=(), margin=MARGIN):
+def guess(scenario, index=0, margin=MARGIN):
     nominal = smooth_line(scenario, index)
-    return first_guess(scenario, index, nominal, np.full(len(nominal), margin), number, avoid)
+    return first_guess(scenario, index, nominal, np.full(len(nominal), margin))
 
 
 def clearance(scenario, path):
@@ -112,22 +110,3 @@ def test_routes_and_refusals_agree_with_a_flood_fill(seed):
     elif not open_at(0.09, 0.0):
         with pytest.raises(NoSafePlanError, match="walled off"):
             diagnose(scenario)
-
-
-@pytest.mark.parametrize("name", ["turns at a door", "passing place", "parked in a corridor", "straight-up swap"])
-def test_a_retry_keeps_clear_of_the_other_track(name):
-    scenario = build(CLUTTER[name], "mc")
-    first, second = SingleAgent(scenario, 0), SingleAgent(scenario, 1)
-    track = Track(0, first.path, first.feedback.margins)
-    path = first_guess(scenario, 1, second.path, second.feedback.margins, 2, [track])
-    assert np.linalg.norm(path - track.path, axis=1).min() > scenario.separation
-    assert clearance(scenario, path) > scenario.clearance
-    assert np.abs(np.diff(path, axis=0)).max() < 1.5 * scenario.dt
-
-
-def test_later_guesses_differ_and_repeat():
-    scenario = build(CLUTTER["swap"])
-    avoid = [Track(1, smooth_line(scenario, 1), np.full(41, MARGIN))]
-    paths = [guess(scenario, 0, number, avoid) for number in range(2, 8)]
-    assert max(np.abs(path - paths[0]).max() for path in paths) > 0.3
-    assert np.array_equal(paths[-1], guess(build(CLUTTER["swap"]), 0, 7, avoid))

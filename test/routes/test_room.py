@@ -18,7 +18,7 @@ def test_every_agent_has_a_route_with_the_widest_margin(seed):
     assert 1 <= len(scenario.obstacles) <= 16
     for index in range(4):
         solo = SingleAgent(scenario, index)
-        route = first_guess(scenario, index, solo.path, solo.feedback.margins, 1, ())
+        route = first_guess(scenario, index, solo.path, solo.feedback.margins)
         if route is not None:
             clearance = scenario.shapes.clearance(route[:-1], route[1:], 1.0).min()
             assert clearance > 0.98 * (scenario.clearance + solo.feedback.margins.max())

@@ -12,8 +12,6 @@ from dcs_ros.nodes.messages.conversions import (
     check_indices,
     pack,
     policy_from_msg,
-    tracks_from_msg,
-    tracks_to_msg,
     unpack,
 )
 from dcs_ros.planning.protocol import Directive, Share, StageResult, Track, share_sizes
@@ -63,7 +61,8 @@ def directive_to_msg(directive: Directive, agent: int) -> msg.Directive:
         age=directive.age,
         guess=directive.guess,
         quantile=directive.quantile,
-        avoid=tracks_to_msg(directive.avoid, 0),
+        anchored=directive.advance is not None,
+        advance=directive.advance or 0.0,
         route=pack() if directive.route is None else pack(directive.route),
     )
 
@@ -82,7 +81,7 @@ def directive_from_msg(message: msg.Directive, scenario: Scenario, stage: int) -
         age=message.age,
         guess=message.guess,
         quantile=float(unpack([message.quantile])),
-        avoid=tuple(tracks_from_msg(message.avoid, scenario)),
+        advance=float(unpack([message.advance])) if message.anchored else None,
         route=unpack(message.route, scenario.horizon + 1, scenario.dimension) if message.route else None,
     )
 

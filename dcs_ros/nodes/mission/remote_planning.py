@@ -102,7 +102,7 @@ class RemotePlanning:
             if absent := [agent for agent, owner in zip(run.agents, owners, strict=True) if owner is None]:
                 raise SwarmError(f"there is no planner for {self.registry.named(absent)}")
             run.owners = [owner for owner in owners if owner]
-        coordinator = Coordinator(scenario, guesses)
+        coordinator = Coordinator(scenario, guesses, hurry=True)
         directives = coordinator.begin()
         first = {"task": scenario_to_msg(scenario, run.number)}
         while directives:

@@ -9,6 +9,7 @@ from dcs_ros.arrays import Array
 from dcs_ros.errors import NoSafePlanError
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Scenario
+from dcs_ros.planning.admm.easing import Easing
 from dcs_ros.planning.admm.initial_guess import initial_guess, obstacles_along
 from dcs_ros.planning.admm.penalty_schedule import RELAXATION, pair_pad, setting_at
 from dcs_ros.planning.admm.stakes import stakes_of
@@ -16,7 +17,7 @@ from dcs_ros.planning.kernels.consensus import Consensus
 from dcs_ros.planning.local_problem.neighbourhood import Neighbourhood
 from dcs_ros.planning.local_problem.single_agent import SingleAgent
 from dcs_ros.planning.methods import method_of, with_quantile
-from dcs_ros.planning.protocol import Directive, Exchange, Share, StageResult, Track
+from dcs_ros.planning.protocol import Directive, Exchange, Share, StageResult, Track, share_sizes
 from dcs_ros.planning.solvers.choice import make_solver
 from dcs_ros.planning.solvers.interface import UnsolvedError
 
@@ -30,6 +31,8 @@ class AgentPlanner:
     _single: SingleAgent
     _local: Neighbourhood
     _consensus: Consensus
+    _anchor: Array
+    _force: Array
     _path: Array
     _margins: Array
 
@@ -48,15 +51,17 @@ class AgentPlanner:
         """The loop of the paper's Algorithms 1 to 3. Its carrier answers each `Exchange` with the shares awaited."""
         began = thread_time()
         fallbacks = self._solver.fallbacks
-        consensus, local = self._begin(directive), self._local
-        own = [Share(self._index, self._index, consensus.value)]
-        copies = [Share(self._index, j, offer) for j, offer in zip(local.neighbours, consensus.copies, strict=True)]
+        shared, local = self._begin(directive), self._local
+        anchored = directive.advance is not None
+        consensus = Easing(shared, self._force, directive.age) if anchored else shared
+        own = [Share(self._index, self._index, shared.value)]
+        copies = [Share(self._index, j, offer) for j, offer in zip(local.neighbours, shared.copies, strict=True)]
         seconds, record = [thread_time() - began], []
-        consensus.receive((yield Exchange(0, False, own, directive.neighbours)))
+        shared.receive((yield Exchange(0, False, own, directive.neighbours)))
 
         for turn in range(1, directive.rounds + 1):
             began = thread_time()
-            setting = setting_at(directive.age + turn - 1)
+            setting = setting_at(directive.age + turn - 1, anchored)
 
             # 1. Convexify the constraints, about the global values.
             local.set_prices(setting.price, setting.wall_price(self._routed))
@@ -64,10 +69,10 @@ class AgentPlanner:
 
             # 2. Local update: ṽ ← argmin J_i + Σ_j ρ/2 ‖ṽ_j − z_j + y_j / ρ‖², over the agent and its copies.
             consensus.aim(setting.penalty)
-            self._solve()
+            self._solve(consensus)
+            consensus.propose(RELAXATION)
             self._path = local.path(consensus.local)
             cost = local.cost(consensus.local)
-            consensus.propose(RELAXATION)
             seconds.append(thread_time() - began)
 
             # 3. Global update: each agent averages the copies of itself.
@@ -99,19 +104,31 @@ class AgentPlanner:
         """Take up the stage's guess, neighbours and margins."""
         if directive.guess:
             self._open(directive)
+        last = self._consensus.local[0, : len(self._anchor)]
         if directive.neighbours != self._local.neighbours:
             previous = self._consensus
             stakes = stakes_of(self._scenario, (self._index, *directive.neighbours))
-            self._consensus = Consensus(stakes, previous.local[0, : len(self._single.cheapest)])
+            self._consensus = Consensus(stakes, last)
             self._consensus.inherit(previous, self._local.introduce(directive.neighbours))
+        if directive.advance is not None:
+            self._anchor += directive.advance * (last - self._anchor)
+            self._start_from(self._anchor)
         if directive.age < self._age:
             self._consensus.forget()
         self._age = directive.age + directive.rounds
-        self._local.announce(self._margins, directive.margins, pair_pad(directive.age))
+        pad = pair_pad(directive.age if directive.advance is None else 0)  # stiff copies leave nothing to cover
+        self._local.announce(self._margins, directive.margins, pad)
         return self._consensus
 
-    def _solve(self) -> None:
+    def _start_from(self, values: Array) -> None:
+        """Take these for its own variables and its global value."""
         consensus = self._consensus
+        consensus.local[0, : len(values)] = values
+        consensus.value[:] = values[: len(consensus.value)]
+        self._path = self._local.path(consensus.local)
+        self._local.mind(obstacles_along(self._scenario, self._single, self._path, self._routed))
+
+    def _solve(self, consensus: Consensus | Easing) -> None:
         try:
             self._solver.solve(self._local.problem, consensus.offers, consensus.penalties, consensus.local)
         except UnsolvedError as error:
@@ -137,6 +154,8 @@ class AgentPlanner:
             own, self._local, self._routed = initial_guess(scenario, self._single, directive, self._solver)
         except UnsolvedError as error:
             raise self._failure(error) from None
+        self._anchor = own
+        self._force = np.zeros(sum(share_sizes(scenario, self._index)))
         self._consensus = Consensus(stakes_of(scenario, (self._index,)), own)
         self._path = self._local.path(self._consensus.local)
         self._margins = method_of(scenario).pair_share * self._single.feedback.margins

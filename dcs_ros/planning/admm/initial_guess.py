@@ -10,7 +10,7 @@ from dcs_ros.planning.local_problem.condensed import EXACT, SMOOTH
 from dcs_ros.planning.local_problem.constraints import DEAR
 from dcs_ros.planning.local_problem.neighbourhood import Neighbourhood
 from dcs_ros.planning.local_problem.single_agent import SingleAgent
-from dcs_ros.planning.protocol import Directive
+from dcs_ros.planning.protocol import Directive, share_sizes
 from dcs_ros.planning.routes.guess import first_guess
 from dcs_ros.planning.solvers.interface import Solver
 
@@ -46,6 +46,8 @@ def initial_guess(scenario: Scenario, single: SingleAgent, directive: Directive,
         lead = (2 * ((single.index + 1) * directive.guess * _GOLDEN % 1) - 1) * _STAGGER * single.length
         values[0, : single.controls] += single.model.hurry(single.path[-1] - single.path[0], lead)
     elif directive.route is not None:
+        radii = share_sizes(scenario, single.index)[2]
+        values[0, single.controls : single.controls + radii] = single.feedback.margins[:radii]  # no room to spare
         values[0, : single.controls] = single.model.follow(single.agent, route, EXACT)
     else:  # smooth it alone
         values[0, : single.controls] = single.model.follow(single.agent, route, SMOOTH)

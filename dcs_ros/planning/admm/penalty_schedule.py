@@ -2,6 +2,8 @@
 
 It starts soft. With a low penalty and cheap slack, agents still slip past each other to the cheaper side. Both then
 rise, which damps the relinearisation and closes the last centimetres.
+
+A group on a safe guess is anchored instead: its penalty stays low, and slack is dearer than its hardest braking.
 """
 
 from functools import cache
@@ -10,14 +12,16 @@ from typing import NamedTuple
 from dcs_ros.planning.kernels.half_planes import LEAST_PAD
 from dcs_ros.planning.local_problem.constraints import DEAR
 
-RETRY_AGE = 32
-"""Where a group takes up a retry, whose order of passing would not survive the soft start."""
 GAIN_PENALTY = 16.0
 """Relative to the controls'. A half-plane that shapes gains makes them this much stiffer than their own cost."""
 RADIUS_PENALTY = 2.0
 """Relative to the stiffness of the mean path."""
 OLD_AGE = 96
 """From here a group rests as soon as it keeps its margins."""
+YIELDING_AGE = 68
+"""From here the agents of an anchored group make room for each other. Before, each only eases its own path."""
+EASED_AGE = 132
+"""Here an anchored group rests, whatever it might still gain."""
 RELAXATION = 1.5
 
 
@@ -35,7 +39,9 @@ class Setting(NamedTuple):
 
 
 @cache
-def setting_at(age: int) -> Setting:
+def setting_at(age: int, anchored: bool = False) -> Setting:
+    if anchored:
+        return Setting(0.1, DEAR**2, 0.0)
     young = min(age, 100)
     penalty = min(0.3 * 1.1**young, 30.0) * 1.02 ** min(age - young, 150)
     return Setting(penalty, min(0.3 * 1.2**young, 10 * DEAR), 1e9 if age < 2 else 0.6)

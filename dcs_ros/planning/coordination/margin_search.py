@@ -7,10 +7,9 @@ scenarios are planned once. It widens if the flight's risk comes out too high, a
 import math
 from statistics import NormalDist
 
-from dcs_ros.errors import NoSafePlanError
 from dcs_ros.model.plan import Certificate
 from dcs_ros.model.scenario import Scenario
-from dcs_ros.planning.diagnosis import diagnose
+from dcs_ros.planning.diagnosis import diagnose, passes
 from dcs_ros.planning.methods import with_quantile
 
 _EVENTS = 15  # for each agent: the times that a flight through a cluttered room takes the risk of its margin
@@ -27,14 +26,16 @@ def _quantile(risk: float) -> float:
 class MarginSearch:
     """Plan with `quantile`, and report how it went. Raises `NoSafePlanError` if there plainly is no plan."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, diagnosing: bool = True) -> None:
         self._scenario = scenario
         self._attempts = self._failures = 0
         allowed = scenario.flight_risk
         self._narrow = _quantile(min(allowed, scenario.risk)) if allowed else 0.0  # any narrower margin is too risky
         self._wide = math.inf  # this one leaves no plan
         self.quantile = max(_quantile(allowed / (_EVENTS * len(scenario.agents))), self._narrow) if allowed else 0.0
-        if not self._fits(self.quantile):
+        if diagnosing and not allowed:
+            diagnose(scenario)
+        elif diagnosing and not self._fits(self.quantile):
             diagnose(with_quantile(scenario, self._narrow))
             self._fit()
 
@@ -61,11 +62,7 @@ class MarginSearch:
         return self._attempts < _MOST_ATTEMPTS and abs(self.quantile - tried) > _RESOLUTION
 
     def _fits(self, quantile: float) -> bool:
-        try:
-            diagnose(with_quantile(self._scenario, quantile))
-        except NoSafePlanError:
-            return False
-        return True
+        return passes(with_quantile(self._scenario, quantile))
 
     def _fit(self) -> None:
         """Lessen the margin to a little below the widest that the starts, goals and passages leave room for."""

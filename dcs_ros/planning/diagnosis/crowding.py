@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dcs_ros.arrays import Array, Indices, square_root
-from dcs_ros.errors import NoSafePlanError
 from dcs_ros.geometry.boxes import meeting
 from dcs_ros.geometry.shapes import Shapes
+from dcs_ros.model.impasse import ImpasseError
 from dcs_ros.planning.diagnosis.fleet import SLACK, Fleet, least_covariances, place
+from dcs_ros.planning.local_problem.single_agent import SingleAgent
 
 _SOLVED_AGENTS = 16  # MC's gains are solved for at most this many agents, those with least room at their goals
 
@@ -19,6 +20,8 @@ class Miss(NamedTuple):
     metres: Array
     """[N] by how much each agent misses its margin; not positive if it does not."""
     cause: str
+    agents: tuple[int, ...]
+    place: Array
 
 
 def check_crowding(fleet: Fleet) -> None:
@@ -30,10 +33,6 @@ def check_crowding(fleet: Fleet) -> None:
     # MC cannot shrink its covariance to fit. Its gains matter only where all of goal_cov would be too much.
     widest = _misses(fleet, "goal", fleet.position_covariances(lambda profile: profile.goal_cov))
     if widest:
-        from dcs_ros.planning.compilation import warm_up
-        from dcs_ros.planning.local_problem.single_agent import SingleAgent
-
-        warm_up()
         metres = np.max([miss.metres for miss in widest], axis=0)
         for index in np.argsort(-metres, kind="stable")[: min(_SOLVED_AGENTS, (metres > SLACK).sum())]:
             least[index] = SingleAgent(fleet.scenario, int(index)).feedback.covariances[-1]
@@ -43,7 +42,8 @@ def check_crowding(fleet: Fleet) -> None:
 def _refuse(misses: list[Miss]) -> None:
     if misses:
         count = int((misses[0].metres > SLACK).sum())
-        raise NoSafePlanError(misses[0].cause + f" ({count} agents have this trouble)" * (count > 2))
+        others = f" ({count} agents have this trouble)" * (count > 2)
+        raise ImpasseError(misses[0].cause + others, misses[0].agents, misses[0].place)
 
 
 def _misses(fleet: Fleet, end: str, covariances: Array, key: str = "") -> list[Miss]:
@@ -66,12 +66,15 @@ class _Spot:
     def _who(self, index: int) -> str:
         return f"agent {self._scenario.agents[index].name}: its {self._end} {place(self._positions[index])}"
 
-    def _needs(self, key: str, value: float, radii: float, margin: float) -> str:
+    def _needs(self, key: str, value: float, radii: float, margin: float, room: float) -> str:
+        """The need, and each remedy that alone can be enough. `room` is what there is beyond the key and the radii."""
         source = self._key if self._method.fixed_radius is None else "planner.fixed_radius"
+        lessen = [key] * bool(room + value > margin) + [source] * bool(room > 0)
         return (
             f"method {self._method.name} needs {value + radii + margin:.4g} m ({key} {value:.4g}"
-            f"{f' + radius {radii:.4g}' * bool(radii)} + a margin of {margin:.3g} for {source}). Move the {self._end}, "
-            f"lessen {key} or {source}{self._method.or_narrower}"
+            f"{f' + radius {radii:.4g}' * bool(radii)} + a margin of {margin:.3g} for {source}). Move the {self._end}"
+            + f", or lessen {' or '.join(lessen)}"
+            * bool(lessen)
         )
 
     def _by_agent(self, metres: Array, *agents: Indices) -> Array:
@@ -94,15 +97,19 @@ class _Spot:
             missed.max(axis=(1, 2)),
             f"{self._who(i)} is {abs(room[i, axis, upper]):.4g} m {'outside' if room[i, axis, upper] < 0 else 'from'} "
             f"{face}, but needs a margin of {margins[i, axis]:.3g} m inside it for {self._key}. "
-            f"Move the {self._end}, widen the workspace, or lessen {self._key}",
+            f"Move the {self._end}, or widen the workspace"
+            + f", or lessen {self._key}"
+            * bool(room[i, axis, upper] > 0),
+            (i,),
+            self._positions[i],
         )
 
     def obstacles(self) -> Miss | None:
         scenario = self._scenario
         bodies = scenario.spacing.from_obstacles()
         reach = (bodies + self._margins)[:, None]
-        i, o = meeting(self._positions - reach, self._positions + reach, *scenario.shapes.bounds())
-        near = scenario.shapes[o]
+        i, o = meeting(self._positions - reach, self._positions + reach, *scenario.site.exact.bounds())
+        near = scenario.site.exact[o]
         points, margins = self._positions[i], self._margins[i]
         distances = near.distance(points)
         room = distances - bodies[i]
@@ -115,8 +122,10 @@ class _Spot:
         return Miss(
             self._by_agent(missed, i),
             f"{self._who(i[k])} is {abs(distances[k]):.4g} m {'inside' if distances[k] < 0 else 'from'} "
-            f"obstacles[{o[k]}] ({scenario.obstacles[o[k]].kind}), but "
-            + self._needs("clearance", scenario.clearance, self._radii[i[k]], margins[k]),
+            f"{scenario.site.name(o[k])}, but "
+            + self._needs("clearance", scenario.clearance, self._radii[i[k]], margins[k], room[k]),
+            (int(i[k]),),
+            points[k],
         )
 
     def pairs(self) -> Miss | None:
@@ -137,11 +146,15 @@ class _Spot:
         if (missed := margins - room).max(initial=0.0) <= SLACK:
             return None
         k = int(missed.argmax())
+        stacked = scenario.spacing.vertical_separation != scenario.separation and apart[k, 2]
+        key = "vertical_separation" if stacked else "separation"
         return Miss(
             self._by_agent(missed, i, j),
             f"{self._who(i[k])} is {distances[k]:.4g} m from the {self._end} of agent {scenario.agents[j[k]].name}, "
             + "but "
-            + self._needs("separation", scenario.separation, radii[k], margins[k]),
+            + self._needs(key, distances[k] - room[k] - radii[k], radii[k], margins[k], room[k]),
+            (int(i[k]), int(j[k])),
+            self._positions[i[k]] + apart[k] / 2,
         )
 
     def _towards(self, covariances: Array, means: Array, shapes: Shapes) -> Array:

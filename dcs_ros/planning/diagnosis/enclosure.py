@@ -5,16 +5,18 @@ So the open cells hold every safe path, and a goal that they do not lead to is t
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dcs_ros.arrays import Array, Indices
+from dcs_ros.arrays import Array, Indices, Mask
 from dcs_ros.geometry.boxes import meeting
 from dcs_ros.geometry.shapes import Shapes
 from dcs_ros.planning.diagnosis.fleet import SLACK, Fleet, least_covariances, place, position_part
+from dcs_ros.planning.routes.roadmap import roadmap, terrain_of
+from dcs_ros.planning.routes.route_clearance import route_clearance
 
 _MAX_CELLS = 20_000
+_OPEN_CELLS = 250  # of a roadmap
 _SIZES = 4  # agents of this many sizes are checked, the largest first
-_NAMED = 8  # obstacles in a message
+_NAMED = 4  # obstacles in a message
 
 
 def check_enclosure(fleet: Fleet) -> None:
@@ -28,15 +30,20 @@ def check_enclosure(fleet: Fleet) -> None:
     for _ in range(_SIZES):
         if not len(suspects) or not _may_enclose(fleet, clutter, need := float(needs[suspects].max())):
             return
-        cells = _Cells(clutter, need, *_world(fleet, clutter, need))
+        world = _world(fleet, clutter, need)
+        suspects = suspects[~_are_joined(fleet, suspects, float(margins[suspects].max()), world)]
+        if not len(suspects):
+            return
+        need = float(needs[suspects].max())
+        cells = _Cells(clutter, need, *world)
         regions = cells.region_of(starts[suspects]), cells.region_of(goals[suspects])
         apart = (regions[0] != regions[1]) | (regions[0] < 0)
         certain = apart & (needs[suspects] == need) & (np.minimum(*regions) >= 0)
         if certain.any():
             row = int(certain.argmax())
             index = int(suspects[row])
-            walls = cells.walls_between(regions[0][row], regions[1][row])
-            named = f"obstacles{walls[:_NAMED]}" + f" and {len(walls) - _NAMED} more" * (len(walls) > _NAMED)
+            walls = list(dict.fromkeys(map(scenario.shape_name, cells.walls_between(regions[0][row], regions[1][row]))))
+            named = ", ".join(walls[:_NAMED]) + f" and {len(walls) - _NAMED} more" * (len(walls) > _NAMED)
             raise fleet.refusal(
                 index,
                 f"its goal {place(goals[index])} is walled off from its start {place(starts[index])} by "
@@ -45,6 +52,7 @@ def check_enclosure(fleet: Fleet) -> None:
                 f"{fleet.radii[index]:.4g} + a margin of at least {margins[index]:.3g}. "
                 "Open a passage, or move the goal",
                 int(certain.sum()) - 1,
+                goals[index],
             )
         suspects = suspects[apart & (needs[suspects] < need)]
 
@@ -70,6 +78,15 @@ def _may_enclose(fleet: Fleet, clutter: Shapes, need: float) -> bool:
             return True
         links = links[:, inner]
     return False
+
+
+def _are_joined(fleet: Fleet, agents: Indices, margin: float, world: tuple[Array, Array]) -> Mask:
+    """Whether a roadmap leads each agent from its start to its goal, which is much quicker shown than the contrary."""
+    clearance = route_clearance(fleet.scenario, int(agents[fleet.radii[agents].argmax()]), margin)
+    ends = np.vstack([fleet.positions["start"][agents], fleet.positions["goal"][agents]])
+    found = roadmap(terrain_of(fleet.scenario), clearance, (tuple(world[0]), tuple(world[1])), _OPEN_CELLS, ends)
+    starts, goals = found.graph.regions()[found.ends].reshape(2, -1)
+    return starts == goals
 
 
 def _world(fleet: Fleet, clutter: Shapes, need: float) -> tuple[Array, Array]:
@@ -130,7 +147,7 @@ class _Cells:
         keep = clutter[o].distance_to(Shapes.boxes(low[cell], high[cell])) <= reach
         return cell[keep], o[keep]
 
-    def _covered(self, low: Array, high: Array) -> NDArray[np.bool_]:
+    def _covered(self, low: Array, high: Array) -> Mask:
         """Whether each box [n, q] lies wholly within `need` of one obstacle."""
         cell, o = self._touching(low, high)
         covered = np.zeros(len(low), bool)

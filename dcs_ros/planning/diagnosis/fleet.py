@@ -1,21 +1,25 @@
 """A scenario's agents as arrays, with the least uncertainty that any policy leaves them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from dcs_ros.arrays import Array
-from dcs_ros.errors import NoSafePlanError
+from dcs_ros.model.impasse import ImpasseError
 from dcs_ros.model.scenario import Profile, Scenario
 from dcs_ros.planning.methods import method_of
+from dcs_ros.planning.methods.fcc import FullCovarianceConsensus
 from dcs_ros.planning.uncertainty import split_uncertainty
 
 SLACK = 1e-6  # m, or a share of a limit: a miss this small is left to the planner
 
 
 class Fleet:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, advising: bool) -> None:
         self.scenario = scenario
+        self.advising = advising
+        """Whether a refusal is worth the work of an exact remedy."""
         self.method = method_of(scenario)
         self.members: dict[Profile, list[int]] = {}
         """The agents of each profile."""
@@ -39,10 +43,19 @@ class Fleet:
             blocks[members] = position_part(profile, covariance(profile))
         return blocks
 
-    def refusal(self, index: int, cause: str, others: int = 0) -> NoSafePlanError:
+    def refusal(
+        self, index: int, cause: str, others: int = 0, at: Array | None = None, rivals: Sequence[int] = ()
+    ) -> ImpasseError:
         """The error about one agent, with the count of the others that have the same trouble."""
         more = f" ({others} more agent{'s' * (others > 1)} likewise)" if others else ""
-        return NoSafePlanError(f"agent {self.scenario.agents[index].name}: {cause}{more}")
+        return ImpasseError(f"agent {self.scenario.agents[index].name}: {cause}{more}", (index, *rivals), at)
+
+
+def narrowest(scenario: Scenario) -> Scenario | None:
+    """The scenario by the method that needs the least room, unless that is its own."""
+    if method_of(scenario).directional:
+        return None
+    return replace(scenario, planner=replace(scenario.planner, method=FullCovarianceConsensus.name))
 
 
 def least_covariances(profile: Profile) -> Array:

@@ -4,8 +4,10 @@ import numpy as np
 
 from dcs_ros.arrays import Array
 from dcs_ros.model.dynamics import CUSTOM, SINGLE_INTEGRATORS, Dynamics
-from dcs_ros.model.scenario import Agent, Profile
+from dcs_ros.model.scenario import Agent, Profile, Scenario
 from dcs_ros.planning.diagnosis.fleet import SLACK, Fleet
+from dcs_ros.planning.routes.gait import Gait
+from dcs_ros.planning.routes.roadmap import in_space
 
 _SUSPECTS = 4  # the most hurried agents, for which a linear programme decides
 _LONGEST = 4096  # steps: no least horizon is sought beyond this
@@ -21,15 +23,20 @@ def check_timing(fleet: Fleet) -> None:
         members = [i for profile in profiles for i in fleet.members[profile]]
         states, controls = _gentlest_trips(fleet, model, members)
         peaks = np.abs(states[..., list(model.velocity)]).max(axis=1), np.abs(controls).max(axis=1)
-        for i, speed, control in zip(members, *peaks, strict=True):
-            profile = fleet.scenario.agents[i].profile
-            limits = ((speed, profile.max_speed), (control, profile.max_control))
-            hurry[i] = max([0.0] + [(peak / top).max() for peak, top in limits if top is not None])
+        first = 0
+        for profile in profiles:
+            own = slice(first, first := first + len(fleet.members[profile]))
+            limits = zip(peaks, (profile.max_speed, profile.max_control), strict=True)
+            shares = [(peak[own] / top).max(axis=1) for peak, top in limits if top is not None]
+            hurry[fleet.members[profile]] = np.max(shares, axis=0) if shares else 0.0
 
     scenario = fleet.scenario
     quantile = fleet.method.limit_quantile
     suspects = [int(i) for i in np.argsort(-hurry, kind="stable")[:_SUSPECTS] if hurry[i] > 1]
+    suspects = [i for i in suspects if not _plainly_in_time(scenario, i)]
     late = [i for i in suspects if not _in_time(scenario.agents[i], scenario.horizon, quantile)]
+    if late and not fleet.advising:
+        raise fleet.refusal(late[0], f"horizon {scenario.horizon} is too little time to reach its goal")
     if late:
         horizons = [_least_horizon(scenario.agents[i], scenario.horizon, quantile) for i in late]
         raise _too_late(fleet, late[int(np.argmax(horizons))], max(horizons), quantile)
@@ -60,6 +67,23 @@ def _gentlest_trips(fleet: Fleet, model: Dynamics, members: list[int]) -> tuple[
         )
     controls = controls.reshape(len(members), -1, model.controls)
     return model.roll_out(starts, controls), controls
+
+
+def _plainly_in_time(scenario: Scenario, index: int) -> bool:
+    """Whether a built-in model gets from rest to rest by speeding up, cruising and braking. That saves a programme."""
+    agent = scenario.agents[index]
+    model = agent.profile.dynamics
+    variances = np.zeros((1, model.states + model.controls))
+    variances[0, : model.states] = np.einsum("kii->ki", agent.profile.noise_cov).max(axis=0)
+    gait = Gait(scenario, index, variances)
+    if model.name == CUSTOM or gait.inflow.any() or gait.outflow.any():
+        return False
+    way = np.abs(in_space(agent.goal_position - agent.start_position))
+    cruises = np.linspace(0.5, 1.0, 6) * scenario.horizon
+    return any(
+        (way / steps <= gait.top).all() and steps + gait.ramp(way.max() / steps) <= scenario.horizon
+        for steps in np.ceil(np.append(cruises, (way / gait.top).max())).clip(1)
+    )
 
 
 def _in_time(agent: Agent, horizon: int, quantile: float, keys: tuple[str, ...] = ("max_speed", "max_control")) -> bool:

@@ -9,7 +9,7 @@ from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.methods import method_of
 from dcs_ros.planning.protocol import Track
 from dcs_ros.planning.routes.kernels.reservations import Reservations
-from dcs_ros.planning.routes.site import in_space
+from dcs_ros.planning.routes.roadmap import Window, in_space
 
 _PAD = 0.02  # of the distance that a pair needs: what a route keeps beyond it
 
@@ -17,7 +17,7 @@ _PAD = 0.02  # of the distance that a pair needs: what a route keeps beyond it
 class Bookings:
     """Each of `tracks` has a row, and the scenario's traffic follows. All start claimed, and with no known clash."""
 
-    def __init__(self, scenario: Scenario, tracks: Sequence[Track]) -> None:
+    def __init__(self, scenario: Scenario, tracks: Sequence[Track], window: Window) -> None:
         self._scenario = scenario
         self.agents = np.array([track.agent for track in tracks])
         """By row."""
@@ -38,9 +38,8 @@ class Bookings:
             margins = np.concatenate([margins, others])
         self.paths = in_space(paths)
         """[rows, T+1, 3]"""
-        window = np.array([self.paths[: len(tracks)].min(axis=(0, 1)), self.paths[: len(tracks)].max(axis=(0, 1))])
         reaches = reaches + margins.max(axis=1) + widest
-        self.table = Reservations(self.paths, margins, reaches, lasts, window, scenario.dimension)
+        self.table = Reservations(self.paths, margins, reaches, lasts, in_space(np.array(window)))
         self.clashes: dict[int, dict[int, int]] = {}
         """For each row that has any, the rows that it meets, and the first step at which it does."""
         for row in range(len(paths)):
@@ -68,15 +67,15 @@ class Bookings:
             if not self.clashes[other]:
                 del self.clashes[other]
 
-    def meetings(self, row: int) -> dict[int, int]:
-        """The claimed rows that this row's path meets, and when."""
+    def meetings(self, row: int, path: Array) -> dict[int, int]:
+        """The other claimed rows that this row would meet on a path [T+1, 3], and when."""
         self.ask_for(row)
-        return self.table.conflicts()
+        return self.table.conflicts(path)
 
     def claim(self, row: int, path: Array, clashes: dict[int, int] | None = None) -> None:
         """Give a released row this path [T+1, 3], and note its `clashes`: by default, all that it has."""
         self.paths[row] = path
         self.table.claim(row)
-        for other, step in (self.meetings(row) if clashes is None else clashes).items():
+        for other, step in (self.meetings(row, path) if clashes is None else clashes).items():
             self.clashes.setdefault(row, {})[other] = step
             self.clashes.setdefault(other, {})[row] = step

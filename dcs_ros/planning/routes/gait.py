@@ -7,7 +7,7 @@ import numpy as np
 from dcs_ros.arrays import Array
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.methods import method_of
-from dcs_ros.planning.routes.kernels.motion import Motion
+from dcs_ros.planning.routes.kernels.motion import LedMotion
 
 _FREE = 1e9  # stands for no limit
 _USED = 0.99  # of what feedback leaves of a limit
@@ -66,11 +66,11 @@ class Gait:
         change = velocities[1:] - self._keep * velocities[:-1]
         return bool((np.abs(velocities) <= self.top).all() and (np.abs(change) <= self._push).all())
 
-    def motion(self, speed: float, ramp: int, horizon: int) -> Motion:
+    def motion(self, speed: float, ramp: int, horizon: int) -> LedMotion:
         """As near to this speed as a ramp of so many steps allows."""
         axes = self._axes.copy()
         axes[0] = np.minimum(self.top, (1 - 1e-9) * self._push / (self._keep / ramp + 1 - self._keep))
-        return Motion(speed, ramp, axes, horizon)
+        return LedMotion(speed, ramp, axes, horizon)
 
 
 def _left(limits: Array | None, margins: Array) -> Array:

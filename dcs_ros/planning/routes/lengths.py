@@ -6,46 +6,45 @@ import numpy as np
 
 from dcs_ros.arrays import Array
 from dcs_ros.model.scenario import Scenario
-from dcs_ros.planning.routes.clearances import Clearance, route_clearance
-from dcs_ros.planning.routes.kernels.clutter import Clutter
-from dcs_ros.planning.routes.site import clutter_of, in_space, roadmap, site_of
+from dcs_ros.planning.routes.kernels.surfaces import Surfaces
+from dcs_ros.planning.routes.roadmap import in_space, roadmap, surfaces_of, terrain_of
+from dcs_ros.planning.routes.route_clearance import RouteClearance, route_clearance
 
 _CELLS = 4000  # of open space
 _ZIGZAG = 1.04  # how much longer a way along a roadmap's links usually is than the taut one
 _PULLS = 3  # times that a route is pulled taut, from alternate ends
 
 
-def shortest_route(scenario: Scenario, clearances: Sequence[Clearance], ends: Array) -> Array | None:
+def shortest_route(scenario: Scenario, clearances: Sequence[RouteClearance], ends: Array) -> Array | None:
     """The corners [k, q] of a way between `ends` [2, q], with the first of these clearances that leaves one.
 
     It searches near the trip first, then ever further.
     """
-    site = site_of(scenario)
+    terrain = terrain_of(scenario)
     for clearance in clearances:
-        if clutter_of(site, clearance.setback).are_clear(in_space(ends[:1]), in_space(ends[1:]), clearance.need)[0]:
+        if surfaces_of(terrain, clearance.setback).are_clear(in_space(ends[:1]), in_space(ends[1:]), clearance.need)[0]:
             return ends
-        pad = max(0.3 * float(np.ptp(ends, axis=0).max()), 6 * clearance.stride)
-        for window in site.windows(ends, pad, clearance.stride):
-            found = roadmap(site, clearance, window, _CELLS, ends)
+        for window in terrain.windows(ends, clearance.stride):
+            found = roadmap(terrain, clearance, window, _CELLS, ends)
             start, goal = found.ends
             distances = found.graph.distances(goal)
             if np.isfinite(distances[start]):
-                corners = _taut(found.clutter, found.points[found.graph.descent(start, distances)], clearance)
+                corners = _taut(found.surfaces, found.points[found.graph.descent(start, distances)], clearance)
                 return corners[:, : scenario.dimension]
     return None
 
 
-def _taut(clutter: Clutter, corners: Array, clearance: Clearance) -> Array:
-    corners = clutter.shortcuts(corners, clearance.need)
+def _taut(surfaces: Surfaces, corners: Array, clearance: RouteClearance) -> Array:
+    corners = surfaces.shortcuts(corners, clearance.need)
     for turn in range(_PULLS):
         along = travelled(corners)
         marks = np.sort(np.append(along, np.linspace(0.0, along[-1], 40 * len(corners))[1:-1]))
         way = 1 if turn % 2 else -1
-        corners = clutter.shortcuts(at_times(marks[::way], along, corners), clearance.need)[::way]
+        corners = surfaces.shortcuts(at_times(marks[::way], along, corners), clearance.need)[::way]
     return corners
 
 
-def legs_of(scenario: Scenario, index: int, clearances: Sequence[Clearance]) -> list[Array]:
+def legs_of(scenario: Scenario, index: int, clearances: Sequence[RouteClearance]) -> list[Array]:
     """The corners [k, q] of an agent's way to each waypoint and then to its goal; a straight line if there is none."""
     agent = scenario.agents[index]
     stops = np.array([agent.start_position, *(via.position for via in agent.via), agent.goal_position])
@@ -70,16 +69,16 @@ def route_lengths(scenario: Scenario, starts: Array, goals: Array) -> Array:
     lengths = np.sqrt(sum(np.subtract.outer(*axis) ** 2 for axis in zip(starts.T, goals.T, strict=True)))
     if not len(scenario.shapes):
         return lengths
-    site = site_of(scenario)
+    terrain = terrain_of(scenario)
     clearance = route_clearance(scenario, int(scenario.spacing.radii.argmax()), 0.0)
-    clutter = clutter_of(site, clearance.setback)
+    surfaces = surfaces_of(terrain, clearance.setback)
     ends = np.vstack([starts, goals])
-    *_, world = site.windows(ends, 6 * clearance.stride, clearance.stride)
+    *_, world = terrain.windows(ends, clearance.stride)
     found = None
     for column, goal in enumerate(goals):
-        hidden = ~clutter.are_clear(in_space(starts), in_space(np.tile(goal, (len(starts), 1))), clearance.need)
+        hidden = ~surfaces.are_clear(in_space(starts), in_space(np.tile(goal, (len(starts), 1))), clearance.need)
         if hidden.any():
-            found = found or roadmap(site, clearance, world, _CELLS, ends)
+            found = found or roadmap(terrain, clearance, world, _CELLS, ends)
             around = found.graph.distances(found.ends[len(starts) + column])[found.ends[: len(starts)]] / _ZIGZAG
             lengths[hidden, column] = np.maximum(around, lengths[:, column])[hidden]
     return lengths

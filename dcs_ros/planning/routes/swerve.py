@@ -12,6 +12,8 @@ from dcs_ros.planning.routes.bookings import Bookings
 from dcs_ros.planning.routes.traveller import Traveller
 
 _BOWS = 0.92 ** np.arange(30)  # an arc's height, relative to half of its chord
+_UNEVEN = 0.03  # of that height: a perfect ring would hold up like an arch, and never ease into several files
+_GOLDEN = (5**0.5 - 1) / 2
 _FLATNESS = (2, 3, 5, 9, 17, 33, 65)  # powers p of the speed 1 − |2t − 1|^p, of which the first is cheapest
 
 
@@ -22,13 +24,12 @@ def swerve(bookings: Bookings, travellers: Mapping[int, Traveller]) -> set[int]:
     trips = before[:, -1] - before[:, 0]
     upright = np.diag([1.0, 1.0, 0.0]) * 1e-6 * np.square(trips).sum()  # breaks a tie in favour of turning about z
     right = np.cross(trips, np.linalg.eigh(trips.T @ trips + upright)[1][:, 0])
+    right *= 1 + _UNEVEN * (np.arange(len(rows))[:, None] * _GOLDEN % 1)
     best, served = before, set[int]()
     for bow in _BOWS:
-        arcs = {}
-        for row, start, trip, side in zip(rows, before[:, 0], trips, right, strict=True):
+        for row in rows:
             bookings.release(row)
-            if (arc := _arc(travellers[row], np.array([trip, side]), bow, len(before[0]) - 1)) is not None:
-                arcs[row] = start + arc
+        arcs = _arcs(travellers, before[:, 0], np.stack([trips, right], axis=1), bow, len(before[0]) - 1)
         clear = _book(bookings, {row: arc for row, arc in arcs.items() if travellers[row].keeps_clear(arc)})
         if len(clear) > len(rows) / 2 and len(clear) >= len(served):
             best, served = bookings.paths[rows].copy(), clear
@@ -44,22 +45,31 @@ def _book(bookings: Bookings, arcs: Mapping[int, Array]) -> set[int]:
     """Claim each arc that meets nothing claimed before it."""
     booked = set()
     for row, arc in arcs.items():
-        bookings.paths[row] = arc
-        if not bookings.meetings(row):
+        if not bookings.meetings(row, arc):
             bookings.claim(row, arc, {})
             booked.add(row)
     return booked
 
 
-def _arc(traveller: Traveller, frame: Array, bow: float, horizon: int) -> Array | None:
-    """Positions [T+1, 3] from the origin to `frame[0]`, bowed towards `frame[1]`; None if the limits allow no pace."""
+def _arcs(
+    travellers: Mapping[int, Traveller], starts: Array, frames: Array, bow: float, horizon: int
+) -> dict[int, Array]:
+    """Positions [T+1, 3] by row, all at the cheapest of the paces that the most can keep.
+
+    Each goes from its start [3] by the first vector of its frame [2, 3], and bows towards the second.
+    """
     half = 2 * np.arctan(bow)
+    best: dict[int, Array] = {}
     for power in _FLATNESS:
         shares = np.append(0.0, np.cumsum(1 - np.abs(np.linspace(-1.0, 1.0, horizon + 1)) ** power))
         angles = half * (2 * shares / max(shares[-1], 1e-9) - 1)
-        leads = np.stack([np.sin(half) + np.sin(angles), np.cos(angles) - np.cos(half)], axis=1) @ frame
-        leads /= 2 * np.sin(half)
-        velocities = np.diff(leads, axis=0)
-        if shares[-1] and traveller.gait.allows(velocities):
-            return leads[:-1] + traveller.gait.lean * velocities
-    return None
+        curve = np.stack([np.sin(half) + np.sin(angles), np.cos(angles) - np.cos(half)], axis=1) / (2 * np.sin(half))
+        arcs = {}
+        for (row, traveller), start, leads in zip(travellers.items(), starts, curve @ frames, strict=True):
+            velocities = np.diff(leads, axis=0)
+            if shares[-1] and traveller.gait.allows(velocities):
+                arcs[row] = start + leads[:-1] + traveller.gait.lean * velocities
+        best = max(best, arcs, key=len)
+        if len(best) == len(travellers):
+            break
+    return best

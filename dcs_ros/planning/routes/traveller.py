@@ -10,34 +10,37 @@ import numpy as np
 
 from dcs_ros.arrays import Array
 from dcs_ros.model.scenario import Scenario
-from dcs_ros.planning.routes.clearances import Clearance
 from dcs_ros.planning.routes.gait import Gait
-from dcs_ros.planning.routes.kernels.motion import Motion
+from dcs_ros.planning.routes.kernels.motion import LedMotion
 from dcs_ros.planning.routes.kernels.reservations import Reservations
 from dcs_ros.planning.routes.kernels.safe_intervals import SafeIntervals
-from dcs_ros.planning.routes.site import Site, Window, in_space, roadmap
+from dcs_ros.planning.routes.roadmap import Terrain, Window, in_space, roadmap
+from dcs_ros.planning.routes.route_clearance import RouteClearance
 from dcs_ros.planning.routes.via import via_steps
 
 _CELLS = 40_000  # of open space
 _KEPT_DISTANCES = 8_000_000  # numbers
-_ANY = 1_000_000  # encounters
+_BUDGET = 3_000_000  # of work, for one leg
+_OVERHEAD = 1000  # the work of a route beside that
 _STILL = (0.0, 0.0, 0.0)
 
 
 class Ground:
     """A roadmap for agents of one size, with all the `stops` [k, 3] linked in, and the search on it."""
 
-    def __init__(self, site: Site, clearance: Clearance, window: Window, stops: Array, table: Reservations) -> None:
+    def __init__(
+        self, terrain: Terrain, clearance: RouteClearance, window: Window, stops: Array, table: Reservations
+    ) -> None:
         self.clearance = clearance
-        self.clutter, graph, self.points, self.nodes = roadmap(site, clearance, window, _CELLS, stops)
-        self.search = SafeIntervals(graph, self.clutter, table)
+        self.surfaces, graph, self.points, self.nodes = roadmap(terrain, clearance, window, _CELLS, stops)
+        self.search = SafeIntervals(graph, self.surfaces, table)
         self.distances: Callable[[int], Array] = lru_cache(_KEPT_DISTANCES // len(self.points) + 2)(graph.distances)
         """From every point to one."""
 
     def length(self, start: int, goal: int) -> float:
         """Of the shortest way between two points."""
         ends = self.points[[start, goal]]
-        if self.clutter.are_clear(ends[:1], ends[1:], self.clearance.need)[0]:
+        if self.surfaces.are_clear(ends[:1], ends[1:], self.clearance.need)[0]:
             return float(np.linalg.norm(ends[1] - ends[0]))
         return float(self.distances(goal)[start])
 
@@ -69,40 +72,36 @@ def moving_ramp(gait: Gait, stops: Array, horizon: int) -> int:
 class Traveller:
     """`nodes` are its start, waypoints and goal on `ground`. A positive `ramp` is the only one that it may use."""
 
-    def __init__(
-        self, scenario: Scenario, index: int, horizon: int, gait: Gait, ground: Ground, nodes: list[int], ramp: int
-    ) -> None:
+    def __init__(self, scenario: Scenario, index: int, gait: Gait, ground: Ground, nodes: list[int], ramp: int) -> None:
         self.gait = gait
         self._ground = ground
-        self._horizon = horizon
+        self._horizon = scenario.horizon
         self._ramp = ramp
         self._start = nodes[0]
-        steps = [*via_steps(scenario, index), horizon]
+        steps = [*via_steps(scenario, index), scenario.horizon]
         self._stops = [Stop(node, step, step) for node, step in zip(nodes[1:], steps, strict=True)]
         lengths = np.array([ground.length(at, to) for at, to in pairwise(nodes)])
         self.pace = float((lengths / np.maximum(np.diff([0, *steps]), 1)).max())
         """The least speed that it needs, in metres a step; infinite if it has no way."""
         self.size = ground.clearance.stride
-        room = ground.clutter.distances(stops_of(scenario, index), ground.clearance.need).min()
+        room = ground.surfaces.distances(stops_of(scenario, index), ground.clearance.need).min()
         self._need = 0.999 * float(room)
 
-    def route(
-        self, speed: float, budget: int, *, most: int = _ANY, wary: bool = True, detour: Stop | None = None
-    ) -> tuple[Array | None, int]:
+    def route(self, speed: float, most: int, wary: bool = True, detour: Stop | None = None) -> tuple[Array | None, int]:
         """Its path [T+1, 3] with the fewest encounters, if one has at `most` so many, and the work that this took.
 
-        It goes no faster than `speed`, and first to `detour`. The bookings must be answering for this agent.
+        It goes no faster than `speed`, and first to `detour`. If `wary` of the others, the bookings must be
+        answering for this agent.
         """
         search, gait = self._ground.search, self.gait
-        began = search.work
-        speed = min(speed, gait.fastest)
+        began = search.work - _OVERHEAD
         motion = self._motion(speed)
         search.drive(motion, self._need, max(round(0.5 * self.size / speed), 1), wary)
         path = np.zeros((self._horizon + 1, 3))
         node, step, inflow = self._start, 0, tuple(gait.inflow)
         for stop in [detour, *self._stops] if detour else self._stops:
             distances = self._ground.distances(stop.node)
-            step = search.leg(node, step, inflow, distances, stop.deadline, stop.hold, most, budget, path)
+            step = search.leg(node, step, inflow, distances, stop.deadline, stop.hold, most, _BUDGET, path)
             if step < 0:
                 return None, search.work - began
             node, inflow = stop.node, _STILL
@@ -112,9 +111,9 @@ class Traveller:
 
     def keeps_clear(self, path: Array) -> bool:
         """Whether a path [T+1, 3] keeps its distance from the obstacles."""
-        return bool(self._ground.clutter.are_clear(path[:-1], path[1:], self._need).all())
+        return bool(self._ground.surfaces.are_clear(path[:-1], path[1:], self._need).all())
 
-    def _motion(self, speed: float) -> Motion:
+    def _motion(self, speed: float) -> LedMotion:
         """With time in hand, it takes longer over its corners than it must."""
         leisurely = int(self.size / speed) if speed < 0.8 * self.gait.top.min() else 1
         ramp = self._ramp or min(max(self.gait.ramp(speed), min(leisurely, self._horizon // 12)), self._horizon // 2)

@@ -8,8 +8,8 @@ import numpy as np
 from dcs_ros.arrays import Array
 from dcs_ros.geometry.boxes import meeting
 from dcs_ros.model.scenario import Scenario
-from dcs_ros.planning.routes.clearances import route_clearance
 from dcs_ros.planning.routes.lengths import legs_of
+from dcs_ros.planning.routes.route_clearance import route_clearance
 
 _ROOM = 1.5  # of the distance that two agents keep: waypoints nearer than this are passed in turn
 

@@ -5,12 +5,7 @@ from math import sqrt
 import numpy as np
 
 from dcs_ros.compiled import IntMatrix, IntVector, Matrix, Vector, inline, subroutine
-from dcs_ros.geometry.kernels.separation import Point
-
-
-@inline
-def row_point(rows: Matrix, row: int) -> Point:
-    return rows[row, 0], rows[row, 1], rows[row, 2]
+from dcs_ros.geometry.kernels.points import Point, add3, dot3
 
 
 @inline
@@ -20,24 +15,14 @@ def component(point: Point, axis: int) -> float:
 
 
 @inline
-def shifted(point: Point, weight: float, way: Point) -> Point:
-    return point[0] + weight * way[0], point[1] + weight * way[1], point[2] + weight * way[2]
-
-
-@inline
 def partway(start: Point, end: Point, share: float) -> Point:
-    return shifted(start, share, shifted(end, -1.0, start))
-
-
-@inline
-def inner(a: Point, b: Point) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+    return add3(start, share, add3(end, -1.0, start))
 
 
 @inline
 def span(a: Point, b: Point) -> float:
-    way = shifted(b, -1.0, a)
-    return sqrt(inner(way, way))
+    way = add3(b, -1.0, a)
+    return sqrt(dot3(way, way))
 
 
 @inline
@@ -53,9 +38,9 @@ def most_of(a: Point, b: Point) -> Point:
 @inline
 def squared_miss(start: Point, end: Point) -> float:
     """The squared distance of a straight move from the origin."""
-    move = shifted(end, -1.0, start)
-    closest = shifted(start, min(max(-inner(start, move) / (inner(move, move) + 1e-300), 0.0), 1.0), move)
-    return inner(closest, closest)
+    move = add3(end, -1.0, start)
+    closest = add3(start, min(max(-dot3(start, move) / (dot3(move, move) + 1e-300), 0.0), 1.0), move)
+    return dot3(closest, closest)
 
 
 @inline

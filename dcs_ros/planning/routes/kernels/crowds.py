@@ -4,13 +4,13 @@ import numpy as np
 
 from dcs_ros.arrays import Indices
 from dcs_ros.compiled import Cube, IntVector, Vector, breathe, inline, kernel
-from dcs_ros.geometry.kernels.separation import Point
-from dcs_ros.planning.routes.kernels.basics import inner, shifted, span, squared_miss, whole_part
+from dcs_ros.geometry.kernels.points import Point, add3, dot3, entry3
+from dcs_ros.planning.routes.kernels.basics import span, squared_miss, whole_part
 
 
 @inline
 def _place_at(paths: Cube, agent: int, step: int) -> Point:
-    return paths[agent, step, 0], paths[agent, step, 1], paths[agent, step, 2] if paths.shape[2] > 2 else 0.0
+    return entry3(paths, agent, step, 0, paths.shape[2])
 
 
 @inline
@@ -44,10 +44,10 @@ def count_run_ins(paths: Cube, sizes: Vector, most: int) -> Indices:
             for way in range(9):
                 other: int = latest[_bucket(x + way % 3 - 1, y + way // 3 - 1, buckets)]
                 while other >= 0 and counts[agent] < most:
-                    start = shifted(_place_at(paths, agent, step - 1), -1.0, _place_at(paths, other, step - 1))
-                    end = shifted(_place_at(paths, agent, step), -1.0, _place_at(paths, other, step))
+                    start = add3(_place_at(paths, agent, step - 1), -1.0, _place_at(paths, other, step - 1))
+                    end = add3(_place_at(paths, agent, step), -1.0, _place_at(paths, other, step))
                     need = sizes[agent] + sizes[other]
-                    counts[agent] += squared_miss(start, end) < need * need <= inner(start, start)
+                    counts[agent] += squared_miss(start, end) < need * need <= dot3(start, start)
                     other = earlier[other]
         breathe()
     return np.asarray(counts)

@@ -4,22 +4,17 @@ import numpy as np
 
 from dcs_ros.arrays import Array, Indices
 from dcs_ros.compiled import IntMatrix, Matrix, breathe, inline, kernel, subroutine
-from dcs_ros.geometry.kernels.separation import Point
+from dcs_ros.geometry.kernels.points import Point, add3, row3
 from dcs_ros.planning.routes.kernels.basics import (
     component,
-    inner,
     least_of,
     more_floats,
     more_ints,
     most_of,
     partway,
-    row_point,
-    shifted,
     span,
 )
-from dcs_ros.planning.routes.kernels.clutter import Clutter
-
-Settled = tuple[float, float, float, float]
+from dcs_ros.planning.routes.kernels.surfaces import Settled, Surfaces
 
 CHILD, CUT_AXIS, CELL_POINT = 0, 1, 2  # the columns of `Lattice.tree`
 LINK_TAIL, LINK_HEAD, LINK_OPEN, NEXT_AT_TAIL, NEXT_AT_HEAD = 0, 1, 2, 3, 4  # those of `Lattice.links`
@@ -40,7 +35,7 @@ class Lattice:
     """
 
     complete: bool
-    clutter: Clutter
+    surfaces: Surfaces
     need: float
     fine: float
     window: Matrix
@@ -55,8 +50,8 @@ class Lattice:
     links: IntMatrix
     linked: int
 
-    def __init__(self, clutter: Clutter, need: float, window: Matrix, fine: float, coarse: float, most: int) -> None:
-        self.clutter = clutter
+    def __init__(self, surfaces: Surfaces, need: float, window: Matrix, fine: float, coarse: float, most: int) -> None:
+        self.surfaces = surfaces
         self.need = need
         self.fine = fine
         self.window = window
@@ -68,7 +63,7 @@ class Lattice:
         self.count = 0
         self.linked = 0
         self.cells = 1
-        for axis in range(clutter.axes):
+        for axis in range(surfaces.axes):
             half = fine / 2
             while 2 * half < window[1, axis] - window[0, axis] + fine * (window[1, axis] - window[0, axis] > fine):
                 half *= 2
@@ -88,14 +83,15 @@ class Lattice:
     def _divide(self, cell: int, coarse: float) -> None:
         """Cut a cell in two, or give it its point if it has any free space."""
         ones: Point = (1.0, 1.0, 1.0)
-        low = most_of(row_point(self.boxes, cell), shifted(row_point(self.window, 0), -self.fine, ones))
+        low: Point = (self.boxes[cell, 0], self.boxes[cell, 1], self.boxes[cell, 2])
+        low = most_of(low, add3(row3(self.window, 0), -self.fine, ones))
         high: Point = (self.boxes[cell, 3], self.boxes[cell, 4], self.boxes[cell, 5])
-        high = least_of(high, shifted(row_point(self.window, 1), self.fine, ones))
+        high = least_of(high, add3(row3(self.window, 1), self.fine, ones))
         if min(high[0] - low[0], high[1] - low[1], high[2] - low[2]) < 0.0:
             return
         centre = partway(low, high, 0.5)
         reach = span(centre, high)
-        if self.clutter.nearest(centre, self.need)[3] + reach + self.fine / 2 < self.need:
+        if self.surfaces.nearest(centre, self.need)[3] + reach + self.fine / 2 < self.need:
             return
         axis: int = 0
         for other in range(1, 3):
@@ -116,9 +112,9 @@ class Lattice:
     @inline
     def _between_two(self, low: Point, high: Point) -> bool:
         reach = self.need + self.fine
-        self.clutter.gather(low, high, reach)
-        by_face: bool = min(self.clutter.nearest_face(low)[3], self.clutter.nearest_face(high)[3]) < reach
-        return self.clutter.found + by_face > 1
+        self.surfaces.gather(low, high, reach)
+        by_face: bool = min(self.surfaces.nearest_face(low)[3], self.surfaces.nearest_face(high)[3]) < reach
+        return self.surfaces.found + by_face > 1
 
     @subroutine
     def _cut(self, cell: int, axis: int) -> None:
@@ -139,30 +135,10 @@ class Lattice:
     def _place(self, point: Point) -> Settled:
         """A point pushed clear, or to the middle of a narrow passage, and its distance from the obstacles."""
         wide = self.need + LANE * self.fine
-        centred = self._settle(point, wide)
+        centred = self.surfaces.settle(point, wide)
         if self.need <= centred[3] < wide * (1 - 1e-6):
             return centred
-        return self._settle(point, self.need + SPARE * self.fine)
-
-    @inline
-    def _settle(self, point: Point, wanted: float) -> Settled:
-        """Push a point out to `wanted`, but no farther than halfway to a facing wall."""
-        near = self.clutter.nearest(point, wanted)
-        for _ in range(8):
-            push = wanted - near[3]
-            if push < 1e-7 * wanted:
-                break
-            way: Point = (near[0], near[1], near[2])
-            beyond = self.clutter.nearest(shifted(point, push, way), wanted)
-            facing = inner(way, (beyond[0], beyond[1], beyond[2]))
-            if facing < -0.3 and beyond[3] < wanted:
-                push = (beyond[3] - near[3] - push * facing) / (1.0 - facing)
-                if abs(push) < 1e-7 * wanted:
-                    break
-                beyond = self.clutter.nearest(shifted(point, push, way), wanted)
-            point = shifted(point, push, way)
-            near = beyond
-        return point[0], point[1], point[2], near[3]
+        return self.surfaces.settle(point, self.need + SPARE * self.fine)
 
     @subroutine
     def _add_point(self, point: Point) -> int:
@@ -246,19 +222,19 @@ class Lattice:
     @subroutine
     def _meet_neighbours(self, cell: int, merging: bool) -> None:
         own = self.tree[cell, CELL_POINT]
-        here = row_point(self.points, own)
+        here = row3(self.points, own)
         same = SAME_PLACE * self.fine
-        if merging and self.clutter.nearest(here, self.need + self.fine)[3] >= self.need + self.fine / 2:
+        if merging and self.surfaces.nearest(here, self.need + self.fine)[3] >= self.need + self.fine / 2:
             return
-        for way in range(9 if self.clutter.axes == 2 else 27):
+        for way in range(9 if self.surfaces.axes == 2 else 27):
             other = self._point_beside(cell, way)
             if other < 0 or other == own:
                 continue
-            there = row_point(self.points, other)
+            there = row3(self.points, other)
             if not merging:
                 if self._link_between(own, other) < 0:
-                    self._add_link(own, other, self.clutter.clear(here, there, self.need))
-            elif other < own and span(here, there) < same and self.clutter.clear(here, there, self.need):
+                    self._add_link(own, other, self.surfaces.clear(here, there, self.need))
+            elif other < own and span(here, there) < same and self.surfaces.clear(here, there, self.need):
                 self.tree[cell, CELL_POINT] = other
                 return
 
@@ -266,10 +242,10 @@ class Lattice:
     def _bend_if_needed(self, link: int, need: float) -> None:
         """Stand a chain of a few bends in for a blocked link, unless there is a short way round already."""
         tail, head = self.links[link, LINK_TAIL], self.links[link, LINK_HEAD]
-        if self.links[link, LINK_OPEN] or self._near_by_links(tail, head, 5 - self.clutter.axes):
+        if self.links[link, LINK_OPEN] or self._near_by_links(tail, head, 5 - self.surfaces.axes):
             return
         count = self.count
-        if not self._add_bends(row_point(self.points, tail), row_point(self.points, head), need, BENDS):
+        if not self._add_bends(row3(self.points, tail), row3(self.points, head), need, BENDS):
             self.count = count
             return
         for bend in range(count, self.count):
@@ -279,7 +255,7 @@ class Lattice:
 
     @subroutine
     def _add_bends(self, start: Point, end: Point, need: float, depth: int) -> bool:
-        if self.clutter.clear(start, end, need):
+        if self.surfaces.clear(start, end, need):
             return True
         if depth == 0:
             return False
@@ -296,21 +272,24 @@ class Lattice:
     def with_ends(self, ends: Matrix) -> tuple[Array, Indices, Indices]:
         """The points [n, 3] and links [e, 2] of the lattice, and the index of each of `ends`, which are linked in.
 
-        An end that has less room than the lattice needs keeps the room that it has. The lattice stays as it is.
+        An end that has less room than the lattice needs keeps the room that it has, and one outside the window gets no
+        link. The lattice stays as it is.
         """
         count, linked = self.count, self.linked
         latest = np.array(self.latest)
         numbers = []
         for row in range(len(ends)):
-            end = row_point(ends, row)
+            end = row3(ends, row)
             own = self._add_point(end)
             numbers.append(own)
-            need = min(self.need, self.clutter.nearest(end, self.need)[3] * (1 - 1e-6))
+            need = min(self.need, self.surfaces.nearest(end, self.need)[3] * (1 - 1e-6))
+            if span(end, least_of(most_of(end, row3(self.window, 0)), row3(self.window, 1))) > self.fine:
+                continue
             first = self.linked
-            for way in range(9 if self.clutter.axes == 2 else 27):
+            for way in range(9 if self.surfaces.axes == 2 else 27):
                 other = self._point_beside(self._cell_at(end), way)
                 if need > 0.0 and other >= 0 and self._link_between(own, other) < 0:
-                    self._add_link(own, other, self.clutter.clear(end, row_point(self.points, other), need))
+                    self._add_link(own, other, self.surfaces.clear(end, row3(self.points, other), need))
             for link in range(first, self.linked):
                 self._bend_if_needed(link, need)
         points = np.array(self.points[: self.count])

@@ -12,12 +12,12 @@ Velocities are in metres a step.
 import numpy as np
 
 from dcs_ros.compiled import Matrix, inline, kernel
-from dcs_ros.geometry.kernels.separation import Point
-from dcs_ros.planning.routes.kernels.basics import component, row_point, span
+from dcs_ros.geometry.kernels.points import Point, row3
+from dcs_ros.planning.routes.kernels.basics import component, span
 
 
 @kernel
-class Motion:
+class LedMotion:
     """The lead is at most as fast as `speed`, and as `top` along each axis. Controls allow |V[k] − keep V[k−1]| ≤ push.
 
     `axes` [4, 3] holds `top`, `lean`, `keep` and `push`.
@@ -52,7 +52,7 @@ class Motion:
 
     @inline
     def position(self, step: int) -> Point:
-        return row_point(self.positions, step)
+        return row3(self.positions, step)
 
     @inline
     def follow(self, first: int, last: int) -> bool:

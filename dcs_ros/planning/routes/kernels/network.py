@@ -4,9 +4,10 @@ from math import inf
 
 import numpy as np
 
-from dcs_ros.arrays import Array
+from dcs_ros.arrays import Array, Indices
 from dcs_ros.compiled import IntMatrix, IntVector, Matrix, Vector, kernel
-from dcs_ros.planning.routes.kernels.basics import MinHeap, row_point, span
+from dcs_ros.geometry.kernels.points import row3
+from dcs_ros.planning.routes.kernels.basics import MinHeap, span
 
 
 @kernel
@@ -29,7 +30,7 @@ class LinkGraph:
                 way = self.first[tail + 1]
                 self.first[tail + 1] += 1
                 self.heads[way] = head
-                self.lengths[way] = span(row_point(points, tail), row_point(points, head)) + 1e-9
+                self.lengths[way] = span(row3(points, tail), row3(points, head)) + 1e-9
 
     def distances(self, goal: int) -> Array:
         """From each point to `goal`, by Dijkstra's method; infinite where there is no way."""
@@ -48,6 +49,25 @@ class LinkGraph:
                     distances[there] = distance + self.lengths[way]
                     heap.push(distances[there], there)
         return np.asarray(distances)
+
+    def regions(self) -> Indices:
+        """For each point, the first of those that links join it to."""
+        regions: IntVector = np.full(len(self.points), -1, np.int64)
+        stack: IntVector = np.zeros(len(self.points), np.int64)
+        for seed in range(len(self.points)):
+            if regions[seed] >= 0:
+                continue
+            regions[seed] = stack[0] = seed
+            size: int = 1
+            while size:
+                size -= 1
+                here = stack[size]
+                for way in range(self.first[here], self.first[here + 1]):
+                    if regions[self.heads[way]] < 0:
+                        regions[self.heads[way]] = seed
+                        stack[size] = self.heads[way]
+                        size += 1
+        return np.asarray(regions)
 
     def descent(self, here: int, distances: Vector) -> list[int]:
         """The points of the shortest way from `here` to the goal of these `distances`, which must have one."""

@@ -3,16 +3,15 @@
 import numpy as np
 
 from dcs_ros.compiled import Cube, IntMatrix, IntVector, Matrix, Vector, inline, kernel, subroutine
-from dcs_ros.geometry.kernels.separation import Point
+from dcs_ros.geometry.kernels.points import Point, add3, row3
 from dcs_ros.planning.routes.kernels.basics import (
     bin_of,
     least_of,
     more_ints,
     most_of,
-    shifted,
     squared_miss,
 )
-from dcs_ros.planning.routes.kernels.clutter import core_distance
+from dcs_ros.planning.routes.kernels.surfaces import core_distance
 
 VISITOR, FIRST_STEP, LAST_STEP, NEXT_VISIT = 0, 1, 2, 3  # the columns of `Reservations.visits`
 MOST_SQUARES = 512  # along an axis
@@ -31,7 +30,6 @@ class Reservations:
     margins: Matrix
     reaches: Vector
     lasts: IntVector
-    axes: int
     corner: Vector
     square: float
     columns: int
@@ -52,14 +50,11 @@ class Reservations:
     extents: Vector
     lacks: Vector
 
-    def __init__(
-        self, paths: Cube, margins: Matrix, reaches: Vector, lasts: IntVector, window: Matrix, axes: int
-    ) -> None:
+    def __init__(self, paths: Cube, margins: Matrix, reaches: Vector, lasts: IntVector, window: Matrix) -> None:
         self.lasts = lasts
         self.paths = paths
         self.margins = margins
         self.reaches = reaches
-        self.axes = axes
         self.corner = np.array(window[0])
         width, depth = window[1, 0] - window[0, 0], window[1, 1] - window[0, 1]
         self.square = max(1.5 * np.sort(reaches)[len(reaches) // 2], max(width, depth) / MOST_SQUARES, 1e-9)
@@ -187,8 +182,8 @@ class Reservations:
 
     @inline
     def _room_at(self, body: int, step: int) -> float:
-        apart = shifted(self.position(self.own, step), -1.0, self.position(body, step))
-        return core_distance(self.cores, body, apart, apart, self.axes)[3] - self.radii[body]
+        apart = add3(self.position(self.own, step), -1.0, self.position(body, step))
+        return core_distance(self.cores, body, apart, apart) - self.radii[body]
 
     @inline
     def _within(self, body: int, start: Point, end: Point, margin: float) -> bool:
@@ -197,13 +192,13 @@ class Reservations:
             return False
         if self.extents[body] == self.radii[body]:  # a ball
             return True
-        return core_distance(self.cores, body, start, end, self.axes)[3] < self.radii[body] + margin
+        return core_distance(self.cores, body, start, end) < self.radii[body] + margin
 
     @inline
     def meets(self, body: int, step: int, start: Point, end: Point) -> bool:
         """Whether a straight move in this step comes too close to a body."""
-        start = shifted(start, -1.0, self.position(body, step - 1))
-        end = shifted(end, -1.0, self.position(body, step))
+        start = add3(start, -1.0, self.position(body, step - 1))
+        end = add3(end, -1.0, self.position(body, step))
         return self._within(body, start, end, self._margin(body, step))
 
     @inline
@@ -213,15 +208,15 @@ class Reservations:
         for at in range(self.found):
             body = self.near[at]
             if self.meets(body, step, start, end):
-                apart = shifted(start, -1.0, self.position(body, step - 1))
+                apart = add3(start, -1.0, self.position(body, step - 1))
                 count += step == 1 or not self._within(body, apart, apart, self._margin(body, step - 1))
         return count
 
-    def conflicts(self) -> dict[int, int]:
-        """The bodies that the asking one meets on its own path, each with the first step at which it does."""
+    def conflicts(self, path: Matrix) -> dict[int, int]:
+        """The bodies that the asking one meets on a path, each with the first step at which it does."""
         met: dict[int, int] = {}
         for step in range(1, self.paths.shape[1]):
-            start, end = self.position(self.own, step - 1), self.position(self.own, step)
+            start, end = row3(path, step - 1), row3(path, step)
             self.gather(least_of(start, end), most_of(start, end), step, step)
             for at in range(self.found):
                 if self.meets(self.near[at], step, start, end):

@@ -1,7 +1,7 @@
 """One agent's search in space and time, over the intervals in which each point of a graph is free.
 
 It is safe-interval path planning with soft conflicts (Phillips and Likhachev 2011; Li, Chen, Harabor, Stuckey and
-Koenig 2022): the fewest encounters first, then the earliest arrival. Each move is judged on the `Motion` that the
+Koenig 2022): the fewest encounters first, then the earliest arrival. Each move is judged on the `LedMotion` that the
 agent would really make, and only when its turn comes.
 """
 
@@ -10,7 +10,7 @@ from math import ceil, floor, inf
 import numpy as np
 
 from dcs_ros.compiled import IntMatrix, Matrix, Vector, breathe, inline, kernel, subroutine
-from dcs_ros.geometry.kernels.separation import Point
+from dcs_ros.geometry.kernels.points import Point, add3, row3
 from dcs_ros.planning.routes.kernels.basics import (
     MinHeap,
     least_of,
@@ -18,14 +18,12 @@ from dcs_ros.planning.routes.kernels.basics import (
     more_ints,
     most_of,
     partway,
-    row_point,
-    shifted,
     whole_part,
 )
-from dcs_ros.planning.routes.kernels.clutter import Clutter
-from dcs_ros.planning.routes.kernels.motion import Motion
+from dcs_ros.planning.routes.kernels.motion import LedMotion
 from dcs_ros.planning.routes.kernels.network import LinkGraph
 from dcs_ros.planning.routes.kernels.reservations import FIRST_STEP, LAST_STEP, NEXT_VISIT, VISITOR, Reservations
+from dcs_ros.planning.routes.kernels.surfaces import Surfaces
 
 Encounters = tuple[int, int]
 
@@ -48,9 +46,9 @@ class SafeIntervals:
     work: int
     """A measure of its computing so far, which is the same on any machine."""
     graph: LinkGraph
-    clutter: Clutter
+    surfaces: Surfaces
     table: Reservations
-    motion: Motion
+    motion: LedMotion
     need: float
     tick: int
     wary: bool
@@ -72,9 +70,9 @@ class SafeIntervals:
     entered: int
     heap: MinHeap
 
-    def __init__(self, graph: LinkGraph, clutter: Clutter, table: Reservations) -> None:
+    def __init__(self, graph: LinkGraph, surfaces: Surfaces, table: Reservations) -> None:
         self.graph = graph
-        self.clutter = clutter
+        self.surfaces = surfaces
         self.table = table
         self.work = 0
         self.search = 0
@@ -86,7 +84,7 @@ class SafeIntervals:
         self.departures = np.zeros((1024, 1))
         self.heap = MinHeap()
 
-    def drive(self, motion: Motion, need: float, tick: int, wary: bool) -> None:
+    def drive(self, motion: LedMotion, need: float, tick: int, wary: bool) -> None:
         """The agent keeps `need` from obstacles, waits `tick` steps at a time, and avoids others only if `wary`."""
         self.motion = motion
         self.need = need
@@ -261,11 +259,11 @@ class SafeIntervals:
 
     @inline
     def _duration(self, label: int, way: int) -> float:
-        return self.motion.duration(self._point(label), row_point(self.graph.points, self.graph.heads[way]))
+        return self.motion.duration(self._point(label), row3(self.graph.points, self.graph.heads[way]))
 
     @inline
     def _point(self, label: int) -> Point:
-        return row_point(self.graph.points, self.labels[label, AT])
+        return row3(self.graph.points, self.labels[label, AT])
 
     @inline
     def _resting(self, arrival: float) -> int:
@@ -322,7 +320,7 @@ class SafeIntervals:
             point = self._point(label)
             early = self.times[label, ARRIVAL] - step
             if early > 0.0 and self.labels[label, PARENT] < 0:
-                point = shifted(point, -early, self.inflow)
+                point = add3(point, -early, self.inflow)
             elif early > 0.0:
                 share = early / (self.times[label, ARRIVAL] - self.times[label, DEPARTURE])
                 point = partway(point, self._point(self.labels[label, PARENT]), share)
@@ -341,12 +339,12 @@ class SafeIntervals:
         for step in range(first + 1, last + 1):
             low = least_of(low, self.motion.position(step))
             high = most_of(high, self.motion.position(step))
-        self.clutter.gather(low, high, self.need)
-        inside: bool = min(self.clutter.nearest_face(low)[3], self.clutter.nearest_face(high)[3]) >= self.need
-        if self.clutter.found or not inside:
+        self.surfaces.gather(low, high, self.need)
+        inside: bool = min(self.surfaces.nearest_face(low)[3], self.surfaces.nearest_face(high)[3]) >= self.need
+        if self.surfaces.found or not inside:
             for step in range(first + 1, last + 1):
                 start, end = self.motion.position(step - 1), self.motion.position(step)
-                if not self.clutter.clear_of_gathered(start, end, self.need):
+                if not self.surfaces.clear_of_gathered(start, end, self.need):
                     return -1, -1
         under_way: int = 0
         total: int = 0
@@ -376,7 +374,7 @@ class SafeIntervals:
         if self.nodes[node, SEARCH] == self.search:
             return
         first = self.spelled
-        point = row_point(self.graph.points, node)
+        point = row3(self.graph.points, node)
         visit: int = self.table.last_visit(point) if self.wary else -1
         while visit >= 0:
             body, last = self.table.visits[visit, VISITOR], self.table.visits[visit, LAST_STEP]

@@ -6,22 +6,25 @@ import numpy as np
 
 from dcs_ros.arrays import Array, Mask
 from dcs_ros.compiled import IntVector, Matrix, Vector, breathe, inline, kernel
-from dcs_ros.geometry.kernels.separation import Point, separate
-from dcs_ros.planning.routes.kernels.basics import bin_of, component, inner, least_of, most_of, row_point
+from dcs_ros.geometry.kernels.convex import core_away, core_center, core_passing
+from dcs_ros.geometry.kernels.points import Plane, Point, add3, dot3, row3
+from dcs_ros.planning.routes.kernels.basics import bin_of, component, least_of, most_of, partway
 
-Nearest = tuple[float, float, float, float]
+Settled = tuple[float, float, float, float]
+"""A point, and its distance from the obstacles."""
+TURNS = 16  # of the bisection for where a move is closest
 
 
 @inline
-def core_distance(cores: Matrix, row: int, start: Point, end: Point, axes: int) -> Nearest:
-    """The unit normal from a core to a straight move, and their distance, which is negative if they meet."""
-    plane = separate(cores, row, start, end, start, 0.0, 0.0, 0.0, axes)
-    normal: Point = (plane[0], plane[1], plane[2])
-    return plane[0], plane[1], plane[2], min(inner(normal, start), inner(normal, end)) - plane[3]
+def core_distance(cores: Matrix, row: int, start: Point, end: Point) -> float:
+    """From a core to a straight move; not positive if they meet."""
+    centre = core_center(cores, row)
+    start, end = add3(start, -1.0, centre), add3(end, -1.0, centre)
+    return core_away(cores, row, partway(start, end, core_passing(cores, row, start, end, TURNS)))[3]
 
 
 @kernel
-class Clutter:
+class Surfaces:
     """Shapes as `Shapes.packed` gives them, with their bounds [n, 3], filed by squares of the floor.
 
     `faces` [2, 3] are the corners of the box whose outside counts as one more obstacle, and may be infinite.
@@ -99,8 +102,8 @@ class Clutter:
                         self.found += 1
 
     @inline
-    def nearest_face(self, point: Point) -> Nearest:
-        best: Nearest = (1.0, 0.0, 0.0, 1e300)
+    def nearest_face(self, point: Point) -> Plane:
+        best: Plane = (1.0, 0.0, 0.0, 1e300)
         for axis in range(self.axes):
             for side in range(2):
                 sign = 1.0 - 2.0 * side
@@ -110,14 +113,14 @@ class Clutter:
         return best
 
     @inline
-    def nearest(self, point: Point, reach: float) -> Nearest:
+    def nearest(self, point: Point, reach: float) -> Plane:
         """The way out from the nearest surface, and its distance, which is right if it is below `reach`."""
         best = self.nearest_face(point)
         self.gather(point, point, reach)
         for at in range(self.found):
             shape = self.near[at]
             if self._box_gap(shape, point, point) <= max(best[3], 0.0):
-                other = core_distance(self.cores, shape, point, point, self.axes)
+                other = core_away(self.cores, shape, add3(point, -1.0, core_center(self.cores, shape)))
                 if other[3] - self.radii[shape] < best[3]:
                     best = (other[0], other[1], other[2], other[3] - self.radii[shape])
         return best
@@ -132,7 +135,7 @@ class Clutter:
             shape = self.near[at]
             if self._box_gap(shape, low, high) > need:
                 continue
-            if core_distance(self.cores, shape, start, end, self.axes)[3] - self.radii[shape] < need:
+            if core_distance(self.cores, shape, start, end) - self.radii[shape] < need:
                 return False
         return True
 
@@ -141,11 +144,40 @@ class Clutter:
         self.gather(least_of(start, end), most_of(start, end), need)
         return self.clear_of_gathered(start, end, need)
 
+    @inline
+    def settle(self, point: Point, wanted: float) -> Settled:
+        """Push a point out to `wanted`, but no farther than halfway to a facing wall."""
+        near = self.nearest(point, wanted)
+        for _ in range(8):
+            push = wanted - near[3]
+            if push < 1e-7 * wanted:
+                break
+            way: Point = (near[0], near[1], near[2])
+            beyond = self.nearest(add3(point, push, way), wanted)
+            facing = dot3(way, (beyond[0], beyond[1], beyond[2]))
+            if facing < -0.3 and beyond[3] < wanted:
+                push = (beyond[3] - near[3] - push * facing) / (1.0 - facing)
+                if abs(push) < 1e-7 * wanted:
+                    break
+                beyond = self.nearest(add3(point, push, way), wanted)
+            point = add3(point, push, way)
+            near = beyond
+        return point[0], point[1], point[2], near[3]
+
+    def neck(self, points: Matrix, need: float) -> tuple[Array, float]:
+        """The middle [3] of the narrowest passage that these points lead through, and its room to either side."""
+        best: Settled = (0.0, 0.0, 0.0, 1e300)
+        for row in range(len(points)):
+            settled = self.settle(row3(points, row), need)
+            if settled[3] < best[3]:
+                best = settled
+        return np.array([best[0], best[1], best[2]]), best[3]
+
     def are_clear(self, starts: Matrix, ends: Matrix, need: float) -> Mask:
         """Whether each straight move keeps `need`, as a mask."""
         clear: IntVector = np.zeros(len(starts), np.int64)
         for row in range(len(starts)):
-            clear[row] = self.clear(row_point(starts, row), row_point(ends, row), need)
+            clear[row] = self.clear(row3(starts, row), row3(ends, row), need)
             if row % 4096 == 4095:
                 breathe()
         return np.asarray(clear) > 0
@@ -154,7 +186,7 @@ class Clutter:
         """From each point to the nearest surface, at most `reach`."""
         found: Vector = np.zeros(len(points))
         for row in range(len(points)):
-            found[row] = min(self.nearest(row_point(points, row), reach)[3], reach)
+            found[row] = min(self.nearest(row3(points, row), reach)[3], reach)
         return np.asarray(found)
 
     def shortcuts(self, points: Matrix, need: float) -> Array:
@@ -165,7 +197,7 @@ class Clutter:
             good, bad = here + 1, len(points)
             while bad - good > 1:  # double the skip until it fails, then bisect
                 ahead = min(2 * good - here, bad - 1) if bad == len(points) else (good + bad) // 2
-                if self.clear(row_point(points, here), row_point(points, ahead), need):
+                if self.clear(row3(points, here), row3(points, ahead), need):
                     good = ahead
                 else:
                     bad = ahead
