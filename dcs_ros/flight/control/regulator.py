@@ -5,7 +5,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_discrete_are, solve_discrete_lyapunov
 
 from dcs_ros.arrays import Array
 from dcs_ros.model.autopilot import Autopilot
@@ -13,6 +12,7 @@ from dcs_ros.model.dynamics import Dynamics
 
 _RESPONSE = 0.6  # s; slow enough for a quadrotor's attitude lag
 _LEAST_STEPS = 2  # of any response
+_DOUBLINGS = 20
 _BRISK_STEPS = 4  # or a third of the response, if that is more
 
 
@@ -75,9 +75,9 @@ class Regulator:
         if key not in self._gains:
             weight, effort = self._weight(0.0), self._effort(a, b, self.response)
             try:
-                cost = solve_discrete_are(a, b, weight, effort)
+                cost = _steady_cost(a, b, weight, effort)
             except ValueError:  # some lasting motion is beyond the controls' reach
-                cost = solve_discrete_are(self._fading(a), b, weight, effort)
+                cost = _steady_cost(self._fading(a), b, weight, effort)
             self._gains[key] = _step_back(a, b, weight, effort, cost)[0]
         return self._gains[key]
 
@@ -88,7 +88,8 @@ class Regulator:
     def spread(self, noise_cov: Array) -> Array:
         """The covariance [n, n] that an agent settles to while it holds before a flight, under this noise a step."""
         a, b = model_at(self._model, 0)
-        return solve_discrete_lyapunov(self._fading(a + b @ self.feedback(0)), noise_cov)
+        closed = self._fading(a + b @ self.feedback(0))
+        return np.linalg.solve(np.eye(a.size) - np.kron(closed, closed), noise_cov.ravel()).reshape(a.shape)
 
     def rest(self, position: Array, step: int) -> tuple[Array, Array]:
         """The state [..., n] and the control [..., m] that come nearest to staying at `position` [..., q]."""
@@ -168,6 +169,24 @@ class Regulator:
             reach = a @ reach + b
         moved = (reach[list(self._model.position)] ** 2).sum(axis=0)
         return np.diag(np.where(moved > 0.0, moved, 1.0))
+
+
+def _steady_cost(a: Array, b: Array, weight: Array, effort: Array) -> Array:
+    """The stabilising solution of the Riccati equation. Raises ValueError if there is none.
+
+    Doubling the horizon finds it for the usual models, which spares every node process the loading of SciPy.
+    """
+    flow, reach, cost = a, b @ np.linalg.solve(effort, b.T), weight
+    for _ in range(_DOUBLINGS):
+        moved, spread = np.hsplit(np.linalg.solve(np.eye(len(a)) + reach @ cost, np.hstack([flow, reach])), 2)
+        flow, reach, cost = flow @ moved, reach + flow @ spread @ flow.T, cost + flow.T @ cost @ moved
+        if not 1e-14 < (left := np.abs(flow).max()) < 1e6:
+            break
+    if left <= 1e-14:  # the closed loop has died away
+        return cost
+    from scipy.linalg import solve_discrete_are
+
+    return solve_discrete_are(a, b, weight, effort)
 
 
 def _step_back(a: Array, b: Array, weight: Array, effort: Array, cost: Array) -> tuple[Array, Array, Array]:

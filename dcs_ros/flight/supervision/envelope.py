@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import chdtri
 
 from dcs_ros.arrays import Array, Indices
 from dcs_ros.flight.control.profiles import sensor_cov
 from dcs_ros.flight.supervision.controller_registry import listed
+from dcs_ros.model.quantiles import chi_quantile
 from dcs_ros.model.scenario import Profile, Scenario
 from dcs_ros.model.sensors import measured_entries
 from dcs_ros.safety.moments import Tubes
@@ -25,7 +25,8 @@ class Envelope:
     def __init__(self, tubes: Tubes, margin: float) -> None:
         count, steps, q = tubes.mean.shape
         self.means = tubes.mean
-        self._scale, self._floor = chdtri(q, FALSE_ALARM / (count * steps)), max(margin, 1e-6) ** 2 * np.eye(q)
+        self._scale = chi_quantile(q, FALSE_ALARM / (count * steps)) ** 2
+        self._floor = max(margin, 1e-6) ** 2 * np.eye(q)
         self._shapes = self._scale * tubes.cov + self._floor
 
     def replace(self, agents: list[int], tubes: Tubes) -> None:
@@ -63,7 +64,7 @@ def _gate(profile: Profile, tail: float, margin: float) -> Array:
     allowance = np.full(model.states, _START_RESPONSE * margin)
     allowance[list(model.position)] = margin
     cov = profile.start_cov + sensor_cov(profile) + (sensor.bias_cov(model) if sensor else 0.0)
-    shape = chdtri(len(entries), tail) * cov + np.diag(allowance**2)
+    shape = chi_quantile(len(entries), tail) ** 2 * cov + np.diag(allowance**2)
     gate = np.zeros_like(shape)
     gate[np.ix_(entries, entries)] = np.linalg.inv(shape[np.ix_(entries, entries)])
     return gate

@@ -1,9 +1,9 @@
 """Room for agents that have come to rest too near to each other, to an obstacle or to the workspace's edge."""
 
 from dataclasses import replace
+from statistics import NormalDist
 
 import numpy as np
-from scipy.special import ndtri
 
 from dcs_ros.arrays import Array
 from dcs_ros.flight.control.profiles import held_cov
@@ -31,9 +31,9 @@ def make_room(scenario: Scenario, positions: Array, exact: bool) -> Array:
     An agent that has that room already stays exactly where it is, unless another needs it.
     """
     spreads = {profile: _spread(profile, scenario.dt, exact) for profile in {a.profile for a in scenario.agents}}
-    deviations = 1.0 + max(-ndtri(scenario.risk), 0.0)
+    deviations = 1.0 + max(-NormalDist().inv_cdf(scenario.risk), 0.0)
     if scenario.flight_risk:
-        deviations = max(deviations, -ndtri(scenario.flight_risk / (_EVENTS * len(positions))))
+        deviations = max(deviations, -NormalDist().inv_cdf(scenario.flight_risk / (_EVENTS * len(positions))))
     margins = deviations * np.array([spreads[agent.profile] for agent in scenario.agents])
     kinds = _fixed_hazards(scenario)
     for turn in range(_ROUNDS):

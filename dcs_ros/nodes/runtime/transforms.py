@@ -8,12 +8,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 from tf2_msgs.msg import TFMessage
 
 from dcs_ros.arrays import Array
 from dcs_ros.errors import SwarmError
 from dcs_ros.flight import NS
+from dcs_ros.nodes.messages.rotations import rotate, turned_towards
 from dcs_ros.nodes.runtime import topics
 
 _KEPT = 10 * NS  # of each frame's past, as in tf2
@@ -70,13 +70,13 @@ class _Link:
         """Interpolated between two poses, and the nearest one outside them."""
         after = len(self.stamps) if time is None else bisect_left(self.stamps, time)
         pose = np.array(self.poses[min(after, len(self.poses) - 1)])
-        position, turn = pose[:3], Rotation.from_quat(pose[3:])
+        position, turn = pose[:3], pose[3:]
         if time is not None and 0 < after < len(self.stamps):
             earlier = np.array(self.poses[after - 1])
             back = (self.stamps[after] - time) / (self.stamps[after] - self.stamps[after - 1])
             position = position + back * (earlier[:3] - position)
-            turn = turn * Rotation.from_rotvec(back * (turn.inv() * Rotation.from_quat(earlier[3:])).as_rotvec())
-        return Transform(turn.as_matrix(), position)
+            turn = turned_towards(turn, earlier[3:], back)
+        return Transform(rotate(turn, np.eye(3)).T, position)
 
 
 class TransformBuffer:
