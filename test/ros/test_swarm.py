@@ -5,6 +5,7 @@ import sys
 
 import pytest
 import yaml
+from nav_msgs.msg import Odometry, Path
 
 import dcs_ros
 from dcs_ros import msg
@@ -13,6 +14,7 @@ from dcs_ros.nodes.client import Outcome, SwarmClient
 from dcs_ros.nodes.messages.conversions import policy_from_msg
 from dcs_ros.nodes.runtime import topics
 from dcs_ros.nodes.runtime.first_scenario import first_scenario
+from dcs_ros.nodes.runtime.on_demand import LARGE_SWARM
 from test.ros.harness import PATIENCE
 from test.ros.planned import HEADLESS, assert_at, assert_same_as_dcs_plan
 
@@ -116,3 +118,16 @@ def test_the_nodes_end_with_a_launcher_that_is_killed(ros):
     ros.until(lambda: statuses)
     swarm.kill()
     ros.until(lambda: not swarm.family())
+
+
+def test_a_large_swarm_advertises_only_those_topics_of_its_agents_that_are_used(ros):
+    paths = ros.record(Path, "a7/path", topics.latched())
+    policies = ros.record(msg.Policy, "a7/policy", topics.latched())
+    commands = ros.record(msg.Command, "a7/command", topics.latched())
+    swarm = ros.swarm(n=LARGE_SWARM + 4, method="mc", speed=0, once=False, roles=HEADLESS)
+    ros.until(lambda: "Mission completed" in swarm.output or swarm.poll() is not None)
+    states = ros.record(Odometry, "a7/odom", topics.latched())
+    ros.until(lambda: paths and policies and commands and states)
+    goal, place = paths[-1].poses[-1].pose.position, states[-1].pose.pose.position
+    assert (place.x, place.y) == pytest.approx((goal.x, goal.y), abs=0.5) and policies[0].agent == 7
+    assert [name for name, _ in ros.node.get_topic_names_and_types() if name.startswith("/a100/")] == []

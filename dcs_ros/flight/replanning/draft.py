@@ -17,7 +17,7 @@ from dcs_ros.errors import NoSafePlanError
 from dcs_ros.files.limits import longest_horizon
 from dcs_ros.flight.control.profiles import over_steps
 from dcs_ros.flight.replanning.prediction import Prediction
-from dcs_ros.flight.replanning.resting_place import Blocker, RestingPlaces
+from dcs_ros.flight.replanning.resting_place import REFUGE_REACH, Blocker, RestingPlaces
 from dcs_ros.flight.replanning.surroundings import Surroundings
 from dcs_ros.flight.supervision.forecast import Forecast, in_words
 from dcs_ros.flight.supervision.handover import Offer
@@ -110,10 +110,10 @@ class Situation:
             gaps[other] = np.linalg.norm(offsets - shares[..., None] * lines, axis=2).min()
         return sorted((other for other, gap in gaps.items() if gap < width), key=lambda other: (gaps[other], other))
 
-    def resting_places(self, agent: int, goal: Array, without: Sequence[int]) -> RestingPlaces:
-        """Round this goal [q]. The agents `without` do not count."""
+    def resting_places(self, agent: int, goal: Array, without: Sequence[int], reach: float = 3.0) -> RestingPlaces:
+        """Within `reach` times its `scale` of this goal [q]. The agents `without` do not count."""
         scenery = self.scenery(_BERTH)
-        others = self.beside([np.array([goal, goal])], 20 * self.scale(agent), [agent, *without])
+        others = self.beside([np.array([goal, goal])], reach * self.scale(agent), [agent, *without])
         bystanders = self.bystanders(others, [agent, *without])
         steps = max(self.sight, *(len(bystander.slack) for bystander in bystanders), 1)
         own = (self.plan.scenario.agents[agent],)
@@ -199,9 +199,11 @@ class Draft:
         forecast = Forecast(scenario, plan.policies, situation.rules.pacing)
         segments = dict(zip(self.agents, forecast.segments(situation.step, number), strict=True))
         whole = self._among_all(segments)
-        unfenced = replace(whole.scenario, obstacles=_moving(whole.scenario), map=None, workspace=None)
         risk = whole.risk()
-        if breach := Stretch(unfenced, whole.curves).too_risky() or risk.mean_breaks:
+        unfenced = replace(whole.scenario, obstacles=_moving(whole.scenario), map=None, workspace=None)
+        if risk.probability > scenario.risk and (
+            breach := Stretch(unfenced, whole.curves).too_risky() or risk.mean_breaks
+        ):
             raise NoSafePlanError(f"the new plan is not safe until all rest: {in_words(breach)}")
         if scenario.flight_risk and risk.probability > scenario.flight_risk / _RESERVE:
             raise NoSafePlanError(f"until all rest the new plan's flight risk is up to {risk.probability:.3g}")
@@ -234,6 +236,7 @@ class Draft:
         if blocker := places.blocker(wish.goal, self._travel(index, wish.goal), strict=not self._is_first):
             self.blockers[index] = blocker
             taken = [self._places.get(other, self._wishes[other].goal) for other in self.agents if other != index]
+            places = self._situation.resting_places(index, wish.goal, self.agents, REFUGE_REACH)
             place = places.refuge(wish.goal, self._position(index), np.reshape(taken, (-1, len(wish.goal))))
         if place is None:
             name = self._situation.plan.scenario.agents[index].name

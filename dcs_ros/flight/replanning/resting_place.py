@@ -11,7 +11,9 @@ from dcs_ros.flight.supervision.legs import deviations
 from dcs_ros.model.scenario import Scenario
 
 _SPARE = 0.1  # of the distance between two agents: what a refuge has beyond the room that it needs
-_RINGS = np.geomspace(0.5, 16.0, 14)  # of that distance
+REFUGE_REACH = 20.0
+"""Times that distance: all that matters to a refuge lies within this of the goal."""
+_RINGS = np.geomspace(0.5, REFUGE_REACH - 3.0, 15)
 _DIRECTIONS = 16
 _BALL = 1.5  # the most by which a method's margin exceeds the certificate's
 _EVENTS = 1000  # chances to break a distance that a swarm's `flight_risk` is shared among

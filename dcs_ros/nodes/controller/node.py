@@ -16,9 +16,10 @@ from dcs_ros.flight.control.protocol import Change, Notice, Sample, Terms
 from dcs_ros.flight.control.regulator import hidden_states
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.nodes.messages import flight
-from dcs_ros.nodes.messages.conversions import pack, policies_from_msg, scenario_from_msg, unpack
+from dcs_ros.nodes.messages.conversions import policies_from_msg, scenario_from_msg, unpack
 from dcs_ros.nodes.runtime import topics
 from dcs_ros.nodes.runtime.hosting import HostNode, LeanNode, run_node
+from dcs_ros.nodes.runtime.on_demand import Demand, Outlet
 from dcs_ros.nodes.runtime.selection import AGENTS_HELP, select_agents
 from dcs_ros.vehicles import SIMULATED, state_topic
 from dcs_ros.vehicles.simulated.lock_step import pacing_of
@@ -69,14 +70,18 @@ class ControllerHost(HostNode):
         self._reset()
         self._arrived: list[dict[int, Sample]] = [{} for _ in indices]
         self._commands = []
-        self._command = msg.Command()
         self._reported = 0.0
+        demand = Demand(self, len(scenario.agents) if self._lock_step else 0)
+        self._together = (
+            self.create_publisher(msg.Commands, topics.COMMANDS, topics.latched()) if demand.is_large else None
+        )
         for row, pilot in enumerate(self._group.pilots):
             node = LeanNode(self, "controller", pilot.agent.name)
             qos = topics.latched() if self._lock_step else topics.best_effort()
-            self._listen(node, Odometry, state_topic(self._vehicle), partial(self._on_odometry, row), qos)
+            if not demand.is_large:  # else the simulator's tick has the states
+                self._listen(node, Odometry, state_topic(self._vehicle), partial(self._on_odometry, row), qos)
             qos = topics.latched() if self._lock_step else topics.reliable(1)
-            self._commands.append(node.create_publisher(msg.Command, topics.COMMAND, qos))
+            self._commands.append(Outlet(demand, node, msg.Command, topics.COMMAND, qos))
         qos = flight.status_qos(self._vehicle)
         self._status = self.create_publisher(msg.ControllerStatus, topics.CONTROLLER_STATUS, qos)
         self._notices = self.create_publisher(msg.StopNotice, topics.STOP_NOTICE, topics.best_effort())
@@ -123,13 +128,17 @@ class ControllerHost(HostNode):
         unpack(tick.hidden, self._hidden[-1])
         if len(tick.measured) != len(self._scenario.agents):
             raise InputError("a tick does not fit the scenario")
+        samples = unpack(tick.samples, len(tick.measured) * bool(self._together), 2, self._scenario.dimension)
         if flight.from_stamp(tick.stamp) < self._group.time:
             if flight.from_stamp(tick.stamp) > 0:
                 raise InputError("a tick is out of date")
             self._reset()  # the simulator was restarted
         self._tick, self._awaited = tick, {}
         for row, (index, pilot) in enumerate(zip(self._indices, self._group.pilots, strict=True)):
-            if (wanted := tick.measured[index]) in self._arrived[row]:
+            wanted = tick.measured[index]
+            if self._together:
+                pilot.measure(Sample(wanted, *samples[index]))
+            elif wanted in self._arrived[row]:
                 pilot.measure(self._arrived[row].pop(wanted))
             elif pilot.sample is None or pilot.sample.time != wanted:
                 self._awaited[row] = wanted
@@ -184,16 +193,13 @@ class ControllerHost(HostNode):
         commands = self._group.command()
         if commands is None:
             return False
-        message = self._command
-        message.stamp, message.duration = flight.to_stamp(commands.time), float(self._group.dt)
-        message.step = commands.step
+        timing = commands.time, float(self._group.dt), commands.step
         for row, setpoint, blind in commands.setpoints:
-            message.mode = int(self._group.pilots[row].mode)
-            message.blind = bool(blind)
-            message.control = pack(setpoint.control)
-            for key in ("acceleration", "position", "velocity", "feedforward"):
-                flight.set_vector(getattr(message, key), getattr(setpoint, key))
-            self._commands[row].publish(message)
+            mode = int(self._group.pilots[row].mode)
+            self._commands[row].send(flight.command_to_msg, *timing, mode, bool(blind), setpoint)
+        if self._together and commands.setpoints:
+            setpoints = {self._indices[row]: setpoint for row, setpoint, _ in commands.setpoints}
+            self._together.publish(flight.commands_to_msg(commands.time, commands.step, setpoints))
         return True
 
     def _report(self) -> None:

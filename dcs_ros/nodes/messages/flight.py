@@ -1,5 +1,7 @@
 """The flight topics, and their messages as the values that `flight/` works with."""
 
+from array import array
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +17,7 @@ from dcs_ros.flight import NS
 from dcs_ros.flight.control.protocol import FIRST_POLICIES, Change, Order, Sample, Setpoint, Status, Terms
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import PlannerSettings, Scenario
-from dcs_ros.nodes.messages.conversions import pack, policy_to_msg, scenario_to_msg, unpack
+from dcs_ros.nodes.messages.conversions import check_indices, pack, policy_to_msg, scenario_to_msg, unpack
 from dcs_ros.nodes.messages.rotations import rotate
 from dcs_ros.nodes.runtime import topics
 from dcs_ros.vehicles import SIMULATED
@@ -73,6 +75,29 @@ def fill_odometry(message: Odometry, sample: Sample) -> None:
 def setpoint_from_msg(message: msg.Command, controls: int, dimension: int) -> Setpoint:
     vectors = unpack(np.ravel([get_vector(getattr(message, key), 3) for key in Setpoint._fields[1:]]), 4, 3)
     return Setpoint(unpack(message.control, controls), *vectors[:, :dimension])
+
+
+def command_to_msg(stamp: int, duration: float, step: int, mode: int, blind: bool, setpoint: Setpoint) -> msg.Command:
+    message = msg.Command(stamp=to_stamp(stamp), duration=duration, step=step, mode=mode, blind=blind)
+    message.control = pack(setpoint.control)
+    for key, vector in zip(Setpoint._fields[1:], setpoint[1:], strict=True):
+        set_vector(getattr(message, key), vector)
+    return message
+
+
+def commands_to_msg(stamp: int, step: int, setpoints: Mapping[int, Setpoint]) -> msg.Commands:
+    """By the agents' indices."""
+    message = msg.Commands(stamp=to_stamp(stamp), step=step, agents=array("I", setpoints))
+    message.controls = pack(np.concatenate([setpoint.control for setpoint in setpoints.values()]))
+    message.vectors = pack(np.array([setpoint[1:] for setpoint in setpoints.values()]))
+    return message
+
+
+def setpoints_from_msg(message: msg.Commands, scenario: Scenario) -> dict[int, Setpoint]:
+    agents = check_indices(message.agents, len(scenario.agents))
+    ends = np.cumsum([0, *(scenario.agents[agent].profile.dynamics.controls for agent in agents)])
+    controls, vectors = unpack(message.controls, ends[-1]), unpack(message.vectors, len(agents), 4, scenario.dimension)
+    return {agent: Setpoint(controls[ends[row] : ends[row + 1]], *vectors[row]) for row, agent in enumerate(agents)}
 
 
 def order_to_msg(order: Order) -> msg.FlightOrder:

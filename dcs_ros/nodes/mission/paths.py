@@ -15,6 +15,7 @@ from dcs_ros.model.scenario import Scenario
 from dcs_ros.nodes.messages.flight import set_vector, to_stamp
 from dcs_ros.nodes.runtime import topics
 from dcs_ros.nodes.runtime.hosting import HostNode, LeanNode
+from dcs_ros.nodes.runtime.on_demand import Demand, Outlet
 from dcs_ros.safety.moments import batches
 
 _PERIOD = 0.25  # s
@@ -30,7 +31,8 @@ class PathPublisher:
         self._frame = node.frame
         lean = LeanNode(node, "paths")
         names = [topics.of_agent(agent.name, topics.PATH) for agent in scenario.agents]
-        self._publishers = [lean.create_publisher(Path, name, topics.latched()) for name in names]
+        demand = Demand(node, len(names))
+        self._outlets = [Outlet(demand, lean, Path, name, topics.latched()) for name in names]
         self._lock = threading.Lock()
         self._means: dict[int, Array] = {}  # [T+1, q], m
         self._starts: dict[int, int] = {}  # ns
@@ -68,16 +70,15 @@ class PathPublisher:
                 axes = list(segment.agent.profile.dynamics.position)
                 self._means[agent], self._starts[agent] = segment.course.states[: segment.end - step + 1, axes], start
             self._unsent.update(agents)
+        self._send()
 
     def _send(self) -> None:
         """A topic that holds an earlier path is written even with no subscriber, or a later one would get that."""
         with self._lock:
             poses = 0
             for agent in sorted(self._unsent):
-                if poses <= _POSES_AT_ONCE and (
-                    agent in self._latched or self._publishers[agent].get_subscription_count()
-                ):
-                    self._publishers[agent].publish(self._path(self._means[agent], self._starts[agent]))
+                if poses <= _POSES_AT_ONCE and (agent in self._latched or self._outlets[agent].is_heard):
+                    self._outlets[agent].send(self._path, self._means[agent], self._starts[agent])
                     poses += len(self._means[agent])
                     self._latched.add(agent)
                     self._unsent.remove(agent)

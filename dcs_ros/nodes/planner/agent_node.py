@@ -9,6 +9,7 @@ from dcs_ros.nodes.messages.planning import Letter
 from dcs_ros.nodes.planner.share_topics import PostOffice, ShareTopics
 from dcs_ros.nodes.runtime import topics
 from dcs_ros.nodes.runtime.hosting import HostNode, LeanNode
+from dcs_ros.nodes.runtime.on_demand import Demand, Outlet
 from dcs_ros.planning.admm.agent import AgentPlanner
 from dcs_ros.planning.protocol import Directive, Exchange, Share, StageResult
 
@@ -18,11 +19,11 @@ _EARLY = 64  # letters kept for a stage whose directive has not come yet
 class PlannerNode(LeanNode):
     """Of all that arrives, it keeps only the next global value of each neighbour and the next copy of each holder."""
 
-    def __init__(self, host: HostNode, name: str, post: PostOffice) -> None:
+    def __init__(self, host: HostNode, name: str, post: PostOffice, demand: Demand) -> None:
         super().__init__(host, "planner", name)
         self.index, self._post = -1, post
-        self.shares = ShareTopics(self, name, post)
-        self._policy = self.create_publisher(msg.Policy, topics.POLICY, topics.latched())
+        self.shares = ShareTopics(self, name, post, demand)
+        self._policy = Outlet(demand, self, msg.Policy, topics.POLICY, topics.latched())
         self._early: deque[Letter] = deque(maxlen=_EARLY)
         self.forget()
 
@@ -97,7 +98,7 @@ class PlannerNode(LeanNode):
 
     def publish_policy(self, stage: int) -> None:
         assert self._planner is not None
-        self._policy.publish(policy_to_msg(self._planner.policy_at(stage), self._post.mission, self.index))
+        self._policy.send(policy_to_msg, self._planner.policy_at(stage), self._post.mission, self.index)
 
     def _run(self, directive: Directive) -> Generator[None, None, StageResult]:
         """Carries the agent's stage over the topics. It yields whenever it must wait."""

@@ -19,6 +19,7 @@ from dcs_ros.nodes.planner.agent_node import PlannerNode
 from dcs_ros.nodes.planner.share_topics import PostOffice
 from dcs_ros.nodes.runtime import topics
 from dcs_ros.nodes.runtime.hosting import HostNode, run_node
+from dcs_ros.nodes.runtime.on_demand import Demand
 from dcs_ros.nodes.runtime.selection import AGENTS_HELP, select_agents
 
 _HEARTBEAT = 0.5  # s
@@ -42,6 +43,7 @@ class PlannerHost(HostNode):
         self._indices: dict[str, int] = {}  # of all agents of the swarm, as the heartbeat names them
         self._hosted: dict[str, PlannerNode] = {}
         self._nodes: dict[int, PlannerNode] = {}  # those of the present run, by index in its scenario
+        self._demand = Demand(self, 0)
         self._orders: Any = None
         self._stage = -1
         self._quiet_steps = 0
@@ -108,7 +110,9 @@ class PlannerHost(HostNode):
         self._indices = {name: index for index, name in enumerate(names)}
         self._orders = None
         self._nodes = {}
-        self._hosted = {names[index]: PlannerNode(self, names[index], self._post) for index in indices}
+        self._demand.close()
+        self._demand = Demand(self, len(names))
+        self._hosted = {names[index]: PlannerNode(self, names[index], self._post, self._demand) for index in indices}
         if indices:
             topic = topics.of_agent(names[indices[0]], topics.ORDERS)
             self._orders = self.create_subscription(msg.Orders, topic, self._on_orders, topics.gathering())

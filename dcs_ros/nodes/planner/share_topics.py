@@ -11,6 +11,7 @@ from dcs_ros.model.scenario import Scenario
 from dcs_ros.nodes.messages.planning import Letter, letter_from_msg, letter_to_msg
 from dcs_ros.nodes.runtime import topics
 from dcs_ros.nodes.runtime.hosting import HostNode, LeanNode
+from dcs_ros.nodes.runtime.on_demand import Demand, Outlet
 from dcs_ros.planning.protocol import Directive
 
 _BURST = 2000  # letters handed over before the executor has its turn
@@ -63,13 +64,14 @@ class ShareTopics:
     No sender gets more than a round ahead, since each waits for an answer. So a topic latches only its last message.
     """
 
-    def __init__(self, node: LeanNode, name: str, post: PostOffice) -> None:
+    def __init__(self, node: LeanNode, name: str, post: PostOffice, demand: Demand) -> None:
         self.index: int | None = None
         """In the scenario that is being planned; None if it has no part in that."""
         self._node = node
         self._name = name
         self._post = post
-        self._outputs = {name: node.create_publisher(msg.Share, topics.GLOBAL, topics.latched())}  # by owner
+        self._global = Outlet(demand, node, msg.Share, topics.GLOBAL, topics.latched())
+        self._outputs: dict[str, Any] = {}  # for its copies, by owner
         self._inputs: dict[str, Any] = {}  # by owner
         self._used: set[str] = set()
         self._sent: dict[str, msg.Share] = {}
@@ -81,6 +83,7 @@ class ShareTopics:
         nearby = self._post.nearby
         self._near_holders = [other for other in directive.holders if other in nearby]
         if len(self._near_holders) < len(directive.holders) and self._name not in self._inputs:
+            self._global.open()
             copies = node.create_subscription(msg.Share, topics.COPIES, self._receive, topics.gathering())
             self._inputs[self._name] = copies
         for other in directive.neighbours:
@@ -94,7 +97,7 @@ class ShareTopics:
 
     def prune(self, kept: int) -> None:
         """With the topics of more than `kept` others, let go of all that were no neighbours since the last call."""
-        for name in self._inputs.keys() - self._used - {self._name} if len(self._outputs) > kept + 1 else ():
+        for name in self._inputs.keys() - self._used - {self._name} if len(self._outputs) > kept else ():
             self._node.destroy_subscription(self._inputs.pop(name))
             self._node.destroy_publisher(self._outputs.pop(name))
         self._used = set()
@@ -106,21 +109,28 @@ class ShareTopics:
         if owner == self.index:
             for holder in self._near_holders:
                 post.hand_over(holder, letter)
-            if post.nearby and name not in self._inputs and not self._outputs[name].get_subscription_count():
+            if post.nearby and name not in self._inputs and not self._global.is_heard:
                 return
         elif owner in post.nearby:
             post.hand_over(owner, letter)
             return
         self._sent[name] = letter_to_msg(letter, post.scenario)
-        self._outputs[name].publish(self._sent[name])
+        self._publish(name)
 
     def repeat(self) -> None:
         """Send the latest values again, in case a flood of other messages pushed them out of a neighbour's queue."""
-        for name, message in self._sent.items():
-            self._outputs[name].publish(message)
+        for name in self._sent:
+            self._publish(name)
 
     def rest(self) -> None:
         self._sent = {}
+
+    def _publish(self, owner: str) -> None:
+        message = self._sent[owner]
+        if owner == self._name:
+            self._global.send(lambda: message)
+        else:
+            self._outputs[owner].publish(message)
 
     def _receive(self, message: msg.Share) -> None:
         self._post.receive(self.index, message)

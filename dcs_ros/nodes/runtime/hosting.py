@@ -139,6 +139,10 @@ class LeanNode(BareNode):
         """The full form of a name that is relative to the swarm's namespace."""
         return posixpath.normpath(posixpath.join(self._host.get_namespace(), name))
 
+    def full_name(self, topic: str) -> str:
+        """As the graph has it, after remapping."""
+        return self.resolve_topic_name(self._remapped(topic))
+
     def create_publisher(self, msg_type: Any, topic: str, qos_profile: Any, **options: Any) -> Any:
         return super().create_publisher(msg_type, self._remapped(topic), qos_profile, **options)
 

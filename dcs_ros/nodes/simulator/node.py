@@ -1,6 +1,7 @@
 """The simulator node. It steps when every controller has answered, so load never changes a flight."""
 
 import time
+from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
 from typing import Any
@@ -12,13 +13,14 @@ from rcl_interfaces.msg import ParameterDescriptor
 from dcs_ros import msg
 from dcs_ros.errors import InputError
 from dcs_ros.flight.control.controller_group import layout
-from dcs_ros.flight.control.protocol import Setpoint
+from dcs_ros.flight.control.protocol import Sample, Setpoint
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.nodes.messages import flight
 from dcs_ros.nodes.messages.conversions import pack, scenario_from_msg
 from dcs_ros.nodes.runtime import topics
 from dcs_ros.nodes.runtime.arguments import ARGUMENTS
 from dcs_ros.nodes.runtime.hosting import HostNode, LeanNode, run_node
+from dcs_ros.nodes.runtime.on_demand import Demand, Outlet
 from dcs_ros.nodes.simulator.broadcasts import ClockBroadcaster, PoseBroadcaster
 from dcs_ros.vehicles import SIMULATED
 from dcs_ros.vehicles.simulated.quadrotor import Conditions, parse_wind
@@ -75,30 +77,47 @@ class Simulator(HostNode):
         self._fleet = [*map(layout, scenario.agents)]
         self._bodies = [self.body_frame(agent.name) for agent in scenario.agents]
         self._odometry = []
+        self._message = Odometry()
+        self._message.header.frame_id = self._frame
         self._sent = [-1] * len(scenario.agents)
         node = LeanNode(self, "simulated_vehicles")
+        demand = Demand(self, len(scenario.agents))
+        self._is_large = demand.is_large
         for index, agent in enumerate(scenario.agents):
             odometry, command = (topics.of_agent(agent.name, topic) for topic in (topics.ODOMETRY, topics.COMMAND))
-            self._odometry.append(node.create_publisher(Odometry, odometry, topics.latched()))
-            node.create_subscription(msg.Command, command, partial(self._on_command, world, index), topics.latched())
+            self._odometry.append(Outlet(demand, node, Odometry, odometry, topics.latched()))
+            on_command = partial(self._on_command, world, index)
+            demand.when_used(
+                node, command, partial(node.create_subscription, msg.Command, command, on_command, topics.latched())
+            )
+        self.create_subscription(msg.Commands, topics.COMMANDS, partial(self._on_commands, world), topics.gathering())
         self._ticks = self.create_publisher(msg.SimulatorTick, topics.TICK, topics.latched())
         self._tf = PoseBroadcaster(self, [agent.name for agent in scenario.agents])
         self._publish(world)
 
     def _on_command(self, world: World, index: int, message: msg.Command) -> None:
+        controls = world.scenario.agents[index].profile.dynamics.controls
+        self._take(
+            world, message, lambda: {index: flight.setpoint_from_msg(message, controls, world.scenario.dimension)}
+        )
+
+    def _on_commands(self, world: World, message: msg.Commands) -> None:
+        self._take(world, message, lambda: flight.setpoints_from_msg(message, world.scenario))
+
+    def _take(self, world: World, message: Any, read: Callable[[], dict[int, Setpoint]]) -> None:
         if flight.from_stamp(message.stamp) != world.time:
             return
         try:
-            controls = world.scenario.agents[index].profile.dynamics.controls
-            setpoint = flight.setpoint_from_msg(message, controls, world.scenario.dimension)
+            setpoints = read()
         except InputError as error:
             self.get_logger().warning(f"ignored a command: {error}", throttle_duration_sec=5.0)
             return
         if not self._inputs:
             self._timer.reset()
-        self._inputs.setdefault(index, setpoint)
-        self._absent.discard(index)
-        self._known.add(index)
+        for index, setpoint in setpoints.items():
+            self._inputs.setdefault(index, setpoint)
+        self._absent.difference_update(setpoints)
+        self._known.update(setpoints)
         self._step, self._answered = message.step, time.monotonic()
         if len(self._inputs) + len(self._absent) == len(self._sent):
             self._advance()
@@ -126,17 +145,15 @@ class Simulator(HostNode):
 
     def _publish(self, world: World) -> None:
         samples = world.samples()
-        message = Odometry()
-        message.header.frame_id = self._frame
         for index, sample in enumerate(samples):
             if sample.time != self._sent[index]:
                 self._sent[index] = sample.time
-                message.child_frame_id = self._bodies[index]
-                flight.fill_odometry(message, sample)
-                self._odometry[index].publish(message)
+                self._odometry[index].send(self._odometry_of, index, sample)
         stamp = flight.to_stamp(world.time)
         hidden = pack(np.concatenate(world.hidden()))
         tick = msg.SimulatorTick(stamp=stamp, measured=self._sent, hidden=hidden)
+        if self._is_large:
+            tick.samples = pack(np.array([(sample.position, sample.velocity) for sample in samples]))
         for offset, velocity in world.obstacles():
             tick.obstacles.append(msg.TrackedObstacle())
             flight.set_vector(tick.obstacles[-1].position, offset)
@@ -144,6 +161,12 @@ class Simulator(HostNode):
         self._ticks.publish(tick)
         self._clock_topic.send(world.time)
         self._tf.send([(sample.time, sample.position) for sample in samples])
+
+    def _odometry_of(self, index: int, sample: Sample) -> Odometry:
+        """One message serves all, as it is sent at once."""
+        self._message.child_frame_id = self._bodies[index]
+        flight.fill_odometry(self._message, sample)
+        return self._message
 
 
 def main() -> int:
