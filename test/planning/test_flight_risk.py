@@ -67,11 +67,11 @@ def test_a_flight_risk_that_no_plan_keeps_is_refused():
 
 @pytest.mark.parametrize("central", [False, True])
 def test_margins_that_prove_too_narrow_are_widened(central, monkeypatch):
-    monkeypatch.setattr(margin_search, "_EVENTS", 0.5)
+    monkeypatch.setattr(margin_search, "_EVENTS", 0.3)
     widened = []
     widen = margin_search.MarginSearch.widen
     monkeypatch.setattr(margin_search.MarginSearch, "widen", lambda *given: widened.append(1) or widen(*given))
-    scenario = build(crossing(horizon=6, flight_risk=0.001), "fcc")
+    scenario = build(crossing(3, horizon=6, flight_risk=0.001), "fcc")
     plan = dcs_ros.plan(scenario, central=central, workers=1)
     assert widened and dcs_ros.certify(scenario, plan).certified
     assert central or same(plan, dcs_ros.plan(scenario, workers=2))

@@ -58,11 +58,6 @@ class Method(ABC):
         """√β: the standard deviations of a ball that an agent leaves with half of the risk, its share of a pair's."""
         return max(_chi_quantile(self.scenario.dimension, self.scenario.risk / 2), self.quantile)
 
-    @property
-    def or_narrower(self) -> str:
-        """The end of a piece of advice, if another method needs less room."""
-        return "" if self.directional else ", or use method fcc, whose margin is least"
-
 
 def _chi_quantile(dimension: int, tail: float) -> float:
     """The length that a standard normal vector of 2 or 3 entries exceeds with this probability, without SciPy."""
