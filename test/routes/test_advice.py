@@ -7,7 +7,8 @@ import pytest
 
 import dcs_ros
 from dcs_ros.model.impasse import ImpasseError
-from test.routes.cases import ACROSS, BOTH_WAYS, ENDS, ROOM, box, build, document, door
+from dcs_ros.plots.impasse import plot_impasse
+from test.routes.cases import ACROSS, BOTH_WAYS, ENDS, ROOM, ROOM_3D, box, build, document, door, window
 
 LANE = {"obstacles": [box([-2, 0.25], [2, 2]), box([-2, -2], [2, -0.25])], "room": ([-3.5, -1], [3.5, 1])}
 
@@ -71,3 +72,24 @@ def test_a_waypoint_that_cannot_be_passed(via, other, words):
     for agent, position in zip(made["agents"], (via, other), strict=True):
         agent["via"] = [{"position": position, "time": 5.0}]
     assert re.search(words, str(failure(made)))
+
+
+@pytest.mark.parametrize(
+    ("made", "panels"),
+    [
+        (document(BOTH_WAYS, [box([-3, -1], [-1, 1])]), 2),
+        (document([([-2, -1, 0], [2, -1, 0])], window(0.26), ROOM_3D), 4),
+        (document([ACROSS], horizon=4), 1),
+    ],
+)
+def test_the_picture_marks_the_place(made, panels, tmp_path):
+    error = failure(made)
+    figure = plot_impasse(build(made), error, tmp_path / "why.png")
+    assert (tmp_path / "why.png").read_bytes().startswith(b"\x89PNG")
+    assert len(figure.axes) == panels
+    if error.place is not None:
+        marks = [drawn.get_offsets().tolist() for drawn in figure.axes[1].collections]
+        assert [error.place[:2].tolist()] in marks
+        assert np.mean(figure.axes[1].get_xlim()) == pytest.approx(error.place[0])
+    with pytest.raises(dcs_ros.InputError, match=r"must end in \.png"):
+        plot_impasse(build(made), error, tmp_path / "why.gif")
