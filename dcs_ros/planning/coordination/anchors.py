@@ -24,6 +24,7 @@ _SLIGHT = 0.02  # a miss that does not speak against an agent's other distances
 
 _LEAST_STEP = 0.02
 _BLOCKERS = 4  # for each agent: no more pairs are made neighbours at once, which keeps a crowd's graph sparse
+_MORE_NEIGHBOURS = 8  # for each agent, beyond twice those on its guess
 
 Pair = tuple[int, int]
 
@@ -56,6 +57,7 @@ class Anchors:
         self._steps: dict[int, float] = {}  # that the agents have yet to hear of
         self._gains: dict[int, float] = {}
         self._overlaps: dict[int, float] = {}
+        self._first_neighbours: dict[int, int] = {}
         self._blockers: set[Pair] = set()
         self._vouched: set[Pair] = set()
         self.joined: set[Pair] = set()
@@ -77,6 +79,14 @@ class Anchors:
         """The cost that these agents' last stage would have saved, had their anchors followed it."""
         return sum(self._gains.get(i, 0.0) for i in group)
 
+    def are_packed(self, group: Sequence[int], neighbours: Sequence[tuple[int, ...]]) -> bool:
+        """Whether these agents have drawn so close that their neighbours are far more than on their guesses.
+
+        To stop there keeps a crowd's memory in step with its size.
+        """
+        first = sum(self._first_neighbours.get(i, 0) for i in group)
+        return sum(len(neighbours[i]) for i in group) > 2 * first + _MORE_NEIGHBOURS * len(group)
+
     def view(self, latest: Sequence[StageResult]) -> list[StageResult]:
         """The `latest` results, with the anchors' tracks where those lag."""
         seen = list(latest)
@@ -90,6 +100,7 @@ class Anchors:
         for i in agents:
             self._anchors[i] = _Anchor.of(latest[i])
             self._steps.pop(i, None)
+            self._first_neighbours.pop(i, None)
         if agents:
             self._vouched = {pair for pair in self._vouched if pair[0] not in agents and pair[1] not in agents}
 
@@ -126,6 +137,7 @@ class Anchors:
             row = agents.searchsorted(i)
             self._steps[i] = float(steps[row])
             self._gains[i] = float(gains[row])
+            self._first_neighbours.setdefault(i, len(neighbours[i]))
         self._moving = []
         pairs, ratios, gaps = self._close_pairs(agents, moved, _JOIN)
         self.joined = self._blockers.union(map(tuple, agents[pairs].tolist()))

@@ -151,10 +151,9 @@ class Attempt:
             if ages:
                 self._recovery.forget(group)
             refused = anchored and not ages and not self._blamed.isdisjoint(group)
-            if anchored and not (ages or refused) and self._has_levelled(group):
-                alone = len(group) == 1 or self._hurry
-                age = EASED_AGE if alone or age > YIELDING_AGE else YIELDING_AGE
-            if anchored and not (ages or refused) and (spent or age >= EASED_AGE):
+            easing = anchored and not (ages or refused)
+            age = self._eased_age(group, age) if easing else age
+            if easing and (spent or age >= EASED_AGE):
                 returning.append(group)
             elif spent:
                 continue
@@ -181,14 +180,17 @@ class Attempt:
         drift = sum(float(o.costs[-1] - o.costs[len(o.costs) // 2 - 1]) / ((len(o.costs) + 1) // 2) for o in results)
         return abs(drift) <= TOLERANCE * total_cost(results)
 
-    def _has_levelled(self, group: Group) -> bool:
-        """Whether an anchored group is safe, and gains no more by rounds of its present kind."""
+    def _eased_age(self, group: Group, age: int) -> int:
+        """The age at which an anchored group goes on. Once safe, it skips the kind of round that gains no more."""
         if any(self._shortfalls[i] for i in group):
-            return False
+            return age
+        if self._hurry or self._anchors.are_packed(group, self._graph.neighbours):
+            return EASED_AGE
         rounds = max(len(self._latest[i].costs) for i in group)
-        cost = sum(self._latest[i].cost for i in group)
-        least = 0.0 if self._anchors.lag(group) else rounds * TOLERANCE * cost
-        return self._hurry or self._anchors.gain(group) <= least
+        worthwhile = rounds * TOLERANCE * sum(self._latest[i].cost for i in group)
+        if self._anchors.gain(group) > (0.0 if self._anchors.lag(group) else worthwhile):
+            return age
+        return EASED_AGE if len(group) == 1 or age > YIELDING_AGE else YIELDING_AGE
 
     def _rounds_for(self, working: Sequence[tuple[Group, int]]) -> dict[int, Directive]:
         """Directives for these groups, each at its age."""
