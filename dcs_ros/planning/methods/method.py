@@ -1,6 +1,5 @@
 """What a method must say: what neighbours share, its margins, and its bounds."""
 
-import math
 from abc import ABC, abstractmethod
 from functools import cached_property
 from statistics import NormalDist
@@ -8,6 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from dcs_ros.arrays import Array
+from dcs_ros.model.quantiles import chi_quantile
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.kernels.bounds import Bound
 from dcs_ros.planning.kernels.rows import GOAL
@@ -56,18 +56,7 @@ class Method(ABC):
     @cached_property
     def ball_quantile(self) -> float:
         """√β: the standard deviations of a ball that an agent leaves with half of the risk, its share of a pair's."""
-        return max(_chi_quantile(self.scenario.dimension, self.scenario.risk / 2), self.quantile)
-
-
-def _chi_quantile(dimension: int, tail: float) -> float:
-    """The length that a standard normal vector of 2 or 3 entries exceeds with this probability, without SciPy."""
-    low, high = 0.0, 40.0
-    while low < (length := (low + high) / 2) < high:
-        beyond = math.exp(-(length**2) / 2)
-        if dimension == 3:
-            beyond = math.erfc(length / math.sqrt(2)) + math.sqrt(2 / math.pi) * length * beyond
-        low, high = (length, high) if beyond > tail else (low, length)
-    return high
+        return max(chi_quantile(self.scenario.dimension, self.scenario.risk / 2), self.quantile)
 
 
 def largest_deviation(covariances: Array) -> Array:
