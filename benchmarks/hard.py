@@ -2,7 +2,7 @@
 
     python -m benchmarks.hard [--worlds 200] [--first 0] [--methods fcc pcc mc] [--workers N] [--out out/bench]
 
-`benchmarks.hard_worlds` builds the worlds. Each known plan is certified too, with the cheapest gains. Cost ratios are of
+`benchmarks.hard_worlds` builds the worlds. Each known plan is certified too, with the cheapest gains. Ratios are of
 the whole expected cost, and of the effort of the mean controls alone, which is the part that routes can change.
 """
 

@@ -86,8 +86,8 @@ def _draw(ax: Axes, scenario: Scenario, impasse: ImpasseError, paths: Array, cam
     dashes = "dashed" if impasse.paths is None else "solid"
     drawn = LineCollection(list(lines), colors=colours, linewidths=0.8 + 1.2 * named, linestyles=dashes, zorder=2)
     ax.add_collection(drawn, autolim=False)
-    ax.scatter(*lines[:, 0].T, s=18, c=colours, zorder=3)
-    ax.scatter(*lines[:, -1].T, s=26, marker="s", facecolors="none", edgecolors=colours, zorder=3)
+    ax.scatter(lines[:, 0, 0], lines[:, 0, 1], s=18, c=colours, zorder=3)
+    ax.scatter(lines[:, -1, 0], lines[:, -1, 1], s=26, marker="s", facecolors="none", edgecolors=colours.tolist(), zorder=3)
     spots = lines[:, 0]
     if impasse.step is not None:
         before = min(int(impasse.step), paths.shape[1] - 2)
@@ -100,6 +100,7 @@ def _draw(ax: Axes, scenario: Scenario, impasse: ImpasseError, paths: Array, cam
         offset = (18, 14 - 36 * turn)
         ax.annotate(scenario.agents[index].name, tuple(spots[index]), offset, textcoords="offset points", **style)
     if impasse.place is not None:
-        ax.scatter(*camera.project(impasse.place), s=520, facecolors="none", edgecolors=ALARM, linewidths=2, zorder=4)
+        x, y = camera.project(impasse.place)
+        ax.scatter(x, y, s=520, facecolors="none", edgecolors=ALARM, linewidths=2, zorder=4)
     ax.ignore_existing_data_limits = True
     draw_scenery(ax, scenario, camera, window)

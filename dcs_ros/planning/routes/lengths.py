@@ -26,16 +26,12 @@ def shortest_route(scenario: Scenario, clearances: Sequence[RouteClearance], end
             return ends
         for window in terrain.windows(ends, clearance.stride):
             found = roadmap(terrain, clearance, window, _CELLS, ends)
-            start, goal = found.ends
-            distances = found.graph.distances(goal)
-            if np.isfinite(distances[start]):
-                corners = _taut(found.surfaces, found.points[found.graph.descent(start, distances)], clearance)
-                return corners[:, : scenario.dimension]
+            if way := found.graph.way(found.ends[0], found.ends[1], found.surfaces, clearance.need):
+                return _taut(found.surfaces, found.points[way], clearance)[:, : scenario.dimension]
     return None
 
 
 def _taut(surfaces: Surfaces, corners: Array, clearance: RouteClearance) -> Array:
-    corners = surfaces.shortcuts(corners, clearance.need)
     for turn in range(_PULLS):
         along = travelled(corners)
         marks = np.sort(np.append(along, np.linspace(0.0, along[-1], 40 * len(corners))[1:-1]))

@@ -5,9 +5,10 @@ from math import inf
 import numpy as np
 
 from dcs_ros.arrays import Array, Indices
-from dcs_ros.compiled import IntMatrix, IntVector, Matrix, Vector, kernel
+from dcs_ros.compiled import IntMatrix, IntVector, Matrix, Vector, breathe, kernel
 from dcs_ros.geometry.kernels.points import row3
 from dcs_ros.planning.routes.kernels.basics import MinHeap, span
+from dcs_ros.planning.routes.kernels.surfaces import Surfaces
 
 
 @kernel
@@ -69,14 +70,42 @@ class LinkGraph:
                         size += 1
         return np.asarray(regions)
 
-    def descent(self, here: int, distances: Vector) -> list[int]:
-        """The points of the shortest way from `here` to the goal of these `distances`, which must have one."""
-        chain = [here]
-        while distances[here] > 0.0:
-            best = self.first[here]
+    def way(self, start: int, goal: int, surfaces: Surfaces, need: float) -> list[int]:
+        """The corners of a short way, or none. It leaves the links wherever a straight line keeps `need` (Lazy Theta*).
+
+        Along the links alone, their few directions would bias the choice between two ways round an obstacle.
+        """
+        lengths: Vector = np.full(len(self.points), inf)
+        parents: IntVector = np.zeros(len(self.points), np.int64)
+        done: IntVector = np.zeros(len(self.points), np.int64)
+        lengths[start] = 0.0
+        parents[start] = start
+        heap = MinHeap()
+        heap.push(0.0, start)
+        while heap.size and not done[goal]:
+            here: int = heap.pop()
+            if done[here]:
+                continue
+            point = row3(self.points, here)
+            if here != start and not surfaces.clear(row3(self.points, parents[here]), point, need):
+                lengths[here] = inf
+                for way in range(self.first[here], self.first[here + 1]):
+                    if done[self.heads[way]] and lengths[self.heads[way]] + self.lengths[way] < lengths[here]:
+                        lengths[here] = lengths[self.heads[way]] + self.lengths[way]
+                        parents[here] = self.heads[way]
+            done[here] = 1
+            parent: int = parents[here]
             for way in range(self.first[here], self.first[here + 1]):
-                if distances[self.heads[way]] + self.lengths[way] < distances[self.heads[best]] + self.lengths[best]:
-                    best = way
-            here = self.heads[best]
-            chain.append(here)
-        return chain
+                there: int = self.heads[way]
+                length = lengths[parent] + span(row3(self.points, parent), row3(self.points, there))
+                if not done[there] and length < lengths[there]:
+                    lengths[there] = length
+                    parents[there] = parent
+                    heap.push(length + span(row3(self.points, there), row3(self.points, goal)), there)
+            if here % 4096 == 4095:
+                breathe()
+        chain = [goal] if done[goal] else []
+        while chain and goal != start:
+            goal = parents[goal]
+            chain.append(goal)
+        return chain[::-1]
