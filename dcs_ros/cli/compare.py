@@ -52,6 +52,7 @@ def _attempt(
     scenario: "dcs_ros.Scenario", method: str, args: argparse.Namespace, progress: ProgressLine
 ) -> dict[str, Any]:
     progress.label = f"{method}: "
+    progress.tells_horizon = scenario.auto_horizon
     progress.doing("finding first routes")
     try:
         plan = dcs_ros.plan(scenario, method=method, solver=args.solver, workers=args.workers, on_progress=progress)

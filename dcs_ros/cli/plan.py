@@ -6,6 +6,7 @@ from typing import Any
 import dcs_ros
 from dcs_ros.cli import arguments, terminal
 from dcs_ros.cli.progress import ProgressLine
+from dcs_ros.errors import InputError, NoSafePlanError
 
 
 def register(subparsers: Any) -> None:
@@ -26,6 +27,8 @@ def register(subparsers: Any) -> None:
     arguments.add_planner_options(parser)
     parser.add_argument("--central", action="store_true", help="solve one joint problem: a baseline for small swarms")
     parser.add_argument("--out", metavar="PLAN.json", help="the file to write, only if the plan is certified")
+    debug = "if there is no plan, draw the last attempt and its trouble: a .png, .svg or .pdf"
+    parser.add_argument("--debug-plot", metavar="FILE", help=debug)
     arguments.add_output_options(parser)
     parser.set_defaults(run=run)
 
@@ -34,11 +37,17 @@ def run(args: argparse.Namespace) -> int:
     options = {key: getattr(args, key) for key in ("method", "solver", "central", "workers")}
     with ProgressLine(args.quiet) as progress:
         progress.doing(f"reading {args.scenario}")
-        if args.out is not None:
-            arguments.check_output(args.out, args.scenario)
+        _check_outputs(args)
         scenario = dcs_ros.load_scenario(args.scenario)
+        progress.tells_horizon = scenario.auto_horizon
         progress.doing(f"finding first routes for {terminal.counted(len(scenario.agents), 'agent')}")
-        plan = dcs_ros.plan(scenario, on_progress=progress, **options)
+        try:
+            plan = dcs_ros.plan(scenario, on_progress=progress, **options)
+        except NoSafePlanError as error:
+            if args.debug_plot is not None:
+                progress.doing(f"drawing {args.debug_plot}")
+                error.args = (f"{error}\n{_draw(scenario, error, args.debug_plot)}",)
+            raise
         if args.out is not None:
             progress.doing(f"writing {args.out}")
             dcs_ros.save_plan(args.out, scenario, plan)
@@ -55,6 +64,27 @@ def run(args: argparse.Namespace) -> int:
     how = f"{plan.method}, centralised" if args.central else plan.method
     terminal.print_summary(f"Certified plan for {terminal.counted(len(scenario.agents), 'agent')} ({how})", rows)
     return 0
+
+
+def _check_outputs(args: argparse.Namespace) -> None:
+    if args.out is not None:
+        arguments.check_output(args.out, args.scenario)
+    if args.debug_plot is not None:
+        from dcs_ros.plots.impasse import check_impasse_file
+
+        check_impasse_file(args.debug_plot)
+        arguments.check_not_input(args.debug_plot, args.scenario)
+
+
+def _draw(scenario: "dcs_ros.Scenario", failure: NoSafePlanError, path: str) -> str:
+    """Words on the picture. One that cannot be written must not hide the failure."""
+    from dcs_ros.plots.impasse import plot_impasse
+
+    try:
+        plot_impasse(scenario, failure, path)
+    except InputError as error:
+        return str(error)
+    return f"Wrote {path}"
 
 
 def _choice_rows(scenario: "dcs_ros.Scenario", plan: "dcs_ros.Plan") -> dict[str, str]:

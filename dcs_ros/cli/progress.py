@@ -35,6 +35,7 @@ class ProgressLine:
         self._silent = True
         self.label = ""
         """Goes before each text."""
+        self.tells_horizon = False
 
     def __enter__(self) -> "ProgressLine":
         _board.began = time.monotonic()
@@ -47,7 +48,8 @@ class ProgressLine:
     def __call__(self, progress: "Progress") -> None:
         if progress.round == 0:  # first guesses have no residuals yet
             return
-        parts = [f"round {progress.round}", f"residual {progress.primal:.2g} m"]
+        parts = [f"horizon {progress.horizon}"] if self.tells_horizon else []
+        parts += [f"round {progress.round}", f"residual {progress.primal:.2g} m"]
         if math.isfinite(progress.worst_margin):
             parts.append(f"worst margin {progress.worst_margin:+.3f} m")
         self.show(", ".join([*parts, f"cost {cost_text(progress.cost)}"]))

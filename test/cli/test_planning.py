@@ -51,6 +51,7 @@ def test_the_central_baseline_agrees(dcs):
         ("plan noisy.yaml --out plan.json", 3, "goal"),
         ("plan noisy.yaml --out nowhere/plan.json", 2, "nowhere does not exist"),
         ("plan pair.yaml --out ./pair.yaml", 2, "is also the input"),
+        ("plan noisy.yaml --debug-plot why.gif", 2, "why.gif"),
         ("plan pair.yaml --method best", 2, "--method"),
         ("plan pair.yaml --workers 0", 2, "--workers"),
         ("verify pair.yaml plan.json", 2, "plan.json: is for another scenario"),
@@ -81,6 +82,13 @@ def test_a_plan_can_be_checked_against_a_changed_room(dcs, tmp_path):
     assert dcs("verify scenario.yaml plan.json").status == 2
     status, _, err = dcs("verify scenario.yaml plan.json --other-scenario --samples 10")
     assert status == 3 and "box" in err
+
+
+def test_only_a_failure_is_drawn(dcs, tmp_path):
+    assert dcs("plan pair.yaml --debug-plot why.png").status == 0 and not (tmp_path / "why.png").exists()
+    status, out, err = dcs("plan noisy.yaml --debug-plot why.png")
+    assert (status, out) == (3, "") and "goal" in err and err.endswith("Wrote why.png\n")
+    assert (tmp_path / "why.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_compare_tabulates_the_methods(dcs):
