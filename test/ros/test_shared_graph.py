@@ -193,11 +193,11 @@ def test_a_path_heads_where_it_goes_and_a_late_subscriber_never_gets_an_outdated
 
 
 @pytest.mark.parametrize("processes", [1, 2])
-def test_a_swarm_without_pyyaml_says_what_to_install(ros, tmp_path, processes):
+def test_a_swarm_without_a_library_that_it_needs_says_so_once(ros, tmp_path, processes):
     words = [f"processes:={processes}", "n:=2", f"roles:={HEADLESS}"]
-    swarm = ros.run(sys.executable, "-m", "dcs_ros", "swarm", *words, env=shadowed(tmp_path, "yaml", MISSING))
+    swarm = ros.run(sys.executable, "-m", "dcs_ros", "swarm", *words, env=shadowed(tmp_path, "numpy", MISSING))
     assert ros.exit_status(swarm) == 2
-    assert swarm.errors.count("pip install --upgrade 'PyYAML") == 1
+    assert swarm.errors.count("No module named 'numpy'") == 1
     assert "Traceback" not in swarm.errors
 
 

@@ -33,7 +33,7 @@ from dcs_ros.safety.flight_risk import FlightRisk
 
 _BEYOND_FORESIGHT = 0.7  # s for which a new plan stays good, if the tracks come true
 _BERTH = 0.1  # m more from what is tracked, so that a track's jitter calls for no replan
-_PACE = 1.3  # a way's time, against the least that the limits allow
+_PACE = 1.25  # a way's time, against the least that the limits allow
 _SHORTEST = 1.5  # s, of a plan
 _AFTER_PASSING = 0.4  # s from when a goal is free to the arrival
 _SET_STEPS = 3

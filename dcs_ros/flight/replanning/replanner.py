@@ -26,7 +26,8 @@ _LEAST_WARNING = 0.7  # s by which the foresight exceeds a stop's reach
 _STRAY_PATIENCE = 2.0  # s for an agent that strays to get a plan
 _STRAY_MEMORY = 5.0  # s; one that strays again within this has not recovered
 _MOST_STRAYS = 3  # in a row
-_PAUSE = 0.5  # s before a need is tried anew, and between two looks at a goal that is taken
+_PAUSE = 0.5  # s before a need is tried anew
+_LOOK_PERIOD = 0.2  # s between two looks at a goal that is taken
 _GOAL_ROUNDS = 4  # of all tactics, while things move
 _STILL_TIME = 1.0  # s that an agent must be seen at rest before it joins
 _STILL = 0.1  # m
@@ -60,7 +61,7 @@ class Replanner:
         self._needs: dict[int | Errand, Need] = {}
         self._checked: tuple[object, ...] = ()
         self._surroundings: Surroundings | None = None
-        self._looked = 0  # the step of the last look at the goals that are taken
+        self._looked = 0, False  # the step of the last look at the goals that are taken, and if anything was tracked
         self._strays: dict[int, tuple[int, int]] = {}  # the step of each agent's last, and how many in a row
         self._resting: dict[int, tuple[int, Array]] = {}  # since which step each lost agent has been where
 
@@ -168,12 +169,17 @@ class Replanner:
         return self._watch.check(situation, self._monitor.timetable.stop_steps // 2 + 1)
 
     def _look_for_free_goals(self, situation: Situation, present: int) -> list[int]:
-        if present < self._looked + self._steps(_PAUSE) and situation.surroundings.tracked:
+        is_tracking = bool(situation.surroundings.tracked)
+        if present < self._looked[0] + self._steps(_LOOK_PERIOD) and is_tracking == self._looked[1]:
             return []
-        self._looked = present
+        self._looked = present, is_tracking
         waiting = [agent for agent in self.errands.blocked if agent not in self._needs]
-        goals = {agent: self.errands.aims[agent].goal_position for agent in waiting}
-        return [i for i, goal in goals.items() if not situation.resting_places(i, goal, ()).blocker(goal, 0)]
+        freed = []
+        for agent in waiting:
+            goal, (blocker, _) = self.errands.aims[agent].goal_position, self.errands.blocked[agent]
+            if not situation.resting_places(agent, goal, ()).blocker(goal, 0, strict=blocker.stays):
+                freed.append(agent)
+        return freed
 
     def _note_threats(self, threats: dict[int, Threat] | None, seen: Surroundings, present: int, now: int) -> None:
         since = seen.heard if seen is not self._surroundings and seen.heard else self._clock()

@@ -86,7 +86,17 @@ class RestingPlaces:
             return None
         hidden = self._scenario.site.exact.clearance(np.tile(start, (len(places), 1)), places, self.scale) <= 0.0
         lengths = np.linalg.norm(places - goal, axis=1) + 0.8 * np.linalg.norm(places - start, axis=1)
-        return places[np.argmin(lengths + self.scale * (2 * passed + 4 * hidden))]
+        return places[np.argmin(lengths + self.scale * (2 * passed + 4 * hidden + 4 * self._lie_ahead(places)))]
+
+    def _lie_ahead(self, places: Array) -> Mask:
+        """[P] whether a moving obstacle that keeps its course would come there within as long again as it counts."""
+        found = np.zeros(len(places), bool)
+        for body in np.flatnonzero(self._is_obstacle):
+            offsets = self._traffic.offsets[body, : self._traffic.steps[body] + 1]
+            later = offsets[-1] + offsets[::4] - offsets[0]
+            room = self._bodies[body].distance(places[:, None] - later) - self._margins[body, len(offsets) - 1]
+            found |= room.min(axis=1) < 0.0
+        return found
 
     def _lasting(self, arrival: int) -> Mask:
         """[M, T+1] where waiting is no cure: a moving obstacle from `arrival` on, and a bystander's own rest."""
