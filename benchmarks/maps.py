@@ -1,12 +1,13 @@
 """A room as a scanned map against the same room drawn with boxes, and a map of 2000 by 2000 cells. By MC, on one core.
 
-Each time is the least CPU time of a few runs, from reading the scenario to a certified plan.
+The small room has six tasks, since the rounds that one takes vary. Each time is the least CPU time of a few runs, from
+reading the scenario to a certified plan.
 """
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import process_time
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import yaml
@@ -19,7 +20,7 @@ from dcs_ros.geometry.polygons import turned
 
 CELL = 0.05  # m
 ROBOTS = 12
-_REPEATS = 3
+_REPEATS = 2
 
 
 def hall(length: float, width: float) -> Array:
@@ -70,7 +71,15 @@ def write_map(folder: Path, blocked: Mask, origin: Array, yaw: float) -> str:
     return "hall.yaml"
 
 
-def measure(name: str, file: Path, document: dict[str, Any]) -> dict[str, Any]:
+class Run(NamedTuple):
+    seconds: float
+    cost: float
+    checked: int
+    """Shapes, by the certificate"""
+    planned: int
+
+
+def measure(file: Path, document: dict[str, Any]) -> Run:
     file.write_text(yaml.safe_dump(document))
     seconds = []
     for _ in range(_REPEATS):
@@ -79,35 +88,46 @@ def measure(name: str, file: Path, document: dict[str, Any]) -> dict[str, Any]:
         plan = dcs_ros.plan(scenario, method="mc", workers=1)
         seconds.append(process_time() - began)
     assert plan.certificate
-    return {
-        "Site": name,
-        "Shapes checked": len(scenario.site.exact),
-        "Shapes planned with": len(scenario.shapes),
-        "Cost": round(plan.certificate.cost, 1),
-        "Seconds": round(min(seconds), 3),
-    }
+    return Run(min(seconds), plan.certificate.cost, len(scenario.site.exact), len(scenario.shapes))
+
+
+def compare(folder: Path, length: float, width: float, yaws: tuple[float, ...], tasks: int) -> list[dict[str, Any]]:
+    """A row for the boxes, and one for each scan."""
+    boxes = hall(length, width)
+    sizes = zip(((boxes[:, :2] + boxes[:, 2:]) / 2).tolist(), (boxes[:, 2:] - boxes[:, :2]).tolist(), strict=True)
+    obstacles = [{"type": "box", "center": center, "size": size} for center, size in sizes]
+    runs: dict[str, list[Run]] = {}
+    for seed in range(tasks):
+        random = np.random.default_rng(seed)
+        robots = task(length, width, random)
+        drawn = measure(folder / "task.yaml", {**robots, "obstacles": obstacles})
+        runs.setdefault(f"{length} by {width} m, boxes", []).append(drawn)
+        for yaw in yaws:
+            blocked, origin = scanned(boxes, yaw, random)
+            run = measure(folder / "task.yaml", {**robots, "map": write_map(folder, blocked, origin, yaw)})
+            words = f"ragged map of {blocked.shape[1]} by {blocked.shape[0]} cells{', askew' * bool(yaw)}"
+            runs.setdefault(words, []).append(run)
+    seconds = np.array([[run.seconds for run in site] for site in runs.values()])
+    return [
+        {
+            "Site": words,
+            "Shapes checked": site[0].checked,
+            "Shapes planned with": site[0].planned,
+            "Mean cost": round(float(np.mean([run.cost for run in site])), 1),
+            "Mean seconds": round(own.mean(), 2),
+            "Time ratio": round(own.sum() / seconds[0].sum(), 2),
+            "Worst task's": round((own / seconds[0]).max(), 2),
+        }
+        for (words, site), own in zip(runs.items(), seconds, strict=True)
+    ]
 
 
 def main() -> int:
     out = parser_for(__doc__).parse_args().out
-    rows = []
     with TemporaryDirectory() as name:
-        folder = Path(name)
-        for length, width, yaws in ((30, 15, (0.0, 0.3)), (100, 100, (0.0,))):
-            random = np.random.default_rng(0)
-            boxes, robots = hall(length, width), task(length, width, random)
-            sizes = zip(
-                ((boxes[:, :2] + boxes[:, 2:]) / 2).tolist(), (boxes[:, 2:] - boxes[:, :2]).tolist(), strict=True
-            )
-            obstacles = [{"type": "box", "center": center, "size": size} for center, size in sizes]
-            drawn = measure(f"{length} by {width} m, boxes", folder / "task.yaml", {**robots, "obstacles": obstacles})
-            rows.append({**drawn, "Time ratio": 1.0})
-            for yaw in yaws:
-                blocked, origin = scanned(boxes, yaw, random)
-                words = f"ragged map of {blocked.shape[1]} by {blocked.shape[0]} cells{', askew' * bool(yaw)}"
-                row = measure(words, folder / "task.yaml", {**robots, "map": write_map(folder, blocked, origin, yaw)})
-                rows.append({**row, "Time ratio": round(row["Seconds"] / drawn["Seconds"], 2)})
-    write_results(out / "maps", rows)
+        write_results(
+            out / "maps", compare(Path(name), 30, 15, (0.0, 0.3), 6) + compare(Path(name), 100, 100, (0.0,), 1)
+        )
     return 0
 
 

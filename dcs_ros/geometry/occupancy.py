@@ -82,9 +82,10 @@ class OccupancyMap:
     @cached_property
     def free_bounds(self) -> Array:
         """The low and the high corner [2, 2] of a box round the free cells, and the blocked ones next to them."""
-        columns, rows = (np.flatnonzero(~self.blocked.all(axis=axis)) for axis in (0, 1))
-        cells = [[x, y] for x in (*columns[:1] - 1, *columns[-1:] + 2) for y in (*rows[:1] - 1, *rows[-1:] + 2)]
-        corners = self.place(np.clip(cells, 0, self.blocked.shape[::-1])) if cells else self.corners
+        rows = np.flatnonzero(~self.blocked.all(axis=1))
+        first, end = self.blocked.argmin(axis=1), self.blocked.shape[1] - self.blocked[:, ::-1].argmin(axis=1)
+        cells = np.hstack([(x[rows], y) for x in (first - 1, end + 1) for y in (rows - 1, rows + 2)]).T
+        corners = self.place(cells.clip(0, self.blocked.shape[::-1])) if len(rows) else self.corners
         return np.array([corners.min(axis=0), corners.max(axis=0)])
 
 

@@ -149,6 +149,12 @@ def test_the_origin_is_the_lower_left_corner_and_the_map_turns_about_it(tmp_path
     np.testing.assert_allclose(cell_outlines(grid).mean(axis=1), [[7, 25]])
 
 
+def test_the_free_cells_bounds_leave_the_unknown_out():
+    blocked = np.ones((9, 9), bool)
+    blocked[4, 2:6] = False
+    np.testing.assert_allclose(OccupancyMap(blocked, 1.0, (0.0, 0.0, np.pi / 2)).free_bounds, [[-6, 1], [-3, 7]])
+
+
 def test_a_moving_ai_map_looks_like_its_file(tmp_path):
     (tmp_path / "a.map").write_bytes(b"type octile\r\nheight 2\r\nwidth 4\r\nmap\r\n@.GS\r\n.TOW\r\n")
     grid = read_map(tmp_path / "a.map")
