@@ -13,10 +13,11 @@ import dcs_ros
 from benchmarks.results import parser_for, write_results
 from dcs_ros.generators.field import field
 
+Policies = dict[str, dcs_ros.Policy]
 _FIELD = 1024
 
 
-def seconds(scenario: dcs_ros.Scenario, policies: dict[str, dcs_ros.Policy]) -> float:
+def seconds(scenario: dcs_ros.Scenario, policies: Policies) -> float:
     times = []
     for _ in range(3 if len(policies) < 50_000 else 1):
         began = process_time()
@@ -26,7 +27,7 @@ def seconds(scenario: dcs_ros.Scenario, policies: dict[str, dcs_ros.Policy]) -> 
     return min(times)
 
 
-def side_by_side(scenario: dcs_ros.Scenario, plan: dcs_ros.Plan, copies: int) -> tuple[dcs_ros.Scenario, dict]:
+def side_by_side(scenario: dcs_ros.Scenario, plan: dcs_ros.Plan, copies: int) -> tuple[dcs_ros.Scenario, Policies]:
     width = np.ptp([agent.start[1] for agent in scenario.agents]) + 10
     agents, obstacles, policies = [], [], {}
     for copy in range(copies):
@@ -38,7 +39,7 @@ def side_by_side(scenario: dcs_ros.Scenario, plan: dcs_ros.Plan, copies: int) ->
     return replace(scenario, agents=tuple(agents), obstacles=tuple(obstacles)), policies
 
 
-def avenue(steps: int) -> tuple[dcs_ros.Scenario, dict]:
+def avenue(steps: int) -> tuple[dcs_ros.Scenario, Policies]:
     """Four drones pass each other and a row of pillars, on a way that grows with the steps."""
     length = 0.06 * steps
     drone = {"model": "double_integrator_3d", "start_std": 0.02, "goal_std": [0.03] * 3 + [0.06] * 3, "control_cost": 1}

@@ -16,9 +16,3 @@ def meeting(low: Array, high: Array, other_low: Array, other_high: Array) -> tup
     """The ascending index pairs of the boxes [n, q] and other boxes [m, q] that meet, in near-linear time."""
     _, first, second = gathered(BoxTree(other_low, other_high).overlaps(low[None], high[None]))
     return first, np.sort(first * len(other_low) + second) - first * len(other_low)
-
-
-def distinct(values: Indices) -> Indices:
-    """The distinct values, ascending. Sorting is many times quicker here than the hashing of `np.unique`."""
-    ordered = np.sort(values)
-    return ordered[np.diff(ordered, prepend=ordered[:1] - 1) != 0]

@@ -73,10 +73,9 @@ class Panel:
         shown = int(np.clip(_MOST_ELLIPSES / max(len(self._rows), 1), 4, 31 if subject.count <= 8 else 16))
         picked = np.ix_(self._rows, np.arange(steps, 0, -int(np.ceil(steps / (shown - 1)))))
         self._ellipses(tubes.mean[picked].swapaxes(0, 1), tubes.cov[picked].swapaxes(0, 1), fill=0.08, edge=0.35)
-        layer = 4.1 if subject.scenario.dimension == 3 and not subject.flown else 3  # above the means' casings
         if len(subject.flights):
             alpha = float(np.clip(0.8 / np.sqrt(len(subject.flights)), 0.1, 0.8))
-            self._lines(subject.flights[:, self._rows], alpha, 0.9 if subject.flown else 0.5, zorder=layer)
+            self._lines(subject.flights[:, self._rows], alpha, 0.9 if subject.flown else 0.5, zorder=3)
         for part in subject.outside_plan:
             self._lines(part[self._rows], 0.8, 0.9, zorder=3)
         for collection in draw_courses(subject.scenario, self._camera):
