@@ -24,7 +24,8 @@ _HEADWAY = 0.7  # without the miss shrinking to this share
 _TROUBLED = 0.3  # of the worst miss: who misses by more is routed first
 _BROKEN = 0.25  # of an agent's size: a given guess that misses a margin by more is replaced
 _SEARCHES = 5  # for one agent
-_VAIN_SEARCHES = 2  # of those, that leave a clash
+_VAIN_SEARCHES = 3  # of those, that leave a clash; in a hurry, one
+_FIRST_EFFORT = 0.25  # of a first search, since the rounds often mend a last clash
 _HASTE = 5  # how much less patient a hurry is with the rounds
 _HURRIED_EFFORT = 0.05  # and with a search
 
@@ -79,7 +80,8 @@ class Recovery:
         worst = max(shortfalls.values())
         troubled = [i for i, missed in shortfalls.items() if missed >= min(_TROUBLED * worst, 0.1 * self._size(i))]
         records = [self._record(i) for i in troubled]
-        if all(record.searches >= _SEARCHES or record.vain >= _VAIN_SEARCHES - self._hurry for record in records):
+        vain = 1 if self._hurry else _VAIN_SEARCHES
+        if all(record.searches >= _SEARCHES or record.vain >= vain for record in records):
             return []
         return list(shortfalls) if any(record.searches for record in records) else troubled
 
@@ -90,9 +92,10 @@ class Recovery:
         counts on the margins that the rounds have squeezed.
         """
         tracks = list(tracks)
-        effort = _HURRIED_EFFORT if self._hurry else 1.0
         routes = {}
         for members in apart(groups, tracks):
+            tried = any(self._record(i).searches for i in members)
+            effort = _HURRIED_EFFORT if self._hurry else 1.0 if tried else _FIRST_EFFORT
             for i in members:
                 if not self._record(i).vain:
                     tracks[i] = replace(tracks[i], margins=self._first[i].track.margins)

@@ -25,7 +25,8 @@ _GENTLE = 1.35  # the speed that a route tries first, relative to the least that
 _FASTEST = 14.0  # and the speed of an agent with no limit
 _GRUDGE = 0.3  # what a clash gains in weight each time
 _NEIGHBOURHOODS = (2, 2, 3, 4, 6, 8)  # agents
-_WILDEST = 0.6  # the probability of a detour, or of any speed, once nothing else has helped
+_WILDEST = 0.9  # the probability of full speed, once nothing else has helped
+_DETOURS = 0.7  # in one neighbourhood, relative to that
 # Work, as `SafeIntervals` counts it. A unit takes about 80 ns.
 _PATIENCE = 4_000_000  # with no fewer clashes, before the search gives up
 _PATIENCE_EACH = 1_000_000  # more, for each agent that has moved
@@ -100,7 +101,7 @@ class GroupSearch:
         began = improved = self._work
         failures = 0
         while best.clashes and self._work < min(improved + self._patience, began + _MOST_PATIENCES * self._patience):
-            self._reroute(*self._round_a_clash(), wild=min(0.1 * failures, _WILDEST))
+            self._reroute(*self._round_a_clash(), wild=min(0.15 * failures, _WILDEST))
             failures += 1
             if self._bookings.count < best.clashes:
                 best = self._result()
@@ -188,7 +189,7 @@ class GroupSearch:
         return [] if direct is None else sorted(self._bookings.meetings(row, direct))
 
     def _reroute(self, rows: list[int], place: Array, wild: float) -> None:
-        """Give these agents new routes, unless those clash more. With the probability `wild`, each takes a detour."""
+        """Give these agents new routes, unless those clash more. The more `wild`, the faster and the less direct."""
         bookings, rng = self._bookings, self._rng
         allowed = self._weight() + 1e-9
         before = {}
@@ -196,9 +197,9 @@ class GroupSearch:
             before[row] = bookings.paths[row].copy(), dict(bookings.clashes.get(row, {}))
             bookings.release(row)
         for turn, row in enumerate(rng.sample(rows, len(rows))):
-            hurry = _GENTLE * (_FASTEST / _GENTLE if rng.random() < wild else 2.0) ** rng.random()
+            hurry = _FASTEST if rng.random() < wild else _GENTLE * 3 ** rng.random()
             detour = None
-            if turn < len(rows) - 1 and rng.random() < wild:
+            if turn < len(rows) - 1 and rng.random() * (len(rows) - 1) < _DETOURS * wild:
                 detour = self._party[row].detour(self._speed(row, hurry), place, rng)
             path = self._route(row, hurry, int(allowed - self._weight()), detour)
             if path is not None:
