@@ -11,7 +11,7 @@ from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.admm.easing import Easing
 from dcs_ros.planning.admm.initial_guess import initial_guess, obstacles_along
-from dcs_ros.planning.admm.penalty_schedule import RELAXATION, pair_pad, setting_at
+from dcs_ros.planning.admm.penalty_schedule import RELAXATION, anchored_setting, pair_pad, setting_at
 from dcs_ros.planning.admm.stakes import stakes_of
 from dcs_ros.planning.kernels.consensus import Consensus
 from dcs_ros.planning.local_problem.neighbourhood import Neighbourhood
@@ -19,7 +19,10 @@ from dcs_ros.planning.local_problem.single_agent import SingleAgent
 from dcs_ros.planning.methods import method_of, with_quantile
 from dcs_ros.planning.protocol import Directive, Exchange, Share, StageResult, Track, share_sizes
 from dcs_ros.planning.solvers.choice import make_solver
+from dcs_ros.planning.solvers.fast import FastSolver, try_solve
 from dcs_ros.planning.solvers.interface import UnsolvedError
+
+_SLIGHT = 0.01  # of its size: an anchor that misses a margin by no more counts as safe
 
 StageRun = Generator[Exchange, Sequence[Share], StageResult]
 
@@ -58,10 +61,12 @@ class AgentPlanner:
         copies = [Share(self._index, j, offer) for j, offer in zip(local.neighbours, shared.copies, strict=True)]
         seconds, record = [thread_time() - began], []
         shared.receive((yield Exchange(0, False, own, directive.neighbours)))
+        safe = anchored and directive.rounds > 0 and self._conclude() <= _SLIGHT * self._single.length
 
         for turn in range(1, directive.rounds + 1):
             began = thread_time()
-            setting = setting_at(directive.age + turn - 1, anchored)
+            age = directive.age + turn - 1
+            setting = anchored_setting(age, safe) if anchored else setting_at(age)
 
             # 1. Convexify the constraints, about the global values.
             local.set_prices(setting.price, setting.wall_price(self._routed))
@@ -129,8 +134,14 @@ class AgentPlanner:
         self._local.mind(obstacles_along(self._scenario, self._single, self._path, self._routed))
 
     def _solve(self, consensus: Consensus | Easing) -> None:
+        problem = self._local.problem
+        if isinstance(consensus, Easing) and isinstance(self._solver, FastSolver):  # to stay put is safe, and quicker
+            if not try_solve(problem, consensus.offers, consensus.penalties, consensus.local):
+                problem.forget()
+                consensus.stay()
+            return
         try:
-            self._solver.solve(self._local.problem, consensus.offers, consensus.penalties, consensus.local)
+            self._solver.solve(problem, consensus.offers, consensus.penalties, consensus.local)
         except UnsolvedError as error:
             raise self._failure(error) from None
 

@@ -38,6 +38,11 @@ class Easing:
         self.offers[0, : len(self._force)] += self._heed * self._force / penalty
         self._before = self.local[0].copy()
 
+    def stay(self) -> None:
+        """Take where it is for the local problem's solution."""
+        self.local[:] = self.common
+        self.local[0] = self._before
+
     def propose(self, relaxation: float) -> None:
         np.multiply(self.local - self.common, _STIFF, out=self.offers)
         if len(self.local) > 1:  # an agent with no neighbour goes all the way

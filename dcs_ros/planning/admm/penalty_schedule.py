@@ -39,12 +39,15 @@ class Setting(NamedTuple):
 
 
 @cache
-def setting_at(age: int, anchored: bool = False) -> Setting:
-    if anchored:
-        return Setting(0.1, DEAR**2, 0.0)
+def setting_at(age: int) -> Setting:
     young = min(age, 100)
     penalty = min(0.3 * 1.1**young, 30.0) * 1.02 ** min(age - young, 150)
     return Setting(penalty, min(0.3 * 1.2**young, 10 * DEAR), 1e9 if age < 2 else 0.6)
+
+
+def anchored_setting(age: int, safe: bool) -> Setting:
+    """An agent that is not yet `safe` may need slack, and at the full price that is hard to solve for."""
+    return Setting(0.1, DEAR**2 if safe else DEAR * min(1.15**age, DEAR), 0.0)
 
 
 def pair_pad(age: int) -> float:

@@ -66,7 +66,7 @@ class Coordinator:
         """Why the first attempt that found no plan did not, and what would help."""
         scenario, attempt = self._scenario, self._failed
         assert attempt
-        if self._hurry:
+        if self._hurry and not scenario.planner.trial:
             diagnose(scenario)
 
         def advise(agents: Sequence[int]) -> tuple[str, int | None]:

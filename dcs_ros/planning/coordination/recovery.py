@@ -27,7 +27,7 @@ _SEARCHES = 5  # for one agent
 _VAIN_SEARCHES = 3  # of those, that leave a clash; in a hurry, one
 _FIRST_EFFORT = 0.25  # of a first search, since the rounds often mend a last clash
 _HASTE = 5  # how much less patient a hurry is with the rounds
-_HURRIED_EFFORT = 0.05  # and with a search
+_HURRIED_EFFORT = 0.02  # and with a search
 
 
 @dataclass

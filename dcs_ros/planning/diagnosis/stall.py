@@ -65,7 +65,7 @@ def _trial(scenario: Scenario, share: float = 1.0) -> GroupRoutes | None:
         return None
     share *= method_of(scenario).pair_share
     tracks = [Track(single.index, single.path, share * single.feedback.margins) for single in singles]
-    effort = min(_AGENTS_OF_EFFORT / len(tracks), 0.5)
+    effort = float(np.clip(_AGENTS_OF_EFFORT / len(tracks), 0.05, 0.5))
     return route_group(scenario, tracks, range(len(tracks)), lambda i: singles[i].feedback.variances, effort=effort)
 
 

@@ -31,6 +31,8 @@ _DETOURS = 0.7  # in one neighbourhood, relative to that
 _PATIENCE = 4_000_000  # with no fewer clashes, before the search gives up
 _PATIENCE_EACH = 1_000_000  # more, for each agent that has moved
 _MOST_PATIENCES = 8  # in all
+_LEG_BUDGET = 3_000_000
+_THOROUGH = 0.05  # the least effort at which a leg has all of that budget, and a route may squeeze through
 _ANY = 1_000_000  # encounters
 
 
@@ -69,7 +71,7 @@ def route_group(
     stride = route_clearance(scenario, members[0], float(tracks[members[0]].margins.max())).stride
     for window in terrain_of(scenario).windows(corners, stride):
         inside = np.flatnonzero(((low <= window[1]) & (high >= window[0])).all(axis=1))
-        party = Party(scenario, [tracks[i] for i in inside.tolist()], window, variances)
+        party = Party(scenario, [tracks[i] for i in inside.tolist()], window, variances, effort >= _THOROUGH)
         rows = inside.searchsorted(members).tolist()
         if all(np.isfinite(party[row].pace) for row in rows):
             break
@@ -83,6 +85,7 @@ class GroupSearch:
         self._horizon = party.scenario.horizon
         self._rng = Random(seed)
         self._effort = effort
+        self._budget = _LEG_BUDGET if effort >= _THOROUGH else int(effort * _PATIENCE)
         self._moved: set[int] = set()
         self._stranded: set[int] = set()
         self._grudges: dict[tuple[int, int], float] = defaultdict(float)
@@ -138,7 +141,7 @@ class GroupSearch:
         speed, top = self._speed(row, hurry), self._speed(row, _FASTEST)
         slower = [speed] * (speed < 0.9 * top) + [2 * speed] * (speed < 0.3 * top)
         for tried, allowed in [*((slow, 0) for slow in slower), (top, most)]:
-            path, work = self._party[row].route(tried, allowed, detour=detour)
+            path, work = self._party[row].route(tried, allowed, self._budget, detour=detour)
             self._work += work
             if path is not None:
                 return path
@@ -147,7 +150,7 @@ class GroupSearch:
     def _direct_route(self, row: int) -> Array | None:
         """Its quickest with no regard to the others. Where corners take long, that is not at the greatest speed."""
         for share in (1.0, 0.6, 0.35):
-            path, work = self._party[row].route(share * self._speed(row, _FASTEST), 0, wary=False)
+            path, work = self._party[row].route(share * self._speed(row, _FASTEST), 0, self._budget, wary=False)
             self._work += work
             if path is not None:
                 return path

@@ -19,9 +19,15 @@ Variances = Callable[[int], Array]
 
 
 class Party:
-    """Each of `tracks` has a row. Its `Traveller`, and the roadmap for its size, are made when first asked for."""
+    """Each of `tracks` has a row. Its `Traveller`, and the roadmap for its size, are made when first asked for.
 
-    def __init__(self, scenario: Scenario, tracks: Sequence[Track], window: Window, variances: Variances) -> None:
+    Only a `thorough` search tries narrower clearances, as each takes a roadmap of its own.
+    """
+
+    def __init__(
+        self, scenario: Scenario, tracks: Sequence[Track], window: Window, variances: Variances, thorough: bool
+    ) -> None:
+        self._thorough = thorough
         self.scenario = scenario
         self._tracks = tracks
         self._window = window
@@ -45,7 +51,7 @@ class Party:
                 ground = self._ground(clearance)
                 nodes = ground.nodes[self._first_stop[row] : self._first_stop[row + 1]].tolist()
                 options.append(Traveller(scenario, track.agent, gait, ground, nodes, self._ramps[row]))
-                if options[-1].pace < gait.fastest:
+                if options[-1].pace < gait.fastest or not (options[-1].roundabout and self._thorough):
                     break
             self._travellers[row] = min(options, key=lambda one: (one.pace >= gait.fastest, np.isinf(one.pace)))
         return self._travellers[row]

@@ -14,14 +14,14 @@ from dcs_ros.planning.routes.gait import Gait
 from dcs_ros.planning.routes.kernels.motion import LedMotion
 from dcs_ros.planning.routes.kernels.reservations import Reservations
 from dcs_ros.planning.routes.kernels.safe_intervals import SafeIntervals
+from dcs_ros.planning.routes.lengths import travelled
 from dcs_ros.planning.routes.roadmap import Terrain, Window, in_space, roadmap
 from dcs_ros.planning.routes.route_clearance import RouteClearance
 from dcs_ros.planning.routes.via import via_steps
 
 _CELLS = 40_000  # of open space
 _KEPT_DISTANCES = 8_000_000  # numbers
-_BUDGET = 3_000_000  # of work, for one leg
-_OVERHEAD = 1000  # the work of a route beside that
+_OVERHEAD = 1000  # the work of a route, beside that of its legs
 _STILL = (0.0, 0.0, 0.0)
 
 
@@ -83,15 +83,19 @@ class Traveller:
         lengths = np.array([ground.length(at, to) for at, to in pairwise(nodes)])
         self.pace = float((lengths / np.maximum(np.diff([0, *steps]), 1)).max())
         """The least speed that it needs, in metres a step; infinite if it has no way."""
+        self.roundabout = bool(lengths.sum() > 1.2 * travelled(ground.points[nodes])[-1])
+        """Whether its way is much longer than the straight one."""
         self.size = ground.clearance.stride
         room = ground.surfaces.distances(stops_of(scenario, index), ground.clearance.need).min()
         self._need = 0.999 * float(room)
 
-    def route(self, speed: float, most: int, wary: bool = True, detour: Stop | None = None) -> tuple[Array | None, int]:
+    def route(
+        self, speed: float, most: int, budget: int, wary: bool = True, detour: Stop | None = None
+    ) -> tuple[Array | None, int]:
         """Its path [T+1, 3] with the fewest encounters, if one has at `most` so many, and the work that this took.
 
-        It goes no faster than `speed`, and first to `detour`. If `wary` of the others, the bookings must be
-        answering for this agent.
+        It goes no faster than `speed`, and first to `detour`. Each leg has a `budget` of work. If `wary` of the others,
+        the bookings must be answering for this agent.
         """
         search, gait = self._ground.search, self.gait
         began = search.work - _OVERHEAD
@@ -101,7 +105,7 @@ class Traveller:
         node, step, inflow = self._start, 0, tuple(gait.inflow)
         for stop in [detour, *self._stops] if detour else self._stops:
             distances = self._ground.distances(stop.node)
-            step = search.leg(node, step, inflow, distances, stop.deadline, stop.hold, most, _BUDGET, path)
+            step = search.leg(node, step, inflow, distances, stop.deadline, stop.hold, most, budget, path)
             if step < 0:
                 return None, search.work - began
             node, inflow = stop.node, _STILL
