@@ -5,7 +5,11 @@ import sys
 
 from benchmarks.results import parser_for
 
-BENCHMARKS = ("solvers", "paper", "scale", "flight_risk", "rooms", "swarm", "network", "soak", "quadrotor")
+BENCHMARKS = (
+    *("solvers", "certificate", "paper", "speed", "scale", "flight_risk"),
+    *("rooms", "hard_worlds", "maps", "horizon", "formation"),
+    *("swarm", "network", "soak", "quadrotor", "replanning", "handovers"),
+)
 
 
 def main() -> int:

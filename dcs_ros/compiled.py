@@ -15,6 +15,7 @@ With DCS_INTERPRETED=1 the source runs as it stands, slowly, and a wrong index r
 
 import hashlib
 import os
+import sys
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -65,7 +66,10 @@ def fingerprint(sources: list[Path]) -> str:
 
 @cache
 def _extension(package: str) -> ModuleType:
-    remedy = "run `make setup` in a clone, or install the package again"
+    """A checkout may also take it from an installed copy of the package, as it does the messages."""
+    remedy = "run `make setup` in a clone, or build or install the package again"
+    _, *inner = package.split(".")
+    sys.modules[package].__path__ = [os.path.join(root, *inner) for root in sys.modules["dcs_ros"].__path__]
     try:
         extension = import_module(f"{package}.{EXTENSION}")
     except ImportError as error:

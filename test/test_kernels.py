@@ -36,13 +36,17 @@ def test_the_source_gives_the_same_plan_with_every_index_checked(tmp_path, metho
     assert json.loads(source.stdout)["flight_risk"] == pytest.approx(compiled.flight_risk, rel=1e-3)
 
 
+@pytest.mark.skipif(not any(PACKAGE.rglob("*.so")), reason="these sources take their kernels from an installed copy")
 @pytest.mark.parametrize("fault", ["are not compiled", "were compiled from another source"])
 def test_kernels_that_are_missing_or_stale_are_refused(tmp_path, fault):
     kernels = shutil.copytree(PACKAGE, tmp_path / "dcs_ros") / "planning" / "kernels"
+    with (tmp_path / "dcs_ros" / "__init__.py").open("a") as init:
+        init.write("del __path__[1:]  # no other copy of the package\n")
     if "another" in fault:
         (kernels / "sag.py").write_text((kernels / "sag.py").read_text().replace("1.02", "1.03"))
     else:
-        next(kernels.glob("*.so")).unlink()
+        for extension in kernels.glob("*.so"):
+            extension.unlink()
     refused = plan(bundled_scenarios()["two_agents"], folder=tmp_path)
     assert refused.returncode == 2
     assert refused.stderr.startswith(f"dcs: the kernels of dcs_ros.planning.kernels {fault}")
