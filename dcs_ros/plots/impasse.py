@@ -87,7 +87,9 @@ def _draw(ax: Axes, scenario: Scenario, impasse: ImpasseError, paths: Array, cam
     drawn = LineCollection(list(lines), colors=colours, linewidths=0.8 + 1.2 * named, linestyles=dashes, zorder=2)
     ax.add_collection(drawn, autolim=False)
     ax.scatter(lines[:, 0, 0], lines[:, 0, 1], s=18, c=colours, zorder=3)
-    ax.scatter(lines[:, -1, 0], lines[:, -1, 1], s=26, marker="s", facecolors="none", edgecolors=colours.tolist(), zorder=3)
+    ax.scatter(
+        lines[:, -1, 0], lines[:, -1, 1], s=26, marker="s", facecolors="none", edgecolors=colours.tolist(), zorder=3
+    )
     spots = lines[:, 0]
     if impasse.step is not None:
         before = min(int(impasse.step), paths.shape[1] - 2)

@@ -131,7 +131,7 @@ class AgentPlanner:
         consensus.local[0, : len(values)] = values
         consensus.value[:] = values[: len(consensus.value)]
         self._path = self._local.path(consensus.local)
-        self._local.mind(obstacles_along(self._scenario, self._single, self._path, self._routed))
+        self._routed = True
 
     def _solve(self, consensus: Consensus | Easing) -> None:
         problem = self._local.problem
@@ -147,7 +147,8 @@ class AgentPlanner:
 
     def _conclude(self) -> float:
         """The most by which the agent's own values miss a margin, against its neighbours' global ones."""
-        self._local.mind(obstacles_along(self._scenario, self._single, self._path, self._routed))
+        obstacles = obstacles_along(self._scenario, self._single, self._path, self._routed)
+        self._local.mind(tuple(sorted({*obstacles, *self._local.obstacles})) if self._routed else obstacles)
         flown = self._consensus.common.copy()
         flown[0] = self._consensus.local[0]
         shortfall, self._margins = self._local.assess(flown, self._path)

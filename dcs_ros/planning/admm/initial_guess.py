@@ -16,6 +16,7 @@ from dcs_ros.planning.solvers.interface import Solver
 
 _GOLDEN = (5**0.5 - 1) / 2
 _STAGGER = 3e-3  # of the agent's size: enough to break a tie, and no more
+_SWING = 0.25  # of its extent: how wide a route may swing as it is smoothed
 _POLISH_ROUNDS = 3
 
 
@@ -30,8 +31,10 @@ class InitialGuess(NamedTuple):
 
 def obstacles_along(scenario: Scenario, single: SingleAgent, path: Array, routed: bool) -> tuple[int, ...]:
     """The obstacles that an agent on `path` could meet in a stage. A route may be drawn back to the cheapest path."""
-    points = np.concatenate([path, single.path]) if routed else path
-    return scenario.shapes.around(points, scenario.clearance + 2.5 * single.length)
+    reach = scenario.clearance + 2.5 * single.length
+    if not routed:
+        return scenario.shapes.around(path, reach)
+    return scenario.shapes.around(np.concatenate([path, single.path]), reach + _SWING * np.ptp(path, axis=0).max())
 
 
 def initial_guess(scenario: Scenario, single: SingleAgent, directive: Directive, solver: Solver) -> InitialGuess:

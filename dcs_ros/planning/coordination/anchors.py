@@ -126,9 +126,12 @@ class Anchors:
         for group in self._moving:
             rows = agents.searchsorted(group)
             mended = before.shortfall[rows].any() or not self._overlaps.keys().isdisjoint(group)
-            worked = latest[group[0]].costs.size
-            steps[rows] = not worked or mended or gains[rows].sum() >= 0.0
-        slight = set(agents[after.shortfall <= _SLIGHT * self._scenario.spacing.share(agents)].tolist())
+            steps[rows] = not latest[group[0]].costs.size or mended or gains[rows].sum() >= 0.0
+        leeway = _SLIGHT * (self._scenario.spacing.share(agents) + after.margins.mean(axis=1))
+        overlaps = np.array([self._overlaps.get(i, 0.0) for i in agents.tolist()])
+        worked = np.array([latest[i].costs.size > 0 for i in agents.tolist()])
+        steps[worked & (after.shortfall > np.maximum(before.shortfall, overlaps) + leeway)] = 0.0
+        slight = set(agents[after.shortfall <= leeway].tolist())
         clear = {i for group in self._moving for i in group if latest[i].costs.size and i in slight}
         vouched = {(i, j) for i in clear for j in neighbours[i] if i < j and j in clear}
         moved = self._back_off(agents, before, after, steps, vouched) if steps.any() else before

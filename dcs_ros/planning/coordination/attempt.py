@@ -157,6 +157,9 @@ class Attempt:
                 returning.append(group)
             elif spent:
                 continue
+            elif anchored and not self._hurry and (members := self._recovery.intruders(missed)):
+                due.append(members)
+                self._next_age.update(dict.fromkeys(group, 0))
             elif self._reheats or not (refused or self._recovery.stalled(missed, age)):
                 working.append((group, age))
             elif members := self._recovery.due(missed):

@@ -6,7 +6,7 @@ will not, and for those that have stalled.
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from dcs_ros.arrays import Array
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.local_problem.single_agent import SingleAgent
 from dcs_ros.planning.protocol import StageResult, Track
+from dcs_ros.planning.routes.gait import Gait
 from dcs_ros.planning.routes.group_search import route_group
 from dcs_ros.planning.routes.passing import hemmed_in
 
@@ -25,6 +26,7 @@ _TROUBLED = 0.3  # of the worst miss: who misses by more is routed first
 _BROKEN = 0.25  # of an agent's size: a given guess that misses a margin by more is replaced
 _SEARCHES = 5  # for one agent
 _VAIN_SEARCHES = 3  # of those, that leave a clash; in a hurry, one
+_BOLDER = 1.5  # the acceleration that a search counts on, after each one in vain
 _FIRST_EFFORT = 0.25  # of a first search, since the rounds often mend a last clash
 _HASTE = 5  # how much less patient a hurry is with the rounds
 _HURRIED_EFFORT = 0.02  # and with a search
@@ -75,6 +77,11 @@ class Recovery:
         stuck = min(recent) / self._size(i) if recent[-1] > _HEADWAY * recent[0] else 0.0
         return any(rounds >= patience and stuck >= share for patience, share in _PATIENCE)
 
+    def intruders(self, shortfalls: Mapping[int, float]) -> list[int]:
+        """Those of an anchored group that have run deep into another, with no search of their own so far."""
+        deep = [i for i, missed in shortfalls.items() if missed > _BROKEN * self._size(i)]
+        return [i for i in deep if not self._record(i).searches]
+
     def due(self, shortfalls: Mapping[int, float]) -> list[int]:
         """Who of a stalled group is routed: those in trouble, and if that did not help, all. None once it is vain."""
         worst = max(shortfalls.values())
@@ -89,7 +96,7 @@ class Recovery:
         """New guesses for these sets of agents, and for any that make way for them.
 
         A new guess brings back an agent's first gains, and so its first margins. After a search in vain, the next
-        counts on the margins that the rounds have squeezed.
+        counts on the margins that the rounds have squeezed, and on quicker turns than it can be sure of.
         """
         tracks = list(tracks)
         routes = {}
@@ -100,9 +107,8 @@ class Recovery:
                 if not self._record(i).vain:
                     tracks[i] = replace(tracks[i], margins=self._first[i].track.margins)
             self._searches += 1
-            found = route_group(
-                self._scenario, tracks, members, self._variances, crowd=crowd, seed=self._searches, effort=effort
-            )
+            gaits = partial(self._gait, _BOLDER ** max(self._record(i).vain for i in members))
+            found = route_group(self._scenario, tracks, members, gaits, crowd=crowd, seed=self._searches, effort=effort)
             for i in {*members, *found.paths}:
                 record = self._record(i)
                 record.searches += 1
@@ -115,6 +121,9 @@ class Recovery:
         """These agents start on a new guess, or beside one."""
         for i in agents:
             self._record(i).shortfalls.clear()
+
+    def _gait(self, boldness: float, i: int) -> Gait:
+        return Gait(self._scenario, i, self._variances(i), boldness)
 
     def _record(self, i: int) -> _Record:
         return self._records.setdefault(i, _Record())

@@ -15,6 +15,7 @@ from dcs_ros.planning.diagnosis.fleet import narrowest, place
 from dcs_ros.planning.local_problem.single_agent import SingleAgent
 from dcs_ros.planning.methods import method_of
 from dcs_ros.planning.protocol import Track
+from dcs_ros.planning.routes.gait import Gait
 from dcs_ros.planning.routes.group_search import GroupRoutes, route_group
 from dcs_ros.planning.routes.lengths import at_times, shortest_route, travelled
 from dcs_ros.planning.routes.roadmap import in_space, surfaces_of, terrain_of
@@ -66,7 +67,8 @@ def _trial(scenario: Scenario, share: float = 1.0) -> GroupRoutes | None:
     share *= method_of(scenario).pair_share
     tracks = [Track(single.index, single.path, share * single.feedback.margins) for single in singles]
     effort = float(np.clip(_AGENTS_OF_EFFORT / len(tracks), 0.05, 0.5))
-    return route_group(scenario, tracks, range(len(tracks)), lambda i: singles[i].feedback.variances, effort=effort)
+    gaits = [Gait(scenario, single.index, single.feedback.variances) for single in singles]
+    return route_group(scenario, tracks, range(len(tracks)), gaits.__getitem__, effort=effort)
 
 
 def _longer_horizon(scenario: Scenario, late: bool) -> int | None:

@@ -19,10 +19,11 @@ _FOR_SPEEDING_UP = 0.3  # of the controls of a model with drag
 class Gait:
     """One agent's limits for each of three axes, in metres and steps. It is exact for the built-in models.
 
-    `variances` [T+1, n + m] are those of its state and control, whose margins the mean must leave free.
+    `variances` [T+1, n + m] are those of its state and control, whose margins the mean must leave free. With a
+    `boldness` above 1 it counts on that many times its acceleration, and its routes need easing to be flown.
     """
 
-    def __init__(self, scenario: Scenario, index: int, variances: Array) -> None:
+    def __init__(self, scenario: Scenario, index: int, variances: Array, boldness: float = 1.0) -> None:
         agent = scenario.agents[index]
         profile, model = agent.profile, agent.profile.dynamics
         spread = np.sqrt(np.sort(variances, axis=0)[int(_USUAL * (len(variances) - 1))].clip(0.0))
@@ -48,7 +49,7 @@ class Gait:
                 lean = b[position, control] / b[velocity, control] / scenario.dt
                 keep = a[velocity, velocity]
                 self._axes[1:3, axis] = np.clip([lean, keep], 0.0, 1.0)
-                self._push[axis] = np.abs(b[velocity]) @ controls * scenario.dt
+                self._push[axis] = np.abs(b[velocity]) @ controls * scenario.dt * boldness ** (keep >= 1.0)
         self._push[self._push == 0.0] = _FREE  # no control acts directly, and this rule knows too little
         self.top[:] = self._push * (1 - _FOR_SPEEDING_UP * self._keep) / np.maximum(1 - self._keep, 1e-9)
         self.top[: len(speeds)] = np.minimum(self.top[: len(speeds)], speeds)

@@ -15,7 +15,7 @@ import numpy as np
 from dcs_ros.arrays import Array
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.protocol import Track
-from dcs_ros.planning.routes.party import Party, Variances
+from dcs_ros.planning.routes.party import Gaits, Party
 from dcs_ros.planning.routes.roadmap import terrain_of
 from dcs_ros.planning.routes.route_clearance import route_clearance
 from dcs_ros.planning.routes.swerve import swerve
@@ -53,7 +53,7 @@ def route_group(
     scenario: Scenario,
     tracks: Sequence[Track],
     members: Sequence[int],
-    variances: Variances,
+    gaits: Gaits,
     *,
     crowd: bool = False,
     seed: int = 0,
@@ -71,7 +71,7 @@ def route_group(
     stride = route_clearance(scenario, members[0], float(tracks[members[0]].margins.max())).stride
     for window in terrain_of(scenario).windows(corners, stride):
         inside = np.flatnonzero(((low <= window[1]) & (high >= window[0])).all(axis=1))
-        party = Party(scenario, [tracks[i] for i in inside.tolist()], window, variances, effort >= _THOROUGH)
+        party = Party(scenario, [tracks[i] for i in inside.tolist()], window, gaits, effort >= _THOROUGH)
         rows = inside.searchsorted(members).tolist()
         if all(np.isfinite(party[row].pace) for row in rows):
             break

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from dcs_ros.arrays import Array
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.methods import method_of
 from dcs_ros.planning.protocol import Track
@@ -14,8 +13,8 @@ from dcs_ros.planning.routes.roadmap import Window, terrain_of
 from dcs_ros.planning.routes.route_clearance import RouteClearance, route_clearances
 from dcs_ros.planning.routes.traveller import Ground, Traveller, moving_ramp, stops_of
 
-Variances = Callable[[int], Array]
-"""Those of an agent's state and control, as `Gait` takes them."""
+Gaits = Callable[[int], Gait]
+"""Gives an agent's."""
 
 
 class Party:
@@ -25,13 +24,13 @@ class Party:
     """
 
     def __init__(
-        self, scenario: Scenario, tracks: Sequence[Track], window: Window, variances: Variances, thorough: bool
+        self, scenario: Scenario, tracks: Sequence[Track], window: Window, gaits: Gaits, thorough: bool
     ) -> None:
         self._thorough = thorough
         self.scenario = scenario
         self._tracks = tracks
         self._window = window
-        self._variances = variances
+        self._gaits = gaits
         self.bookings = Bookings(scenario, tracks, window)
         self._stops = [stops_of(scenario, track.agent) for track in tracks]
         self._ramps = [self._moving_ramp(row) for row in range(len(tracks))]
@@ -61,8 +60,7 @@ class Party:
         return len(self._stops[row]) == 2 and not self._ramps[row]
 
     def _gait(self, row: int) -> Gait:
-        agent = self._tracks[row].agent
-        return Gait(self.scenario, agent, self._variances(agent))
+        return self._gaits(self._tracks[row].agent)
 
     def _moving_ramp(self, row: int) -> int:
         agent = self.scenario.agents[self._tracks[row].agent]
