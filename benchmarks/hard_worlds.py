@@ -122,20 +122,19 @@ KINDS = (*_LAYOUTS, "ring")
 
 
 def _walks(rng: Random, free: Mask, count: int, across: bool) -> Indices | None:
-    """Cells [count, ticks, q], in which no two share a cell or swap. If `across`, each goes to the opposite place."""
+    """Cells [count, ticks, q], of which no two are in one within a tick. If `across`, each goes to the opposite one."""
     walled = np.pad(free, 1)
     cells = np.flatnonzero(walled)
     moves = [0, *(sign * stride for stride in walled.strides for sign in (1, -1))]
     ticks = 4 * sum(free.shape)
     vacant = np.tile(walled.ravel(), (ticks, 1))
-    entered = np.zeros(vacant.shape, int)  # the move by which a robot comes to each cell
     walks = []
     for _ in range(_DRAWS * count):
         start = rng.choice(cells[vacant[0, cells]])
         goal = walled.size - 1 - start if across else rng.choice(cells)
-        if goal != start and vacant[-1, goal] and (walk := _walk(vacant, entered, moves, start, goal)) is not None:
-            vacant[np.arange(ticks), walk] = False
-            entered[np.arange(1, ticks), walk[1:]] = np.diff(walk)
+        if goal != start and vacant[-1, goal] and (walk := _walk(vacant, moves, start, goal)) is not None:
+            for lag in (-1, 0, 1):
+                vacant[(np.arange(ticks) + lag).clip(0, ticks - 1), walk] = False
             walks.append(walk)
         if len(walks) == count:
             last = np.flatnonzero(np.diff(walks).any(axis=0))[-1] + 2
@@ -143,24 +142,19 @@ def _walks(rng: Random, free: Mask, count: int, across: bool) -> Indices | None:
     return None
 
 
-def _walk(vacant: Mask, entered: Indices, moves: list[int], start: int, goal: int) -> Indices | None:
+def _walk(vacant: Mask, moves: list[int], start: int, goal: int) -> Indices | None:
     """The cells [ticks] of the earliest way to stay on `goal`, by a flood through time."""
     settled = np.flatnonzero(~vacant[:, goal]).max(initial=-1) + 1
-    reached = [np.arange(vacant.shape[1]) == start]
-    while len(reached) <= settled or not reached[-1][goal]:
-        tick = len(reached)
-        if tick == len(vacant) or not reached[-1].any():
+    reached = [np.array([start])]
+    while len(reached) <= settled or goal not in reached[-1]:
+        if len(reached) == len(vacant) or not len(reached[-1]):
             return None
-        onward = [np.roll(reached[-1] & (entered[tick] != -move), move) for move in moves[1:]]
-        reached.append(np.any([reached[-1], *onward], axis=0) & vacant[tick])
+        onward = np.zeros(vacant.shape[1], bool)
+        onward[reached[-1][:, None] + moves] = True
+        reached.append(np.flatnonzero(onward & vacant[len(reached)]))
     walk = np.full(len(vacant), goal)
     for tick in range(len(reached) - 1, 0, -1):
-        here = walk[tick]
-        walk[tick - 1] = next(
-            here - move
-            for move in moves
-            if reached[tick - 1][here - move] and (not move or entered[tick, here - move] != -move)
-        )
+        walk[tick - 1] = next(walk[tick] - move for move in moves if walk[tick] - move in reached[tick - 1])
     return walk
 
 
