@@ -10,7 +10,8 @@ from dcs_ros.files.text import naming
 from dcs_ros.files.values import Section, choice, listed, number, positive, shown, suggestion, whole
 from dcs_ros.model.scenario import BALLS, METHODS, SOLVERS, Agent, PlannerSettings
 
-KEYS = tuple(field.name for field in fields(PlannerSettings) if field.name not in ("quantile", "trial"))
+_SET_BY_THE_PLANNER = ("quantile", "trial", "search_effort")
+KEYS = tuple(field.name for field in fields(PlannerSettings) if field.name not in _SET_BY_THE_PLANNER)
 
 
 def read_settings(value: Any, agents: Sequence[Agent], horizon: int) -> PlannerSettings:

@@ -138,6 +138,8 @@ class PlannerSettings:
     """The least margin of any distance, in standard deviations. The planner sets it, to keep `flight_risk`."""
     trial: bool = False
     """Whether this is one of several horizons being tried, so that a failure needs no advice."""
+    search_effort: float = 1.0
+    """The most patience, as a share of the usual, for a search in space and time. Below 1, a search in vain ends it."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 
+from dcs_ros.model.horizon import with_horizon
 from dcs_ros.model.plan import Plan
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.choices.assignment import assigned
-from dcs_ros.planning.choices.horizon_search import Carrier, search_horizon, with_ample_horizon
+from dcs_ros.planning.choices.horizon_search import Carrier, ample_horizon, search_horizon
 from dcs_ros.planning.choices.travel_time import least_horizon
 from dcs_ros.planning.diagnosis import diagnose
 from dcs_ros.planning.protocol import Progress
@@ -28,4 +29,6 @@ def plan_with_choices(
 def diagnose_choices(scenario: Scenario) -> None:
     """Raise `NoSafePlanError` if plainly no choice gives the scenario a plan."""
     scenario = assigned(scenario)
-    diagnose(with_ample_horizon(scenario) if scenario.auto_horizon else scenario)
+    if scenario.auto_horizon:
+        scenario = with_horizon(scenario, ample_horizon(scenario, least_horizon(scenario)))
+    diagnose(scenario)

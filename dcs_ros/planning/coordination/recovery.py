@@ -11,6 +11,7 @@ from functools import cache, partial
 import numpy as np
 
 from dcs_ros.arrays import Array
+from dcs_ros.errors import NoSafePlanError
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.local_problem.single_agent import SingleAgent
 from dcs_ros.planning.protocol import StageResult, Track
@@ -99,16 +100,19 @@ class Recovery:
         counts on the margins that the rounds have squeezed, and on quicker turns than it can be sure of.
         """
         tracks = list(tracks)
+        most_effort = self._scenario.planner.search_effort
         routes = {}
         for members in apart(groups, tracks):
             tried = any(self._record(i).searches for i in members)
-            effort = _HURRIED_EFFORT if self._hurry else 1.0 if tried else _FIRST_EFFORT
+            effort = min(_HURRIED_EFFORT if self._hurry else 1.0 if tried else _FIRST_EFFORT, most_effort)
             for i in members:
                 if not self._record(i).vain:
                     tracks[i] = replace(tracks[i], margins=self._first[i].track.margins)
             self._searches += 1
             gaits = partial(self._gait, _BOLDER ** max(self._record(i).vain for i in members))
             found = route_group(self._scenario, tracks, members, gaits, crowd=crowd, seed=self._searches, effort=effort)
+            if found.clashes and most_effort < 1:
+                raise NoSafePlanError("a short search found no routes without a conflict")
             for i in {*members, *found.paths}:
                 record = self._record(i)
                 record.searches += 1
