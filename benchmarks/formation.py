@@ -19,18 +19,19 @@ from dcs_ros.generators.site import drones
 from dcs_ros.model.scenario import METHODS, Scenario
 from dcs_ros.planning.choices import assigned, least_horizon
 
-_SPACING = 1.2  # m between neighbours, in either formation
+_ON_THE_GRID = 0.6  # m between neighbours
+_ON_THE_SPHERE = 1.1  # m; some are above each other
 
 
 def grid(count: int) -> Array:
     rows, columns = np.divmod(np.arange(count), math.ceil(math.sqrt(count)))
-    places = _SPACING * np.column_stack([rows - rows.mean(), columns - columns.mean()])
+    places = _ON_THE_GRID * np.column_stack([rows - rows.mean(), columns - columns.mean()])
     return np.column_stack([places, np.ones(count)])
 
 
 def sphere(count: int) -> Array:
     """Places on a Fibonacci spiral."""
-    radius = _SPACING * math.sqrt(count / (4 * math.pi))
+    radius = _ON_THE_SPHERE * math.sqrt(count / (4 * math.pi))
     heights = 1 - (2 * np.arange(count) + 1) / count
     angles = math.pi * (3 - math.sqrt(5)) * np.arange(count)
     rings = np.sqrt(1 - heights**2)

@@ -36,6 +36,9 @@ def run(args: argparse.Namespace) -> int:
         terminal.print_json({"methods": results})
     else:
         table = [_HEADINGS, *map(_row, results)]
+        if scenario.auto_horizon:  # each method's own, on which its cost depends
+            horizons = ["horizon", *(str(result.get("horizon", "-")) for result in results)]
+            table = [(row[0], horizon, *row[1:]) for row, horizon in zip(table, horizons, strict=True)]
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         for name, *cells in table:
             print(name.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), sep="  ")

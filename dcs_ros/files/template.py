@@ -48,6 +48,10 @@ _NOTES = {
     "agents": "start and goal are a position (at rest) or a whole state",
     "obstacles": "sphere {center, radius}, cylinder {center: [x, y], radius} or box {center, size}",
 }
+_NOTES_WITH = {  # those that change where the horizon or the model is this word
+    "auto": {"horizon": "the planner picks a quick flight under max_speed; or give a number of steps"},
+    "differential_drive": {"model": "or single_integrator_2d, if holonomic", "max_speed": "m/s, forwards"},
+}
 _OPTIONAL: dict[str, dict[str, Any]] = {
     "planner": {"method": "fcc", "history": 3},
     "defaults": {"deviation_cost": 1.0, "max_control": 2.0, "max_speed": 1.5, "radius": 0.1},
@@ -56,8 +60,11 @@ _OPTIONAL: dict[str, dict[str, Any]] = {
 
 def scenario_text(document: Mapping[str, Any], title: str) -> str:
     entries = {"between_steps": True, "planner": {}, "obstacles": [], **plain(document)}
-    corner = [10.0] * (2 if "2d" in str(entries.get("defaults", {}).get("model")) else 3)
+    corner = [10.0] * len(entries["agents"][0]["start"])
     entries.setdefault("workspace", None)
+    notes = dict(_NOTES)
+    for word in (entries["horizon"], entries["defaults"]["model"]):
+        notes |= _NOTES_WITH.get(word, {})
     lines = [
         f"# {title}.",
         "# SI units. A matrix is one number (times the identity), a list (the diagonal) or nested lists.",
@@ -65,23 +72,23 @@ def scenario_text(document: Mapping[str, Any], title: str) -> str:
     for key in sorted(entries, key=list(_NOTES).index):
         value = entries[key]
         if key in _OPTIONAL:
-            lines += ["", _noted(f"{key}:", key), *_section(value, _OPTIONAL[key])]
+            lines += ["", _noted(f"{key}:", notes[key]), *_section(value, _OPTIONAL[key], notes)]
         elif key in ("agents", "obstacles") and value:
-            lines += ["", _noted(f"{key}:", key), *(f"  - {_inline(entry)}" for entry in value)]
+            lines += ["", _noted(f"{key}:", notes[key]), *(f"  - {_inline(entry)}" for entry in value)]
         elif value is None:
-            lines.append(_noted(f"# {key}: {_inline({'min': [-x for x in corner], 'max': corner})}", key))
+            lines.append(_noted(f"# {key}: {_inline({'min': [-x for x in corner], 'max': corner})}", notes[key]))
         else:
-            lines.append(_noted(f"{key}: {_inline(value)}", key))
+            lines.append(_noted(f"{key}: {_inline(value)}", notes[key]))
     return "\n".join(lines) + "\n"
 
 
-def _section(entries: Mapping[str, Any], optional: Mapping[str, Any]) -> Iterator[str]:
+def _section(entries: Mapping[str, Any], optional: Mapping[str, Any], notes: Mapping[str, str]) -> Iterator[str]:
     for key, value in {**entries, **optional, **entries}.items():
-        yield _noted(f"  {'' if key in entries else '# '}{key}: {_inline(value)}", key)
+        yield _noted(f"  {'' if key in entries else '# '}{key}: {_inline(value)}", notes.get(key))
 
 
-def _noted(line: str, key: str) -> str:
-    return f"{line:{_COMMENT_COLUMN - 2}}  # {_NOTES[key]}" if key in _NOTES else line
+def _noted(line: str, note: str | None) -> str:
+    return f"{line:{_COMMENT_COLUMN - 2}}  # {note}" if note else line
 
 
 def _inline(value: Any) -> str:

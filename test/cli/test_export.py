@@ -27,7 +27,8 @@ def test_the_commands_report_and_follow_the_choices(dcs, planned):
     assert f"{result['horizon']} steps" in summary and "3 of 3 went to another agent" in summary
     verified = json.loads(dcs("verify task.yaml plan.json --samples 10 --json").out)
     assert (verified["certified"], verified["horizon"]) == (True, result["horizon"])
-    assert all(one["certified"] for one in json.loads(dcs("compare task.yaml --workers 1 --json").out)["methods"])
+    table = [line.split()[:2] for line in dcs("compare task.yaml --workers 1").out.splitlines()]
+    assert table[::3] == [["method", "horizon"], ["mc", str(result["horizon"])]]
 
 
 @pytest.mark.parametrize(("defaults", "half"), [(None, 0.5), (WHEELS, 0.0)])

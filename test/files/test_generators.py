@@ -9,17 +9,21 @@ from scipy.spatial import cKDTree
 
 from dcs_ros import build_scenario, plan
 from dcs_ros.files.document import parse_document
+from dcs_ros.files.places import Moves
 from dcs_ros.files.template import scenario_text
 from dcs_ros.generators.circle import circle
 from dcs_ros.generators.field import field
 from dcs_ros.generators.lab import lab
 from dcs_ros.generators.room import room
+from dcs_ros.generators.site import wheeled
+from dcs_ros.model.travel import Agility
 from test.files.samples import content, refusal
 
 DOCUMENTS = {
     "field": field(5),
     "circle": circle(3),
     "room": room(4, 0, 2),
+    "wheeled": wheeled(Moves(["r"], np.zeros((1, 2)), np.ones((1, 2)))),
     "lab": lab({"cf1": np.zeros(3), "no": np.array([0.5, 1e-5, 0.0])}),
 }
 
@@ -66,4 +70,4 @@ def test_the_commented_file_says_the_same_to_any_yaml_reader(kind):
 def test_the_keys_that_are_commented_out_work(kind):
     text = re.sub(r"^( *)# (?=[a-z_]+: )", r"\1", scenario_text(DOCUMENTS[kind], "A title"), flags=re.MULTILINE)
     task = build_scenario(parse_document(text))
-    assert task.workspace and task.agents[0].profile.radius > 0 and task.agents[0].profile.max_speed is not None
+    assert task.workspace and task.agents[0].profile.radius > 0 and Agility.of(task.agents[0].profile, task.dt)

@@ -31,7 +31,7 @@ def test_the_library_examples_run(tmp_path, monkeypatch):
     assert (tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.parametrize("name", ["commands"])
+@pytest.mark.parametrize("name", ["commands", "sites"])
 def test_the_command_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for line in "".join(examples(name, "sh")).splitlines():
