@@ -73,7 +73,7 @@ def summary(trials: list[Trial], method: str) -> dict[str, Any]:
     return {
         "Method": method.upper(),
         "Certified": f"{len(planned)} of {len(tried)}",
-        "Needed another guess": sum(trial.guesses > 0 for trial in planned),
+        "Needed a search": sum(trial.guesses > 0 for trial in planned),
         "Called safe, but unsafe when sampled": sum(trial.unsafe for trial in planned),
         "Median rounds": round(statistics.median([trial.rounds for trial in planned] or [0])),
         "Median time (s)": round(statistics.median(seconds), 2),

@@ -1,1 +1,1 @@
-"""What the coordinator does between stages: neighbours, retries and the choice of plan."""
+"""What the coordinator does between stages: neighbours, searches, anchors and the choice of plan."""

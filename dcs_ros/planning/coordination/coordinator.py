@@ -1,4 +1,4 @@
-"""Directs a planning run. It optimises nothing: it introduces neighbours, watches, and certifies."""
+"""Directs a planning run. It solves no agent's problem: it introduces neighbours, finds guesses, and certifies."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

@@ -1,1 +1,1 @@
-"""First guesses. `initial_guess` turns the route of `guess` into an agent's variables."""
+"""First guesses: `guess` for one agent alone, and `group_search` for agents that must make way for each other."""
