@@ -55,5 +55,5 @@ class Easing:
         self._consensus.value[:] = self.local[0, : len(self._force)]
 
     def update(self, globals_: Sequence[Share]) -> tuple[float, float]:
-        """The primal residual is that of copies which lag one round."""
-        return self._consensus.update(globals_)
+        """Stiff copies have no primal residual."""
+        return 0.0, self._consensus.update(globals_)[1]

@@ -16,6 +16,7 @@ from dcs_ros.planning.routes.passing import in_a_crowd
 
 MAX_ROUNDS = 1500
 TOLERANCE = 3e-4
+_EASING_TOLERANCE = 7e-4
 _MAX_REFUSALS = 8
 _CONGESTED = 1.4  # a group's cost, relative to that of its first guesses
 _MAX_REHEATS = 2
@@ -190,8 +191,8 @@ class Attempt:
         if self._hurry or self._anchors.are_packed(group, self._graph.neighbours):
             return EASED_AGE
         rounds = max(len(self._latest[i].costs) for i in group)
-        worthwhile = rounds * TOLERANCE * sum(self._latest[i].cost for i in group)
-        if self._anchors.gain(group) > (0.0 if self._anchors.lag(group) else worthwhile):
+        worthwhile = rounds * _EASING_TOLERANCE * sum(self._latest[i].cost for i in group)
+        if self._anchors.gain(group) > worthwhile:
             return age
         return EASED_AGE if len(group) == 1 or age > YIELDING_AGE else YIELDING_AGE
 

@@ -14,6 +14,7 @@ from dcs_ros.planning.routes.roadmap import in_space, surfaces_of, terrain_of
 from dcs_ros.planning.routes.route_clearance import route_clearance
 
 _CROWD = 32  # run-ins of one agent
+_THRONG, _THRONG_RUN_INS = 20, 5  # agents with so many neighbours each: among walls, their rounds nearly always stall
 _STRETCH = 1.5  # of the distance that a pair keeps: it may also pass so far before or after the place of its conflict
 _DEEP = 0.7  # of that distance
 _LEEWAY = 0.8  # of the distance from an obstacle: a first guess need keep no more
@@ -29,11 +30,14 @@ def in_a_crowd(scenario: Scenario, tracks: Sequence[Track]) -> list[int]:
 
 
 def hemmed_in(scenario: Scenario, tracks: Sequence[Track], neighbours: Sequence[tuple[int, ...]]) -> set[int]:
-    """The agents that run into a neighbour where two cannot be abreast."""
+    """The agents that run into a neighbour where two cannot be abreast, or all of a throng among walls."""
     margin = float(tracks[0].margins.mean()) / method_of(scenario).pair_share
     clearance = route_clearance(scenario, int(scenario.spacing.radii.argmin()), margin)
-    if scenario.workspace is None and not len(traps(scenario, clearance.need + clearance.stride)):
+    walled = len(traps(scenario, clearance.need + clearance.stride)) > 0
+    if scenario.workspace is None and not walled:
         return set()
+    if walled and len(throng := [i for i, held in enumerate(neighbours) if len(held) >= _THRONG_RUN_INS]) >= _THRONG:
+        return set(throng)
     pairs = np.array([(i, j) for i, held in enumerate(neighbours) for j in held if i < j], int).reshape(-1, 2)
     if not len(pairs):
         return set()
