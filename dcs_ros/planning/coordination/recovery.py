@@ -4,14 +4,16 @@ Most groups never do: their rounds find a way from each agent's own first guess.
 will not, and for those that have stalled.
 """
 
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 
 import numpy as np
 
-from dcs_ros.arrays import Array
+from dcs_ros.arrays import Array, Indices
 from dcs_ros.errors import NoSafePlanError
+from dcs_ros.geometry.box_tree import BoxTree
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.local_problem.single_agent import SingleAgent
 from dcs_ros.planning.protocol import StageResult, Track
@@ -124,13 +126,16 @@ class Recovery:
     def forget(self, agents: Collection[int]) -> None:
         """These agents start on a new guess, or beside one."""
         for i in agents:
-            self._record(i).shortfalls.clear()
+            if i in self._records:
+                self._records[i].shortfalls.clear()
 
     def _gait(self, boldness: float, i: int) -> Gait:
         return Gait(self._scenario, i, self._variances(i), boldness)
 
     def _record(self, i: int) -> _Record:
-        return self._records.setdefault(i, _Record())
+        if i not in self._records:
+            self._records[i] = _Record()
+        return self._records[i]
 
     def _size(self, i: int) -> float:
         """An agent's share of the distance between two, m."""
@@ -139,12 +144,24 @@ class Recovery:
 
 def apart(groups: Sequence[list[int]], tracks: Sequence[Track]) -> list[list[int]]:
     """These sets of agents, joined wherever the boxes round their paths meet. One search serves each."""
-    joined: list[tuple[list[int], Array, Array]] = []
-    for group in groups:
-        points = np.vstack([tracks[i].path for i in group])
-        members, low, high = list(group), points.min(axis=0), points.max(axis=0)
-        while near := [k for k, (_, bottom, top) in enumerate(joined) if (bottom <= high).all() and (low <= top).all()]:
-            others, bottom, top = joined.pop(near[0])
-            members, low, high = members + others, np.minimum(low, bottom), np.maximum(high, top)
-        joined.append((members, low, high))
-    return [sorted(members) for members, _, _ in joined]
+    joined = [sorted(group) for group in groups]
+    while len(joined) > 1:
+        points = [np.vstack([tracks[i].path for i in members]) for members in joined]
+        low, high = np.array([(some.min(axis=0), some.max(axis=0)) for some in points]).swapaxes(0, 1)
+        first = _first_met(low, high)
+        if (first == np.arange(len(joined))).all():
+            break
+        merged = defaultdict(list)
+        for k, members in enumerate(joined):
+            first[k] = first[first[k]]
+            merged[first[k]] += members
+        joined = [sorted(members) for members in merged.values()]
+    return joined
+
+
+def _first_met(low: Array, high: Array) -> Indices:
+    """For each box [n, q], the first that it meets, which may be itself."""
+    first = np.arange(len(low))
+    for _, one, other in BoxTree(low[None], high[None]).pairs():
+        np.minimum.at(first, other, one)
+    return first
