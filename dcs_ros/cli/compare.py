@@ -56,7 +56,7 @@ def _attempt(
 ) -> dict[str, Any]:
     progress.label = f"{method}: "
     progress.tells_horizon = scenario.auto_horizon
-    progress.doing("finding first routes")
+    progress.doing("planning")
     try:
         plan = dcs_ros.plan(scenario, method=method, solver=args.solver, workers=args.workers, on_progress=progress)
     except NoSafePlanError as error:

@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
         _check_outputs(args)
         scenario = dcs_ros.load_scenario(args.scenario)
         progress.tells_horizon = scenario.auto_horizon
-        progress.doing(f"finding first routes for {terminal.counted(len(scenario.agents), 'agent')}")
+        progress.doing(f"planning for {terminal.counted(len(scenario.agents), 'agent')}")
         try:
             plan = dcs_ros.plan(scenario, on_progress=progress, **options)
         except NoSafePlanError as error:

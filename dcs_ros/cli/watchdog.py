@@ -17,7 +17,7 @@ from dcs_ros.cli import progress
 from dcs_ros.errors import DcsError
 
 INTERRUPTED = 130  # as a shell reports SIGINT
-_GRACE = 0.5  # s after Ctrl-C for the child to remove its drafts and end its workers
+_GRACE = 0.4  # s after Ctrl-C for the child to remove its drafts and end its workers
 
 
 def watch(work: Callable[[], int]) -> int:
@@ -45,13 +45,11 @@ def watch(work: Callable[[], int]) -> int:
 
 
 def _serve(work: Callable[[], int], lifeline: int, mask: set[int | signal.Signals]) -> NoReturn:
-    """Work in the child. It hears of Ctrl-C once, from its parent, and ends by SIGIO when the parent is killed."""
-    import fcntl
-
+    """Work in the child. It hears of Ctrl-C once, from its parent."""
     status = DcsError.exit_status
     try:
-        fcntl.fcntl(lifeline, fcntl.F_SETOWN, os.getpid())
-        fcntl.fcntl(lifeline, fcntl.F_SETFL, os.O_ASYNC)
+        _hang_on(lifeline)
+        os.register_at_fork(after_in_child=lambda: _hang_on(lifeline))
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         signal.signal(signal.SIGUSR1, signal.default_int_handler)
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
@@ -63,6 +61,16 @@ def _serve(work: Callable[[], int], lifeline: int, mask: set[int | signal.Signal
         traceback.print_exc()
     finally:
         os._exit(status)
+
+
+def _hang_on(lifeline: int) -> None:
+    """Have SIGIO end this process, whatever it is doing, once the watchdog's end of the pipe closes."""
+    import fcntl
+
+    with suppress(OSError):  # with no /proc, a killed command's work runs on
+        own = os.open(f"/proc/self/fd/{lifeline}", os.O_RDONLY | os.O_NONBLOCK)  # an open file signals one owner
+        fcntl.fcntl(own, fcntl.F_SETOWN, os.getpid())
+        fcntl.fcntl(own, fcntl.F_SETFL, os.O_ASYNC)
 
 
 def _wait(child: int, awaited: set[signal.Signals]) -> int:

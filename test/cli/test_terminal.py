@@ -76,7 +76,7 @@ def stuck(where, call, *words):
 @pytest.mark.timeout(60)
 @pytest.mark.parametrize(
     ("where", "command", "line"),
-    [("load_scenario", "plan", "reading two_agents ("), ("plan", "compare", "fcc: finding first routes (")],
+    [("load_scenario", "plan", "reading two_agents ("), ("plan", "compare", "fcc: planning (")],
 )
 def test_progress_and_ctrl_c_do_not_wait_for_a_native_call(where, command, line):
     with stuck(where, DEAF, command, "two_agents") as (process, _):
@@ -87,9 +87,10 @@ def test_progress_and_ctrl_c_do_not_wait_for_a_native_call(where, command, line)
 
 @pytest.mark.timeout(60)
 def test_no_work_goes_on_after_the_command_is_killed():
-    with stuck("load_scenario", DEAF, "plan", "two_agents", "--quiet") as (process, _):
+    with stuck("load_scenario", f"os.fork() or print(flush=True); {DEAF}", "plan", "two_agents") as (process, _):
+        process.stdout.readline()  # a worker of the working process runs too
         process.kill()
-        assert process.stderr.read() == ""  # returns only when the working process has closed the pipe
+        assert process.stdout.read() == ""  # returns only when both have closed the pipe
 
 
 @pytest.mark.timeout(60)
