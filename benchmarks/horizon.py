@@ -1,6 +1,6 @@
 """How near `horizon: auto` comes to the shortest horizon that the planner certifies, and what its search costs.
 
-    python -m benchmarks.horizon [SCENARIO ...] [--rooms 6] [--methods fcc pcc mc] [--out out/bench]
+    python -m benchmarks.horizon [SCENARIO ...] [--rooms 4] [--worlds 8] [--methods fcc pcc mc] [--out out/bench]
 
 The shortest is found by planning at ever shorter fixed horizons, in steps of 2%, until three in a row have no plan.
 Times are of one core: the whole search, against one plan with its result written into the scenario.
@@ -10,10 +10,12 @@ import copy
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import count, islice
 from time import process_time
 from typing import Any
 
 import dcs_ros
+from benchmarks.hard_worlds import hard_world
 from benchmarks.results import parser_for, write_results
 from dcs_ros.generators.room import room
 from dcs_ros.model.horizon import with_horizon
@@ -22,6 +24,7 @@ from dcs_ros.model.scenario import METHODS, Scenario
 BUNDLED = ("flight_4", "room_8", "formation_14", "warehouse_8")
 _STEP = 0.98
 _FAILURES = 3
+_MOST_AGENTS = 10  # in a hard world, where each failure takes long
 
 
 def timed_plan(scenario: Scenario, method: str) -> tuple[Scenario, float]:
@@ -63,22 +66,26 @@ def measure(name: str, scenario: Scenario, method: str) -> dict[str, Any]:
     }
 
 
-def scenarios(names: list[str], rooms: int) -> Iterator[tuple[str, Scenario]]:
+def scenarios(names: list[str], rooms: int, worlds: int) -> Iterator[tuple[str, Scenario]]:
     for name in names:
         yield name, dcs_ros.load_scenario(name)
     for seed in range(rooms):
         yield f"room {seed}", dcs_ros.build_scenario(room(4 + seed % 13, seed, 2 + seed % 2))
+    small = (seed for seed in count() if len(hard_world(seed).document["agents"]) <= _MOST_AGENTS)
+    for seed in islice(small, worlds):
+        yield f"hard world {seed}", dcs_ros.build_scenario(hard_world(seed).document)
 
 
 def main() -> int:
     parser = parser_for(__doc__)
     parser.add_argument("names", nargs="*", default=BUNDLED, metavar="SCENARIO", help="each with a max_speed")
-    parser.add_argument("--rooms", type=int, default=6, help="how many of the rooms benchmark's rooms to add")
+    parser.add_argument("--rooms", type=int, default=4, help="how many of the rooms benchmark's rooms to add")
+    parser.add_argument("--worlds", type=int, default=8, help="how many small hard worlds to add")
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
     args = parser.parse_args()
     timed_plan(replace(dcs_ros.load_scenario("room_8"), auto_horizon=True), "mc")  # imports what planning needs
     rows = []
-    for name, scenario in scenarios(args.names, args.rooms):
+    for name, scenario in scenarios(args.names, args.rooms, args.worlds):
         for method in args.methods:
             rows.append(measure(name, scenario, method))
             print(*rows[-1].values(), flush=True)

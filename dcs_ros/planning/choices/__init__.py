@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from dcs_ros.files.choices import check_choices
 from dcs_ros.model.horizon import with_horizon
 from dcs_ros.model.plan import Plan
 from dcs_ros.model.scenario import Scenario
@@ -21,6 +22,7 @@ def plan_with_choices(
 
     The carrier's last call is the one that gave the plan.
     """
+    check_choices(scenario)
     tell = on_progress or (lambda progress: None)
     scenario = assigned(scenario)
     return search_horizon(scenario, carrier, tell) if scenario.auto_horizon else (scenario, carrier(scenario, tell))

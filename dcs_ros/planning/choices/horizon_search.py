@@ -63,7 +63,7 @@ def _first_plan(scenario: Scenario, plan: Callable[[Scenario], Plan]) -> Plan:
 
 
 def _trials(scenario: Scenario, least: int, ample: int) -> Iterator[Scenario]:
-    patient = min((len(scenario.agents) / _MANY) ** 2, 1.0)
+    patient = min((len(scenario.agents) / _MANY) ** 3, 1.0)
     effort = min(_GLANCE, patient)
     horizon = int(_RUNG * least)
     while horizon < ample:
