@@ -145,6 +145,8 @@ class Attempt:
         for group in self._graph.groups():
             ages = [self._next_age[i] for i in group if i in self._next_age]
             anchored = self._anchors.hold(group)
+            if anchored and not all(self._anchors.hold([i]) for i in group):  # others have joined it
+                ages = [0]
             if not ages and (self._resting.issuperset(group) if anchored else self._settled(group)):
                 continue
             age = max(ages or [self._ages[i] for i in group])
