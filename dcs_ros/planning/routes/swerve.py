@@ -12,7 +12,6 @@ from dcs_ros.planning.routes.bookings import Bookings
 from dcs_ros.planning.routes.traveller import Traveller
 
 _BOWS = 0.92 ** np.arange(30)  # an arc's height, relative to half of its chord
-_UNEVEN = 0.03  # of that height: a perfect ring would hold up like an arch, and never ease into several files
 _GOLDEN = (5**0.5 - 1) / 2
 _FLATNESS = (2, 3, 5, 9, 17, 33, 65)  # powers p of the speed 1 − |2t − 1|^p, of which the first is cheapest
 
@@ -24,7 +23,6 @@ def swerve(bookings: Bookings, travellers: Mapping[int, Traveller]) -> set[int]:
     trips = before[:, -1] - before[:, 0]
     upright = np.diag([1.0, 1.0, 0.0]) * 1e-6 * np.square(trips).sum()  # breaks a tie in favour of turning about z
     right = np.cross(trips, np.linalg.eigh(trips.T @ trips + upright)[1][:, 0])
-    right *= 1 + _UNEVEN * (np.arange(len(rows))[:, None] * _GOLDEN % 1)
     best, served = before, set[int]()
     for bow in _BOWS:
         for row in rows:
@@ -56,16 +54,21 @@ def _arcs(
 ) -> dict[int, Array]:
     """Positions [T+1, 3] by row, all at the cheapest of the paces that the most can keep.
 
-    Each goes from its start [3] by the first vector of its frame [2, 3], and bows towards the second.
+    Each goes from its start [3] by the first vector of its frame [2, 3], and bows towards the second. Each
+    swings out by up to its own size more: a perfect ring would stand like an arch, and never ease into several files.
     """
     half = 2 * np.arctan(bow)
+    sizes = np.array([traveller.size for traveller in travellers.values()])
+    lifts = np.arange(len(sizes)) * _GOLDEN % 1 * sizes / np.maximum(np.linalg.norm(frames[:, 0], axis=1), sizes)
     best: dict[int, Array] = {}
     for power in _FLATNESS:
         shares = np.append(0.0, np.cumsum(1 - np.abs(np.linspace(-1.0, 1.0, horizon + 1)) ** power))
         angles = half * (2 * shares / max(shares[-1], 1e-9) - 1)
         curve = np.stack([np.sin(half) + np.sin(angles), np.cos(angles) - np.cos(half)], axis=1) / (2 * np.sin(half))
+        outward = np.stack([np.sin(angles), np.cos(angles)], axis=1) * (1 - np.square(angles / half))[:, None] ** 2
+        curves = curve + lifts[:, None, None] * outward
         arcs = {}
-        for (row, traveller), start, leads in zip(travellers.items(), starts, curve @ frames, strict=True):
+        for (row, traveller), start, leads in zip(travellers.items(), starts, curves @ frames, strict=True):
             velocities = np.diff(leads, axis=0)
             if shares[-1] and traveller.gait.allows(velocities):
                 arcs[row] = start + leads[:-1] + traveller.gait.lean * velocities
