@@ -151,7 +151,7 @@ def apart(groups: Sequence[list[int]], tracks: Sequence[Track]) -> list[list[int
         first = _first_met(low, high)
         if (first == np.arange(len(joined))).all():
             break
-        merged = defaultdict(list)
+        merged: dict[int, list[int]] = defaultdict(list)
         for k, members in enumerate(joined):
             first[k] = first[first[k]]
             merged[first[k]] += members

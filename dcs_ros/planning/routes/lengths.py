@@ -1,6 +1,7 @@
 """The shortest routes past the obstacles."""
 
 from collections.abc import Sequence
+from itertools import islice, zip_longest
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from dcs_ros.arrays import Array
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.routes.kernels.surfaces import Surfaces
 from dcs_ros.planning.routes.roadmap import in_space, roadmap, surfaces_of, terrain_of
-from dcs_ros.planning.routes.route_clearance import RouteClearance, route_clearance
+from dcs_ros.planning.routes.route_clearance import ALIKE, RouteClearance, route_clearance
 
 _CELLS = 4000  # of open space
 _ZIGZAG = 1.04  # how much longer a way along a roadmap's links usually is than the taut one
@@ -18,13 +19,14 @@ _PULLS = 3  # times that a route is pulled taut, from alternate ends
 def shortest_route(scenario: Scenario, clearances: Sequence[RouteClearance], ends: Array) -> Array | None:
     """The corners [k, q] of a way between `ends` [2, q], with the first of these clearances that leaves one.
 
-    It searches near the trip first, then ever further.
+    It searches near the trip first, then ever further, unless the next clearance is nearly as wide.
     """
     terrain = terrain_of(scenario)
-    for clearance in clearances:
+    for clearance, narrower in zip_longest(clearances, clearances[1:]):
         if surfaces_of(terrain, clearance.setback).are_clear(in_space(ends[:1]), in_space(ends[1:]), clearance.need)[0]:
             return ends
-        for window in terrain.windows(ends, clearance.stride):
+        alike = narrower is not None and ALIKE * narrower.need > clearance.need
+        for window in islice(terrain.windows(ends, clearance.stride), 1 if alike else None):
             found = roadmap(terrain, clearance, window, _CELLS, ends)
             if way := found.graph.way(found.ends[0], found.ends[1], found.surfaces, clearance.need):
                 return _taut(found.surfaces, found.points[way], clearance)[:, : scenario.dimension]

@@ -9,7 +9,7 @@ from dcs_ros.arrays import Array
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.methods import method_of
 
-_ALIKE = 1.05  # needs are first rounded up to a power of this, so that like agents share a roadmap
+ALIKE = 1.05  # needs are first rounded up to a power of this, so that like agents share a roadmap
 _LEAST = 1e-3  # m
 
 
@@ -40,6 +40,6 @@ def route_clearances(scenario: Scenario, index: int, margins: Array) -> list[Rou
     """What a route should keep under these margins [T+1], then what it may settle for where that leaves no way."""
     body = float(scenario.spacing.from_obstacles(index))
     widest, usual = float(margins.max()), float(np.sort(margins)[len(margins) // 2])
-    rounded = _ALIKE ** math.ceil(math.log(max(body + widest, _LEAST), _ALIKE)) - body
+    rounded = ALIKE ** math.ceil(math.log(max(body + widest, _LEAST), ALIKE)) - body
     ladder = (rounded, widest, usual, 0.6 * usual, 0.3 * usual, 0.0)
     return list({(found := route_clearance(scenario, index, margin)).need: found for margin in ladder}.values())
