@@ -139,7 +139,7 @@ class PlannerSettings:
     trial: bool = False
     """Whether this is one of several horizons being tried, so that a failure needs no advice."""
     search_effort: float = 1.0
-    """The most patience, as a share of the usual, for a search in space and time. Below 1, a search in vain ends it."""
+    """The share of the usual patience that a search in space and time may have. Below 1, fewer may be in vain."""
 
 
 @dataclass(frozen=True, eq=False)

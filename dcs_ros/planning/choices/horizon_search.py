@@ -2,7 +2,7 @@
 
 Most scenarios have one a little above the time that the slowest agent needs alone. From there the horizon climbs a
 ladder whose rungs are less than a quarter apart. A plan that fails in full costs many that succeed, so the first trial
-is only a glance, which gives up as soon as a short search in space and time does.
+is only a glance, whose searches in space and time are short.
 """
 
 from collections.abc import Callable, Iterator

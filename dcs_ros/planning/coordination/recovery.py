@@ -31,6 +31,7 @@ _SEARCHES = 5  # for one agent
 _VAIN_SEARCHES = 3  # of those, that leave a clash; in a hurry, one
 _BOLDER = 1.5  # the acceleration that a search counts on, after each one in vain
 _FIRST_EFFORT = 0.25  # of a first search, since the rounds often mend a last clash
+_FEW = 3  # agents for each search in vain that a trial outlasts: the rounds seldom mend the clash of a lone pair
 _HASTE = 5  # how much less patient a hurry is with the rounds
 _HURRIED_EFFORT = 0.02  # and with a search
 
@@ -111,10 +112,11 @@ class Recovery:
                 if not self._record(i).vain:
                     tracks[i] = replace(tracks[i], margins=self._first[i].track.margins)
             self._searches += 1
-            gaits = partial(self._gait, _BOLDER ** max(self._record(i).vain for i in members))
+            vain = max(self._record(i).vain for i in members)
+            gaits = partial(self._gait, _BOLDER**vain)
             found = route_group(self._scenario, tracks, members, gaits, crowd=crowd, seed=self._searches, effort=effort)
-            if found.clashes and most_effort < 1:
-                raise NoSafePlanError("a short search found no routes without a conflict")
+            if found.clashes and most_effort < 1 and vain >= min(len(tracks) // _FEW, _VAIN_SEARCHES - 1):
+                raise NoSafePlanError("short searches found no routes without a conflict")
             for i in {*members, *found.paths}:
                 record = self._record(i)
                 record.searches += 1
