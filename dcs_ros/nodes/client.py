@@ -58,7 +58,7 @@ class SwarmClient:
         self._scenario: msg.Scenario | None = None
         self._cancels = 0
         # First, so that a status shows that the mission node has found it too. An earlier answer would be lost.
-        self._action = ActionClient(node, Move, topics.MOVE)
+        self._action = ActionClient(node, Move, topics.MOVE, **topics.for_many_goals())
         node.create_subscription(msg.MissionStatus, topics.STATUS, self._on_status, topics.latched())
         node.create_subscription(msg.Scenario, topics.SCENARIO, self._on_scenario, topics.latched())
 

@@ -164,5 +164,7 @@ class ReplanningNetwork(Network):
         timetable = self.groups[index]._timetable
         along = float(timetable.progress(np.array(commands.step + 0.0))[0])
         for agent, pilot in zip(self.teams[index], self.groups[index].pilots, strict=True):
+            if self.rules.pacing.holds and pilot.mode == Mode.HOLDING:  # as the bridge does, it holds by itself
+                self._inputs[agent] = None
             if pilot.mode != Mode.HOLDING and commands.step >= 0 and not pilot._own_stop:
                 self.flown[agent][commands.step] = along, pilot.itinerary.at(int(np.ceil(along))).handover

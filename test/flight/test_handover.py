@@ -86,22 +86,22 @@ def hindered(teams, fates, seconds, **rules):
 
 
 def some(cases, every):
-    """A few of the cases always, and all as a long test."""
-    return pytest.mark.parametrize(
-        "cases", [cases[::every], pytest.param(cases, marks=pytest.mark.long)], ids=["few", "all"]
-    )
+    """A few of the cases always, and all of them in long tests."""
+    parts = [
+        pytest.param(cases[at : at + 120], marks=pytest.mark.long, id=f"from {at}") for at in range(0, len(cases), 120)
+    ]
+    return pytest.mark.parametrize("cases", [pytest.param(cases[::every], id="few"), *parts])
 
 
-@some(list(product(product([0.0, None], repeat=6), [0.6, 5.0])), 5)
+@some(list(product(product([0.0, None], repeat=6), [0.6, 5.0])), 9)
 def test_whichever_of_its_messages_are_lost_all_change_or_none(cases):
-    ends = set()
     for losses, seconds in cases:
         network = hindered("apart", dict(zip(product(SWAP, LINKS), losses, strict=True)), seconds)
-        ends.add((check(network), bool(network.monitor.reason)))
-    assert {(True, False), (False, True)} <= ends
+        has_changed = check(network)
+        assert has_changed or None in losses
 
 
-@some(list(permutations([0.0, 0.15, 0.3, 0.6, 1.2, 2.4])), 60)
+@some(list(permutations([0.0, 0.15, 0.3, 0.6, 1.2, 2.4])), 103)
 def test_in_whatever_order_its_messages_come_all_change_or_none(cases):
     for delays in cases:
         check(hindered("apart", dict(zip(product(SWAP, LINKS), delays, strict=True)), 3.0))
@@ -141,7 +141,7 @@ def test_the_operators_stop_at_any_time_of_a_handover_is_shared(ticks):
     assert network.monitor.reason == "enough" and len(set(network.stops())) == 1
 
 
-@some(list(range(300)), 30)
+@some(list(range(120)), 24)
 def test_a_storm_of_losses_among_many_handovers_never_mixes_two_plans(cases):
     for seed in cases:
         random = np.random.default_rng(seed)

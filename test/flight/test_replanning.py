@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dcs_ros.errors import SwarmError
+from dcs_ros.errors import NoSafePlanError, SwarmError
+from dcs_ros.files.report import load_report, save_report
 from dcs_ros.flight import NS
 from dcs_ros.flight.control.pacing import Pacing
 from dcs_ros.flight.control.protocol import Kind
@@ -15,8 +16,8 @@ from dcs_ros.geometry.obstacles import Obstacle
 from dcs_ros.geometry.occupancy import OccupancyMap
 from dcs_ros.model.scenario import Via
 from dcs_ros.vehicles.simulated.lock_step import LockStep
-from test.flight.network import cut
-from test.flight.replanning import ReplanningNetwork
+from test.flight.network import cut, radio
+from test.flight.replanning import ReplanningNetwork, plan_in_memory
 from test.vehicles.flights import KINEMATIC, scenario_of, steer
 
 LIMITS = {"max_control": 2.5, "max_speed": 1.5, "deviation_cost": 10.0}
@@ -40,6 +41,10 @@ def flying(step=10, scenario=None, together=True, **keys):
 
 def never_stopped(network):
     return all(Mode.STOPPING not in modes.values() for modes in network.modes)
+
+
+def no_plan(*_):
+    raise NoSafePlanError("no room")
 
 
 def dead_planners(*_):
@@ -163,6 +168,15 @@ def test_a_walker_is_avoided_by_those_in_its_way_alone():
     assert {handover.agents for handover in first[0].handovers} == {("a0",)}
     assert first[0].handovers[0].cause == "walker0 (cylinder) is in the way"
     assert first[0].min_clearance == pytest.approx(least - 0.3, abs=0.03)
+
+
+def test_among_moving_obstacles_a_goal_for_several_that_fails_as_one_is_planned_one_by_one():
+    network, first = flying(2)
+    network.planners = lambda task, *more: (plan_in_memory if len(task.agents) == 1 else no_plan)(task, *more)
+    swap = network.send({0: [4.0, 3.0], 1: [4.0, 0.0], 2: [4.0, 1.5]})
+    walk(network, [9.0, 9.0], [0.0, 0.0], lambda: swap)
+    assert (first[0].outcome, swap[0].outcome) == ("stopped", "completed") and network.least_separation() > 0.3
+    assert [network.place(agent)[1] for agent in range(3)] == pytest.approx([3.0, 0.0, 1.5], abs=0.06)
 
 
 def test_a_holding_agent_steps_aside_and_comes_back():
@@ -292,3 +306,53 @@ def test_an_absent_agent_blocks_nobody_and_joins_later():
     assert network.report(first).outcome == "completed" and network.least_separation() > 0.3
     network.run(lambda: network.monitor.kind == Kind.END)
     assert network.place(1) == pytest.approx([4.0, 1.5], abs=0.06) and not network.monitor.reason
+
+
+def test_each_replan_keeps_its_share_of_the_flight_risk_and_the_report_survives_its_file(tmp_path):
+    network, first = flying(2, replace(lanes(), flight_risk=1e-4))
+    walk(network, [4.5, -0.05], [-0.7, 0.0], lambda: first)
+    (report,) = first
+    assert report.outcome == "completed" and all(one.flight_risk <= 1e-4 / 3 for one in report.handovers)
+    assert 0.0 < sum(one.risk_spent for one in report.handovers) <= report.risk_spent < 1e-3
+    save_report(tmp_path / "report.json", report)
+    read = load_report(tmp_path / "report.json")
+    assert (read.handovers, read.risk_spent) == (report.handovers, report.risk_spent)
+
+
+def mishaps(seed):
+    """Goals, cancellations, pushes and losses come at random. Gives the network, and each goal's reports."""
+    random = np.random.default_rng(seed)
+    teams = [[[0], [1], [2], [3]], [[0, 1], [2, 3]], [[0, 1, 2], [3]]][seed % 3]
+    network = ReplanningNetwork(lanes(40, 4), seed=seed, teams=teams, goes_on=True).hold()
+    goals = []
+    for _ in range(25):
+        event, agent, group = random.integers(10), int(random.integers(4)), int(random.integers(len(teams)))
+        if network.monitor.kind > Kind.FLY:
+            break
+        if event < 4 or not goals:
+            agents = random.choice(4, random.integers(1, 3), replace=False).tolist()
+            goals.append(network.send({i: [random.uniform(0.0, 3.0), 1.5 * i + random.uniform(-1, 1)] for i in agents}))
+        elif event == 4 and len(network.replanner.errands.open) > 1:
+            network.replanner.cancel(network.errand, "cancelled")
+        elif event == 5:
+            network.world.states[agent][0] += 0.25
+        elif event == 6:
+            network.blind = {agent}
+        elif event == 7:
+            network.delay = cut(group)
+        else:
+            network.blind, network.delay = set(), radio(seed, 0.2, 0.05)
+        for _ in range(random.integers(1, 30)):
+            network.tick()
+    network.blind, network.delay = set(), cut()
+    network.finish()
+    return network, goals
+
+
+@pytest.mark.parametrize("seeds", [range(3), pytest.param(range(3, 60), marks=pytest.mark.long)], ids=["few", "many"])
+def test_whatever_befalls_the_agents_they_keep_apart_and_every_goal_ends_once(seeds):
+    for seed in seeds:
+        network, goals = mishaps(seed)
+        late = len(network.replanner.errands.open)
+        assert sum(len(reports) for reports in goals) == len(goals) - late and max(map(len, goals)) == 1, seed
+        assert network.least_separation() > 0.3, seed

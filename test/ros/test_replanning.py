@@ -11,12 +11,14 @@ import yaml
 from geometry_msgs.msg import Point, PoseStamped
 from nav_msgs.msg import OccupancyGrid
 from nav_msgs.msg import Path as PathMessage
+from rclpy.action import ActionClient
 from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
 import dcs_ros
 from dcs_ros import msg
+from dcs_ros.action import Move
 from dcs_ros.nodes.client import Outcome, SwarmClient
 from dcs_ros.nodes.messages.flight import from_stamp
 from dcs_ros.nodes.runtime import topics
@@ -109,6 +111,19 @@ def test_goals_with_preempt_run_side_by_side_and_nobody_stops(ros, client, vehic
     assert paths[-1].poses[-1].pose.position.y == pytest.approx(-1.0, abs=1e-3)
     assert swarm.wait(client.send({"a1": (3.0, 2.0)}, horizon=25)).outcome is Outcome.COMPLETED
     assert swarm.positions[0] == pytest.approx([1.0, -1.0], abs=0.1)
+
+
+def test_none_of_many_goals_that_come_at_once_is_lost(ros):
+    Watched(ros, autostart=False)
+    mover = ActionClient(ros.node, Move, topics.MOVE, **topics.for_many_goals())
+    statuses = ros.record(msg.MissionStatus, topics.STATUS, topics.latched())
+    ros.until(lambda: statuses and mover.server_is_ready())
+    sent = [mover.send_goal_async(Move.Goal(names=["nobody"], goals=[Point()], preempt=True)) for _ in range(60)]
+    ros.until(lambda: all(call.done() for call in sent))
+    answers = [call.result().get_result_async() for call in sent]
+    ros.until(lambda: all(answer.done() for answer in answers))
+    assert {answer.result().result.report.outcome for answer in answers} == {"refused"}
+    mover.destroy()
 
 
 def test_an_rviz_goal_in_flight_is_planned_by_two_processes_for_two_controllers(ros):

@@ -18,13 +18,13 @@ from dcs_ros.files.limits import longest_horizon
 from dcs_ros.flight.control.profiles import over_steps
 from dcs_ros.flight.replanning.prediction import Prediction
 from dcs_ros.flight.replanning.resting_place import REFUGE_REACH, Blocker, RestingPlaces
-from dcs_ros.flight.replanning.surroundings import Surroundings
+from dcs_ros.flight.replanning.surroundings import Surroundings, moving_obstacles
+from dcs_ros.flight.replanning.tactics import DIRECT, LONG_WAY, Tactic
 from dcs_ros.flight.supervision.forecast import Forecast, in_words
 from dcs_ros.flight.supervision.handover import Offer
 from dcs_ros.flight.supervision.legs import ForecastSegment, Stretch
 from dcs_ros.flight.supervision.preflight import Rules
 from dcs_ros.flight.supervision.running_plan import RunningPlan
-from dcs_ros.geometry.obstacles import Obstacle
 from dcs_ros.model.plan import Plan
 from dcs_ros.model.scenario import Agent, Scenario, Via
 from dcs_ros.model.traffic import Bystander
@@ -40,19 +40,6 @@ _SET_STEPS = 3
 _MOST_ROUNDS = 48  # for one agent, and as many again for each doubling of them
 _RESERVE = 0.5  # of its agents' share of `flight_risk`, for a plan; the rest is for holding until all rest
 _AT_WAYPOINT = 2e-3  # m
-
-
-class Tactic(NamedTuple):
-    helpers: int
-    """How many of the nearest other agents make way."""
-    stretch: float
-    """A factor on the time that the way is given, and on the width in which bystanders count."""
-    measured: bool
-    """Whether it starts from the latest states. They may be nearer to a limit than a new plan may begin."""
-
-
-TACTICS = (Tactic(0, 1.0, True), Tactic(0, 1.3, False), Tactic(3, 1.5, True), Tactic(7, 2.5, False), Tactic(0, 5, True))
-"""In the order in which they are tried."""
 
 
 class Wish(NamedTuple):
@@ -95,7 +82,7 @@ class Situation:
         """These agents until each rests, and the lost ones but those `without`."""
         plan = self.plan
         flying = (plan.arcs(agent, self.step, max(plan.settled([agent]) - self.step, 1)) for agent in agents)
-        return *flying, *plan.lost_ways(self.step, longest_horizon(1), without)
+        return *flying, *plan.lost_ways(self.step, without)
 
     def beside(self, ways: Sequence[Array], width: float, without: Sequence[int]) -> list[int]:
         """The flying agents that are yet to come within `width`, m, of a line in `ways` [2, q], the nearest first."""
@@ -140,7 +127,7 @@ class Draft:
     def __init__(self, situation: Situation, wishes: Mapping[int, Wish], tactic: Tactic, horizon: int = 0) -> None:
         """A `horizon` is kept to. Otherwise it is as long as the slowest needs."""
         self._situation, self._tactic = situation, tactic
-        self._is_first = tactic == TACTICS[0]
+        self._is_first = tactic == DIRECT
         self._berth = _BERTH * self._is_first
         self._wishes = dict(sorted(wishes.items()))
         self.agents = list(self._wishes)
@@ -174,6 +161,7 @@ class Draft:
                 settings,
                 history=min(settings.history, horizon),
                 neighbors=None,
+                trial=self._tactic != LONG_WAY,
                 max_rounds=settings.max_rounds or _MOST_ROUNDS * math.ceil(math.log2(1 + len(agents))),
             ),
         )
@@ -200,7 +188,7 @@ class Draft:
         segments = dict(zip(self.agents, forecast.segments(situation.step, number), strict=True))
         whole = self._among_all(segments)
         risk = whole.risk()
-        unfenced = replace(whole.scenario, obstacles=_moving(whole.scenario), map=None, workspace=None)
+        unfenced = replace(whole.scenario, obstacles=moving_obstacles(whole.scenario), map=None, workspace=None)
         if risk.probability > scenario.risk and (
             breach := Stretch(unfenced, whole.curves).too_risky() or risk.mean_breaks
         ):
@@ -217,7 +205,7 @@ class Draft:
         reach = max(running.scenario.spacing.share(self.agents))
         others = [other for other in running.near(boxes[:, 0] - reach, boxes[:, 1] + reach) if other not in segments]
         changed = running.handed_over(segments, step)
-        lost = running.lost_ways(step, longest_horizon(1), self.agents)
+        lost = running.lost_ways(step, self.agents)
         steps = max(changed.settled([*segments, *others]) - step, *(len(way.slack) for way in lost), 1)
         bystanders = *(running.arcs(other, step, steps) for other in others), *lost
         scenery = replace(situation.scenery(), bystanders=bystanders)
@@ -233,24 +221,38 @@ class Draft:
             room = places.elbow_room(ahead - ahead[0] + self._position(index))
             self._berth = min(self._berth, max(room + _BERTH, 0.0) / 2)
         place: Array | None = wish.goal
-        if blocker := places.blocker(wish.goal, self._travel(index, wish.goal), strict=not self._is_first):
-            self.blockers[index] = blocker
-            taken = [self._places.get(other, self._wishes[other].goal) for other in self.agents if other != index]
-            places = self._situation.resting_places(index, wish.goal, self.agents, REFUGE_REACH)
-            place = places.refuge(wish.goal, self._position(index), np.reshape(taken, (-1, len(wish.goal))))
+        blocker = places.blocker(wish.goal, self._travel(index, wish.goal), strict=not self._is_first)
+        evades = self._tactic.evades and not wish.via
+        if blocker or evades:
+            self.blockers[index] = blocker or Blocker("traffic", False)
+            around = self._braked(index) if evades else wish.goal
+            others = [self._places.get(other, self._wishes[other].goal) for other in self.agents if other != index]
+            places = self._situation.resting_places(index, around, self.agents, REFUGE_REACH)
+            place = places.refuge(around, self._position(index), np.reshape(others, (-1, len(around))))
         if place is None:
             name = self._situation.plan.scenario.agents[index].name
-            raise NoSafePlanError(f"{self.blockers[index].name} takes the goal of {name}, and there is no room nearby")
+            raise NoSafePlanError(f"{self.blockers[index].name} leaves {name} no place to rest")
         self._places[index] = place
         dt = self._situation.plan.scenario.dt
         timed = max((via.step(dt) or 0 for via in wish.via), default=0)
         way = self._tactic.stretch * max(self._travel(index, place), _SHORTEST / dt)
-        way = max(way, wish.steps * (self._tactic.stretch if self._tactic.helpers else 1.0))
+        way = max(way, wish.steps * (not evades) * (self._tactic.stretch if self._tactic.helpers else 1.0))
         return math.ceil(max(way, timed + 1, places.free_from(place) + _AFTER_PASSING / dt))
 
     def _position(self, index: int) -> Array:
         model = self._situation.plan.scenario.agents[index].profile.dynamics
         return self._wishes[index].start.mean[list(model.position)]
+
+    def _velocity(self, index: int) -> Array:
+        axes = list(self._situation.plan.scenario.agents[index].profile.dynamics.velocity)
+        return self._wishes[index].start.mean[axes] if axes else 0.0 * self._position(index)
+
+    def _braked(self, index: int) -> Array:
+        """Where it would rest if it braked at once, as hard as it can."""
+        scenario, velocity = self._situation.plan.scenario, self._velocity(index)
+        agility = Agility.of(scenario.agents[index].profile, scenario.dt)
+        seconds = np.abs(velocity) / agility.acceleration.clip(1e-9) if agility else _SHORTEST / 2
+        return self._position(index) + velocity * seconds / 2
 
     def _travel(self, index: int, place: Array) -> int:
         """About the steps of the way there, with nothing in it."""
@@ -258,17 +260,11 @@ class Draft:
         profile, start = scenario.agents[index].profile, self._position(index)
         if (agility := Agility.of(profile, scenario.dt)) is None:
             return wish.steps if np.linalg.norm(place - start) > self._situation.scale(index) else 0
-        velocity = wish.start.mean[list(profile.dynamics.velocity)] if profile.dynamics.velocity else 0.0 * start
-        braked = start + velocity * np.abs(velocity) / (2 * agility.acceleration.clip(1e-9))
-        corners = np.array([start, braked, *(via.position for via in wish.via), place])
-        return math.ceil(_PACE * agility.seconds(corners, velocity) / scenario.dt)
+        corners = np.array([start, self._braked(index), *(via.position for via in wish.via), place])
+        return math.ceil(_PACE * agility.seconds(corners, self._velocity(index)) / scenario.dt)
 
     def _agent(self, index: int) -> Agent:
         wish, own = self._wishes[index], self._situation.surroundings.base.agents[index]
         first = min(self._situation.step, len(own.profile.noise_cov))  # from there on a profile stays the same
         profile = replace(over_steps(own.profile, first, first + self._horizon), start_cov=wish.start.cov)
         return Agent(own.name, wish.start.mean, profile.dynamics.at_rest(self._places[index]), profile, wish.via)
-
-
-def _moving(scenario: Scenario) -> tuple[Obstacle, ...]:
-    return tuple(obstacle for obstacle in scenario.obstacles if obstacle.motion)

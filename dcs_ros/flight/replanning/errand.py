@@ -36,6 +36,9 @@ class Errand:
     is_first: bool = False
     """Whether the flight began for it."""
     has_plan: bool = False
+    """For any of its agents."""
+    unplanned: set[int] = field(default_factory=set)
+    """Those that have none yet."""
     spares_absent: bool = False
     """Whether it is completed without the agents that never came."""
     report: Report = field(default_factory=lambda: Report("completed"))
@@ -50,6 +53,7 @@ class Errand:
         """These agents no longer count for it."""
         for agent in agents:
             del self.aims[agent]
+            self.unplanned.discard(agent)
         self.note(words, outcome)
 
     def note(self, words: str, outcome: str) -> None:
@@ -77,31 +81,36 @@ class ErrandBook:
     def add(self, errand: Errand, present: int) -> None:
         """It replaces the goals of these agents that still wait for a plan."""
         errand.first = errand.last = 0 if errand.is_first else present
-        self._take_over(errand, [other for other in self.open if not other.has_plan], present)
+        errand.unplanned = set(errand.aims)
+        for other in self.open:
+            self._take_over(other, other.unplanned & errand.unplanned, present)
         self.open.append(errand)
         if errand.has_plan:
-            self.begin(errand, 0)
+            self.begin(errand, errand.unplanned, 0)
 
     def rival(self, errand: Errand) -> NoSafePlanError | None:
         """If a goal of this errand is where an agent outside it is to rest."""
         scenario, places = self._monitor.scenario, self._places.copy()
         for waiting in self.open:
-            for agent, aim in waiting.aims.items() if not waiting.has_plan else ():
-                places[agent] = aim.goal_position
+            for agent in waiting.unplanned:
+                places[agent] = waiting.aims[agent].goal_position
         others = np.setdiff1d(self._monitor.plan.flying, list(errand.aims))
-        for agent, aim in errand.aims.items() if len(others) and not errand.is_cancelled else ():
+        for agent, aim in errand.aims.items() if len(others) else ():
             room = scenario.spacing.keep_out(agent, others).distance(aim.goal_position - places[others])
             if room.min() < 0.0:
                 other = self.aims[others[room.argmin()]]
                 return NoSafePlanError(f"the goal of {aim.name} is too near to where {other.name} is to rest")
         return None
 
-    def begin(self, errand: Errand, step: int) -> None:
-        """Its plan is in force from this step."""
+    def begin(self, errand: Errand, agents: Iterable[int], step: int) -> None:
+        """Its plan for these agents is in force from this step. Its lost agents get theirs when they join."""
+        begun = errand.unplanned.intersection([*agents, *self._monitor.plan.lost])
+        for other in self.open:
+            self._take_over(other, (begun & other.aims.keys()) - other.unplanned, step)
         errand.has_plan = True
-        self._take_over(errand, [other for other in self.open if other.has_plan and other is not errand], step)
-        for agent, aim in errand.aims.items():
-            self.aim(agent, aim)
+        errand.unplanned -= begun
+        for agent in begun:
+            self.aim(agent, errand.aims[agent])
 
     def aim(self, agent: int, aim: Agent) -> None:
         self.aims[agent], self._places[agent] = aim, aim.goal_position
@@ -117,13 +126,14 @@ class ErrandBook:
             if not np.array_equal(segment.agent.goal_position, self._places[agent]):
                 self.blocked[agent] = blockers.get(agent, Blocker("an earlier goal", False)), since
 
-    def refuse(self, errand: Errand, error: DcsError) -> None:
-        errand.give_up(list(errand.aims), str(error), outcome_of(error))
+    def refuse(self, errand: Errand, agents: list[int], error: DcsError) -> None:
+        errand.give_up(errand.aims.keys() & agents, str(error), outcome_of(error))
 
     def cut_short(self, errand: Errand, step: int, reason: str) -> None:
         """Its agents are to rest where the running plan has them at this step."""
-        errand.note(reason, "stopped")
+        errand.give_up(list(errand.unplanned) if errand.has_plan else [], reason)
         errand.steps, errand.is_timed = 0, False
+        errand.unplanned = set(errand.aims)
         for agent, aim in errand.aims.items():
             errand.aims[agent] = replace(aim, goal=self._monitor.plan.itineraries[agent].states(step, 1)[0], via=())
 
@@ -135,14 +145,15 @@ class ErrandBook:
 
     def find(self, agent: int, place: Array) -> None:
         """A lost agent is about to join, here. It stays, unless a goal still waits for it."""
-        if agent not in self.owed and not any(errand.has_plan and agent in errand.aims for errand in self.open):
+        if agent not in self.owed and not any(agent in errand.aims for errand in self.open):
             aim = self.aims[agent]
             self.aims[agent] = replace(aim, goal=aim.profile.dynamics.at_rest(place), via=())
             self._places[agent] = place
 
-    def are_under_way(self, blocked_only: bool) -> bool:
-        """Whether an errand waits for an agent, or for one whose goal is taken."""
-        return any(agent in self.blocked or not blocked_only for errand in self.open for agent in errand.aims)
+    @property
+    def waits_for_room(self) -> bool:
+        """Whether an errand waits for an agent whose goal is taken."""
+        return any(self.blocked.keys() & errand.aims for errand in self.open)
 
     def review(self, present: int, kept: int) -> None:
         """Notes the arrivals, and gives up on agents that cannot arrive. It keeps the last `kept` steps in any case."""
@@ -182,9 +193,7 @@ class ErrandBook:
         plan, patience = monitor.plan, math.ceil(_PATIENCE / monitor.scenario.dt)
         for agent, aim in list(errand.aims.items()):
             last = plan.itineraries[agent].last
-            if last.end > monitor.step or agent in plan.lost or agent in monitor.faults:
-                continue
-            if not np.array_equal(aim.goal_position, self._places[agent]):  # it was cancelled, and has no plan for that
+            if last.end > monitor.step or agent in plan.lost or agent in monitor.faults or agent in errand.unplanned:
                 continue
             blocker, since = self.blocked.get(agent, (None, 0))
             if blocker is None:
@@ -207,13 +216,12 @@ class ErrandBook:
             errand.give_up(gone, f"the swarm went on without {listed([self.aims[i].name for i in gone])}: {causes}")
             errand.last = max(errand.last, monitor.step)
 
-    def _take_over(self, errand: Errand, others: list[Errand], step: int) -> None:
-        for other in others:
-            if taken := [agent for agent in other.aims if agent in errand.aims]:
-                is_whole = len(taken) == len(other.aims) and other.last == other.first
-                names = listed([other.aims[agent].name for agent in taken])
-                other.give_up(taken, f"a later goal preempted {names}", "stopped" if is_whole else "completed")
-                other.last = max(other.last, step * is_whole)
+    def _take_over(self, errand: Errand, taken: set[int], step: int) -> None:
+        if taken:
+            is_whole = len(taken) == len(errand.aims) and errand.last == errand.first
+            names = listed([errand.aims[agent].name for agent in sorted(taken)])
+            errand.give_up(taken, f"a later goal preempted {names}", "stopped" if is_whole else "completed")
+            errand.last = max(errand.last, step * is_whole)
 
     def _end(self, errand: Errand, end: int | None) -> None:
         monitor = self._monitor

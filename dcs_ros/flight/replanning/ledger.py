@@ -3,25 +3,33 @@
 import math
 from bisect import bisect_right
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
 
 from dcs_ros.files.report import Handover, Report
 from dcs_ros.flight.replanning.surroundings import Surroundings
 from dcs_ros.flight.supervision.flight_monitor import FlightMonitor
 from dcs_ros.flight.supervision.result import summarise
 from dcs_ros.flight.supervision.running_plan import RunningPlan, Whereabouts
+from dcs_ros.model.scenario import Scenario
 
 _PIECE = 1.0  # s for which one sighting stands, at most, in the sum of risks
 
 
-class Knowledge(NamedTuple):
-    """What was known from a step on."""
+@dataclass(frozen=True, eq=False)
+class Knowledge:
+    """What was known from a step on, which begins at `time`, ns."""
 
     step: int
+    time: int
     surroundings: Surroundings
     lost: Mapping[int, Whereabouts]
+
+    @cached_property
+    def scenery(self) -> Scenario:
+        """Goals that overlap in time share it, and the shapes that it has worked out."""
+        return self.surroundings.at(self.time)
 
 
 class Ledger:
@@ -34,7 +42,8 @@ class Ledger:
     def note(self, step: int, surroundings: Surroundings, plan: RunningPlan) -> None:
         last = self._known[-1] if self._known else None
         if last is None or last.surroundings is not surroundings or last.lost.keys() != plan.lost.keys():
-            self._known.append(Knowledge(max(step, last.step) if last else step, surroundings, plan.lost))
+            step = max(step, last.step) if last else step
+            self._known.append(Knowledge(step, self._monitor.time_of(step), surroundings, plan.lost))
 
     def enter(self, handover: Handover) -> None:
         self._handovers = sorted([*self._handovers, handover], key=lambda entry: entry.step)
@@ -52,7 +61,7 @@ class Ledger:
         as_forecast = len(known) == 1 and not (monitor.reason or entered or known[0].surroundings.tracked)
 
         def work_out(so_far: Report) -> Report:
-            sceneries = [(step, then.at(monitor.time_of(step))) for step, then, _ in known[_index(known, first) :]]
+            sceneries = [(then.step, then.scenery) for then in known[_index(known, first) :]]
             report = summarise(flown, main, sceneries or [(0, monitor.scenario)], so_far)
             if not report.paths:
                 return report
@@ -75,10 +84,10 @@ class Ledger:
         total = 0.0
         for piece in pairwise([*range(first, end, length), end]):
             if (risk := self._spent.get(piece)) is None:
-                _, surroundings, lost = known[_index(known, piece[0])]
-                then, steps = replace(plan, lost=lost), piece[1] - piece[0]
-                scenery = surroundings.at(self._monitor.time_of(piece[0]))
-                scenery = replace(scenery, bystanders=then.lost_ways(piece[0], steps))
+                knowledge = known[_index(known, piece[0])]
+                then, steps = replace(plan, lost=knowledge.lost), piece[1] - piece[0]
+                scenery = knowledge.surroundings.at(self._monitor.time_of(piece[0]))
+                scenery = replace(scenery, bystanders=then.lost_ways(piece[0]))
                 risk = self._spent[piece] = then.stretch(scenery, then.flying, piece[0], steps).risk().probability
             total += risk
         return total

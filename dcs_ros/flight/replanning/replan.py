@@ -9,10 +9,11 @@ import numpy as np
 
 from dcs_ros.arrays import Array
 from dcs_ros.errors import DcsError, InputError, NoSafePlanError, SwarmError
-from dcs_ros.flight.replanning.draft import TACTICS, Draft, Situation, Wish, still_to_pass
+from dcs_ros.flight.replanning.draft import Draft, Situation, Wish, still_to_pass
 from dcs_ros.flight.replanning.errand import Errand
 from dcs_ros.flight.replanning.prediction import Prediction, as_certified, at_rest, predict
 from dcs_ros.flight.replanning.resting_place import Blocker
+from dcs_ros.flight.replanning.tactics import DIRECT, ESCAPE, EVASION, LONG_WAY, SLOWER, WITH_MANY, WITH_SOME, Tactic
 from dcs_ros.flight.supervision.flight_monitor import FlightMonitor
 from dcs_ros.flight.supervision.handover import Offer
 from dcs_ros.flight.supervision.legs import deviations
@@ -53,20 +54,37 @@ class Need:
     """At which it arose."""
     errand: Errand | None = None
     is_pressing: bool = False
-    failures: int = 0
-    """Since it last began again from the first tactic."""
+    failed: set[Tactic] = field(default_factory=set)
+    """Since it last began again from the first."""
     delays: int = 0
     """Tries that came too late. Each doubles the time that the next is given."""
     rounds: int = 0
     """How often all tactics have failed."""
+    was_overtaken: bool = False
+    """Whether a try has been given up for a more urgent need."""
+    is_split: bool = False
+    """Whether a goal's agents are planned one by one."""
     not_before: int = -(2**31)
     error: DcsError = field(default_factory=lambda: SwarmError("no new plan came in time"))
     """Why the latest try failed."""
 
     @property
+    def tactics(self) -> list[Tactic]:
+        """Those that are left, in the order in which they are tried."""
+        order: tuple[Tactic, ...] = DIRECT, SLOWER, WITH_SOME, WITH_MANY, LONG_WAY
+        if self.is_pressing:
+            order = DIRECT, EVASION, ESCAPE, SLOWER, WITH_SOME
+        elif self.cause < Cause.GOAL:
+            order = DIRECT, SLOWER, EVASION, WITH_SOME, WITH_MANY
+        return [tactic for tactic in order if tactic not in self.failed]
+
+    @property
+    def tries(self) -> int:
+        return len(self.failed) + self.delays
+
+    @property
     def is_exhausted(self) -> bool:
-        tactics = len(TACTICS) - (self.cause < Cause.GOAL)  # the last is for long ways round
-        return self.failures >= tactics or self.delays > _MOST_DELAYS
+        return not self.tactics or self.delays > _MOST_DELAYS
 
     @property
     def is_curable(self) -> bool:
@@ -75,11 +93,20 @@ class Need:
 
     @property
     def urgency(self) -> tuple[float, ...]:
-        return bool(self.rounds), self.cause, not self.is_pressing, self.failures + self.delays, self.since
+        """A threat keeps its turn until it is answered. Any other need yields to those that have had fewer tries."""
+        turn = 0 if self.cause == Cause.THREAT else self.tries
+        return bool(self.rounds), self.cause, not self.is_pressing, turn, self.since
 
-    def fail(self, error: DcsError) -> None:
+    def begin_again(self, rounds: int = 0) -> None:
+        self.failed, self.delays, self.rounds = set(), 0, rounds
+
+    def fail(self, tactic: Tactic, error: DcsError) -> None:
         self.error = error
-        self.failures += 1 if self.is_curable else len(TACTICS)
+        self.failed.update([tactic] if self.is_curable else self.tactics)
+
+
+Needs = dict[int | Errand, Need]
+"""A goal's need, and for each agent the most urgent of its own."""
 
 
 class Replan:
@@ -90,8 +117,12 @@ class Replan:
     ) -> None:
         self.needs, self.situation, self.began = needs, situation, present
         self.is_abandoned = False
-        self.tactic = TACTICS[needs[0].failures]
-        self.agents = [agent for need in needs for agent in need.agents]
+        self.tactic = needs[0].tactics[0]
+        self.movers = [agent for need in needs for agent in need.agents]
+        self.agents = list(self.movers)
+        """With those that make way for them."""
+        if self.tactic.is_short_sighted:
+            self.situation = replace(situation, foresight=monitor.timetable.stop_steps // 2 + 1)
         self.number = monitor.handovers + 1
         self._log, self._aims = monitor.log, list(aims)
         self._strays = set(monitor.faults)
@@ -110,7 +141,7 @@ class Replan:
         wishes = {agent: self._wish(agent) for agent in self.agents}
         draft = Draft(self.situation, wishes, self.tactic, errand.steps if errand and errand.is_timed else 0)
         self.blockers = draft.blockers
-        for agent in self.needs[0].agents if errand else ():
+        for agent in self.movers if errand else ():
             if (blocker := draft.blockers.get(agent)) and blocker.stays:
                 raise GoalTakenError(f"the goal of {self._aims[agent].name} is too near to {blocker.name}")
         self.plan = planners(draft.scenario, draft.guesses, self._check)
@@ -146,7 +177,7 @@ class Replan:
         start = predict(plan, self._log, agent, self.began, step)
         if agent not in self._strays and (not self.tactic.measured or _is_too_fast(base, aim.profile, start)):
             start = as_certified(plan, agent, step)
-        if need.errand and agent in need.agents:
+        if need.errand and agent in self.movers:
             aim = need.errand.aims.get(agent, aim)
             return Wish(start, aim.goal_position, aim.via, need.errand.steps)
         steps = max(plan.end([agent]) - step, 0)

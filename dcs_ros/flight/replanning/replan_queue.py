@@ -13,6 +13,7 @@ from dcs_ros.model.scenario import Agent
 
 _FIRST_GUESS = 0.2  # s that planning takes for one agent, until it has been timed
 _ALLOWANCE = 1.3  # the time that planning is given, against what it lately took
+_MEMORY = 0.9  # of an earlier, longer time, after each replan
 _ONE_BY_ONE = 4  # more agents than this, with one cause, are planned together
 
 
@@ -42,15 +43,19 @@ class ReplanQueue:
         """Begins on the most urgent need, or makes way for it. `wake` is called when its planning is over."""
         monitor = self._monitor
         present = monitor.present(now)
-        due = sorted((need for need in needs if need.not_before <= present and need.agents), key=lambda n: n.urgency)
+        due = sorted(
+            (need for need in needs if need.not_before <= present and need.agents and not need.is_exhausted),
+            key=lambda n: n.urgency,
+        )
         if not due:
             return
         if replan := self.replan:
             is_urgent = due[0].cause == Cause.THREAT and due[0].urgency[:2] < replan.needs[0].urgency[:2]
             if is_urgent and (present - replan.began) * monitor.scenario.dt > _FIRST_GUESS:
+                replan.needs[0].was_overtaken = True
                 self.abandon()
             return
-        alike = [need for need in due if need.urgency[:2] == due[0].urgency[:2] and not need.failures + need.delays]
+        alike = [need for need in due if need.urgency[:2] == due[0].urgency[:2] and not need.tries]
         together = due[0] in alike and len(alike) > _ONE_BY_ONE and due[0].cause not in (Cause.GOAL, Cause.JOIN)
         self.replan = replan = Replan(alike if together else due[:1], situation, monitor, aims, present)
         effort = self._efforts.get(_size(replan), _FIRST_GUESS * len(replan.agents) ** 0.7 / monitor.scenario.dt)
@@ -88,10 +93,10 @@ class ReplanQueue:
         if error := self._future.exception():  # even a defect must leave the swarm on its running plan
             defect = SwarmError(f"replanning failed: {type(error).__name__}: {error}")
             for need in replan.needs:
-                need.fail(error if isinstance(error, DcsError) else defect)
+                need.fail(replan.tactic, error if isinstance(error, DcsError) else defect)
             return
         effort = _ALLOWANCE * (self._monitor.present(now) - replan.began) + 0.5
-        self._efforts[_size(replan)] = max(effort, 0.8 * self._efforts.get(_size(replan), effort) + 0.2 * effort)
+        self._efforts[_size(replan)] = effort + _MEMORY * max(self._efforts.get(_size(replan), 0.0) - effort, 0.0)
         self.replan, self._is_offered = replan, True
         self._monitor.hand_over(replan.offer, now)
 

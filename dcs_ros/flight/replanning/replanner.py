@@ -6,31 +6,25 @@ from concurrent.futures import Executor
 from contextlib import AbstractContextManager
 from dataclasses import replace
 
-import numpy as np
-
-from dcs_ros.arrays import Array
 from dcs_ros.files.report import Handover
 from dcs_ros.flight.control.protocol import Kind
-from dcs_ros.flight.replanning.draft import Situation, still_to_pass
+from dcs_ros.flight.replanning.draft import Situation
 from dcs_ros.flight.replanning.errand import Errand, ErrandBook
+from dcs_ros.flight.replanning.fault_watch import FaultWatch
 from dcs_ros.flight.replanning.ledger import Ledger
-from dcs_ros.flight.replanning.replan import Cause, Need, Planners, Replan
+from dcs_ros.flight.replanning.replan import Cause, Need, Needs, Planners, Replan
 from dcs_ros.flight.replanning.replan_queue import ReplanQueue
 from dcs_ros.flight.replanning.surroundings import Surroundings
-from dcs_ros.flight.replanning.threats import Threat, ThreatWatch
+from dcs_ros.flight.replanning.tactics import DIRECT, ESCAPE
+from dcs_ros.flight.replanning.threats import Threat, ThreatWatch, threats_within
 from dcs_ros.flight.supervision.flight_monitor import FlightMonitor
 from dcs_ros.flight.supervision.forecast import sources_of
 
-_GRACE = 0.6  # s that planning gets for a threat which is first seen within a stop's reach
+_GRACE = 0.6  # s that planning gets for a threat which is first seen within a stop's reach; twice if it queues
 _LEAST_WARNING = 0.7  # s by which the foresight exceeds a stop's reach
-_STRAY_PATIENCE = 2.0  # s for an agent that strays to get a plan
-_STRAY_MEMORY = 5.0  # s; one that strays again within this has not recovered
-_MOST_STRAYS = 3  # in a row
 _PAUSE = 0.5  # s before a need is tried anew
 _LOOK_PERIOD = 0.2  # s between two looks at a goal that is taken
 _GOAL_ROUNDS = 4  # of all tactics, while things move
-_STILL_TIME = 1.0  # s that an agent must be seen at rest before it joins
-_STILL = 0.1  # m
 _KEPT = 10.0  # s of the past, beyond what any report needs
 
 
@@ -56,14 +50,13 @@ class Replanner:
         self._ledger = Ledger(monitor)
         self._watch = ThreatWatch(monitor.scenario)
         self.errands = ErrandBook(monitor, self._ledger)
+        self._faults = FaultWatch(monitor, self.errands, self._queue, clock)
         self.keeps_watch = True
         """Whether tracked obstacles keep the flight open."""
-        self._needs: dict[int | Errand, Need] = {}
+        self._needs: Needs = {}
         self._checked: tuple[object, ...] = ()
         self._surroundings: Surroundings | None = None
         self._looked = 0, False  # the step of the last look at the goals that are taken, and if anything was tracked
-        self._strays: dict[int, tuple[int, int]] = {}  # the step of each agent's last, and how many in a row
-        self._resting: dict[int, tuple[int, Array]] = {}  # since which step each lost agent has been where
 
     def add(self, errand: Errand) -> None:
         """A new goal, or with `has_plan` the one that the flight began for."""
@@ -109,7 +102,7 @@ class Replanner:
                 self._wake()
                 return
             self._note_threats(threats, surroundings, present, now)
-            self._note_faults(present, now)
+            self._faults.review(self._needs, present, now)
             for agent in freed:
                 self._needs.setdefault(agent, Need(Cause.RETURN, "its goal is free", [agent], self._clock(), present))
             self._review_needs(surroundings, present, now)
@@ -118,6 +111,10 @@ class Replanner:
             if monitor.keep_open(is_wanted, now):
                 self._queue.serve(self._needs.values(), situation, self.errands.aims, now, self._wake)
             self.errands.deliver(is_ending=not is_wanted)
+
+    def abandon(self) -> None:
+        """Gives up the planning that is under way. Any thread may call this."""
+        self._queue.abandon()
 
     def close(self) -> list[Errand]:
         """Ends the goals that are left. Gives those that came too late for this flight, and may have the next."""
@@ -146,11 +143,14 @@ class Replanner:
         if (errand := need.errand) and errand.aims:
             self._begin(errand, replan, handover)
         self.errands.take(offer.segments, replan.blockers)
+        situation = self._situation(replan.situation.surroundings, now)
+        threatened = [served.agents[0] for served in replan.needs if served.cause == Cause.THREAT]
+        too_late = threats_within(situation, threatened, offer.step - situation.step)  # these keep their deadline
         for served in replan.needs:
-            key = served.errand or served.agents[0]
-            served.delays = 0
-            if served.cause != Cause.THREAT and self._needs.get(key) is served:  # a threat goes once it is checked
-                del self._needs[key]
+            if served.errand:  # its other agents may be yet to come
+                served.begin_again()
+            elif self._needs.get(served.agents[0]) is served and served.agents[0] not in too_late:
+                del self._needs[served.agents[0]]
         self._on_handover(handover, offer.segments)
 
     def _begin(self, errand: Errand, replan: Replan, handover: Handover) -> None:
@@ -158,7 +158,7 @@ class Replanner:
             errand.report = replace(errand.report, rounds=len(replan.plan.rounds), planning_seconds=handover.seconds)
             sources = sources_of((risk, "") for risk in replan.risk.contributors)
             errand.report = replace(errand.report, flight_risk=handover.flight_risk, flight_risk_sources=sources)
-        self.errands.begin(errand, handover.step)
+        self.errands.begin(errand, replan.movers, handover.step)
 
     def _look_for_threats(self, situation: Situation, present: int) -> dict[int, Threat] | None:
         """None if nothing has changed since the last look."""
@@ -166,7 +166,7 @@ class Replanner:
         if checked == self._checked:
             return None
         self._checked = checked
-        return self._watch.check(situation, self._monitor.timetable.stop_steps // 2 + 1)
+        return self._watch.check(situation, self._monitor.timetable.stop_steps // 2 + 1 + self._steps(_GRACE / 2))
 
     def _look_for_free_goals(self, situation: Situation, present: int) -> list[int]:
         is_tracking = bool(situation.surroundings.tracked)
@@ -191,83 +191,65 @@ class Replanner:
             need = self._needs.get(agent)
             if need is None or need.cause != Cause.THREAT:
                 need = self._needs[agent] = Need(Cause.THREAT, f"{threat.name} is in the way", [agent], since, present)
+            if threat.is_pressing and not need.is_pressing and need.is_curable:  # the last resorts have their turn
+                need.begin_again()
+                need.failed.add(DIRECT)
+                need.step = need.not_before = max(need.step, present - self._steps(_GRACE / 2))
             need.is_pressing = threat.is_pressing
-            had_its_chance = need.rounds or need.is_exhausted or present >= need.step + self._steps(_GRACE)
-            if need.is_pressing and had_its_chance and not self._queue.is_offering(need):
+            has_missed = need.delays or ESCAPE in need.failed
+            waited = present - need.step >= self._steps(_GRACE if has_missed else 2 * _GRACE)
+            if need.is_pressing and (need.rounds or need.is_exhausted or waited) and not self._queue.is_offering(need):
                 name = self._monitor.registry.names[agent]
                 self._monitor.stop(f"{threat.name} is in the way of {name}, and {need.error}", now)
-
-    def _note_faults(self, present: int, now: int) -> None:
-        monitor = self._monitor
-        for agent, words in list(monitor.faults.items()):
-            if agent not in monitor.plan.lost:
-                self._note_stray(agent, words, present, now)
-        for agent in monitor.plan.lost:
-            if agent not in self._resting:
-                self._needs.pop(agent, None)
-                self.errands.lose(agent, still_to_pass(monitor.plan, agent, present))
-            place = monitor.registry.last_seen[agent].copy()
-            since, then = self._resting.get(agent, (present, place))
-            if not (monitor.may_join(agent, now) and np.linalg.norm(place - then) < _STILL):
-                since, then = present, place
-                self._needs.pop(agent, None)
-            self._resting[agent] = since, then
-            is_sound = self._strays.get(agent, (0, 0))[1] < _MOST_STRAYS
-            if is_sound and present >= since + self._steps(_STILL_TIME) and agent not in self._needs:
-                self.errands.find(agent, place)
-                self._needs[agent] = Need(Cause.JOIN, "it joins", [agent], self._clock(), present)
-        self._resting = {agent: rest for agent, rest in self._resting.items() if agent in monitor.plan.lost}
-
-    def _note_stray(self, agent: int, words: str, present: int, now: int) -> None:
-        need = self._needs.get(agent)
-        if need is None or need.cause > Cause.STRAY:
-            last, count = self._strays.get(agent, (present, 0))
-            self._strays[agent] = present, 1 + count * (present - last < self._steps(_STRAY_MEMORY))
-            need = self._needs[agent] = Need(Cause.STRAY, words, [agent], self._clock(), present)
-        if self._strays.get(agent, (0, 0))[1] >= _MOST_STRAYS:
-            self._monitor.drop([agent], f"{words}, again and again", now)
-        elif (need.rounds or present > need.step + self._steps(_STRAY_PATIENCE)) and not self._queue.is_offering(need):
-            self._monitor.drop([agent], f"{words}, and {need.error}", now)
 
     def _review_needs(self, surroundings: Surroundings, present: int, now: int) -> None:
         """Drops those that are over, and lets those whose tactics have all failed begin again or end."""
         for key, need in list(self._needs.items()):
             if self._queue.is_offering(need):
                 continue
-            if errand := need.errand:
-                need.agents = [agent for agent in errand.aims if agent not in self._monitor.plan.lost]
-                if rival := self.errands.rival(errand):
-                    need.not_before = present + 1
-                    if present >= need.step + self._steps(_PAUSE):  # the other's next goal may be just behind
-                        self.errands.refuse(errand, rival)
-                        need.agents = []
-                if not need.agents:
-                    del self._needs[key]
-                    if errand.aims:  # they are all lost
-                        self.errands.begin(errand, present)
-            if need.is_exhausted and key in self._needs:
-                self._exhaust(key, need, surroundings, present, now)
+            if need.errand:
+                self._review_goal(need, need.errand, surroundings, present)
+            if not need.agents:
+                del self._needs[key]
+            elif need.is_exhausted:
+                self._exhaust(need, surroundings, present, now)
         if self._queue.replan and not any(need in self._needs.values() for need in self._queue.replan.needs):
             self._queue.abandon()
 
-    def _exhaust(self, key: int | Errand, need: Need, surroundings: Surroundings, present: int, now: int) -> None:
-        need.rounds += 1
-        need.failures = need.delays = 0
+    def _review_goal(self, need: Need, errand: Errand, surroundings: Surroundings, present: int) -> None:
+        """Chooses the agents that are planned next. Among moving obstacles a plan for many is soon out of date."""
+        if not errand.has_plan and (rival := self.errands.rival(errand)):
+            need.not_before = present + 1
+            if present >= need.step + self._steps(_PAUSE):  # the other's next goal may be just behind
+                self.errands.refuse(errand, list(errand.aims), rival)
+        waiting = sorted(errand.unplanned.difference(self._monitor.plan.lost))
+        if errand.unplanned and not waiting:
+            self.errands.begin(errand, errand.unplanned, present)
+        if len(waiting) > 1 and surroundings.moves and not need.is_split and (need.tries or need.was_overtaken):
+            need.is_split = True
+            need.begin_again()
+        need.agents = waiting[:1] if need.is_split else waiting
+
+    def _exhaust(self, need: Need, surroundings: Surroundings, present: int, now: int) -> None:
+        plan, errand = self._monitor.plan, need.errand
+        need.begin_again(need.rounds + 1)
         need.not_before = present + self._steps(_PAUSE) * min(need.rounds, 1 if need.cause == Cause.THREAT else 10)
-        if errand := need.errand:
-            may_pass = surroundings.moves or self._monitor.plan.end(self._monitor.plan.flying) > present
-            if need.rounds >= (_GOAL_ROUNDS if may_pass and need.is_curable else 1):
-                del self._needs[key]
-                if errand.is_cancelled:
-                    self._monitor.stop(need.words, now)
-                else:
-                    self.errands.refuse(errand, need.error)
-        elif need.cause == Cause.THREAT and self._monitor.plan.end(need.agents) <= present:
+        may_pass = need.is_curable and (surroundings.moves or plan.end(plan.flying) > present)
+        if errand and errand.is_cancelled:
+            self._monitor.stop(need.words, now)
+        elif errand and need.rounds >= (_GOAL_ROUNDS if may_pass else 1):
+            self.errands.refuse(errand, need.agents, need.error)
+            need.agents = []
+            need.begin_again()
+        elif need.cause == Cause.THREAT and plan.end(need.agents) <= present:
             self._watch.acquit(need.agents[0])
 
     def _is_wanted(self, surroundings: Surroundings, now: int) -> bool:
         """Whether the flight must stay open."""
         has_work = self._queue.replan or any(not need.rounds or need.errand for need in self._needs.values())
-        waits = self.errands.are_under_way(blocked_only=not (self._monitor.rules.goes_on or surroundings.moves))
-        is_joining = any(self._monitor.may_join(agent, now) for agent in self.errands.owed if agent not in self._needs)
-        return bool(has_work or waits or is_joining or (surroundings.tracked and self.keeps_watch))
+        monitor = self._monitor
+        is_moving = monitor.plan.end(monitor.plan.flying) > monitor.step
+        may_change = is_moving and (monitor.rules.goes_on or surroundings.moves)
+        is_joining = any(monitor.may_join(agent, now) for agent in self.errands.owed if agent not in self._needs)
+        keeps_watch = surroundings.tracked and self.keeps_watch
+        return bool(has_work or may_change or is_joining or keeps_watch or self.errands.waits_for_room)

@@ -68,3 +68,7 @@ class Surroundings:
         """
         obstacles = tuple(sighting.at(time, lasts, berth) for sighting in (*self.own, *self.tracked))
         return replace(self.base, obstacles=obstacles, map=self.map)
+
+
+def moving_obstacles(scenario: Scenario) -> tuple[Obstacle, ...]:
+    return tuple(obstacle for obstacle in scenario.obstacles if obstacle.motion)

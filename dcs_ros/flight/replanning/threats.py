@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcs_ros.flight.replanning.draft import Situation
+from dcs_ros.flight.replanning.surroundings import moving_obstacles
 from dcs_ros.flight.supervision.legs import deviations
 from dcs_ros.flight.supervision.running_plan import RunningPlan, Whereabouts
 from dcs_ros.model.scenario import Scenario
@@ -35,28 +36,37 @@ class ThreatWatch:
 
     def check(self, situation: Situation, braking: int) -> dict[int, Threat]:
         """From the situation's step. A stop that is ordered now is over `braking` steps along from there."""
-        plan, surroundings = situation.plan, situation.surroundings
-        first, foresight = situation.step, situation.foresight
+        plan, surroundings, first = situation.plan, situation.surroundings, situation.step
         if surroundings.map is not self._map or any(self._lost.get(i) is not new for i, new in plan.lost.items()):
             self._suspects = set(plan.flying)
         self._map, self._lost = surroundings.map, plan.lost
         self._suspects -= plan.lost.keys()
         if not self._suspects and not surroundings.moves:
             return {}
-        scenery = surroundings.at(situation.time)
-        moving = tuple(obstacle for obstacle in scenery.obstacles if obstacle.motion)
+        changed = _changed(situation)
         found = {}
         if suspects := sorted(self._suspects):
-            ways = plan.lost_ways(first, 2**30)
-            steps = max(plan.end(suspects) - first, *(len(way.slack) for way in ways), 1)
-            found = _threats(plan, replace(scenery, obstacles=(), bystanders=ways), suspects, first, steps)
+            steps = max(plan.end(suspects) - first, *(len(way.slack) for way in changed.bystanders), 1)
+            found = _threats(plan, replace(changed, obstacles=()), suspects, first, steps)
             self._suspects = set(found)
-        if moving:
-            passing = replace(scenery, obstacles=moving, map=None)
-            found.update(_threats(plan, passing, _within_reach(plan, passing, first, foresight), first, foresight))
-        both = replace(scenery, obstacles=moving, bystanders=plan.lost_ways(first, braking))
-        soon = _threats(plan, both, [agent for agent in found if _moves(plan, agent, first, braking)], first, braking)
+        if changed.obstacles:
+            passing, steps = replace(changed, map=None, bystanders=()), situation.foresight
+            found.update(_threats(plan, passing, _within_reach(plan, passing, first, steps), first, steps))
+        soon = threats_within(situation, [agent for agent in found if _moves(plan, agent, first, braking)], braking)
         return {agent: Threat(soon.get(agent, name), agent in soon) for agent, name in found.items()}
+
+
+def threats_within(situation: Situation, agents: list[int], steps: int) -> dict[int, str]:
+    """To these agents, in so many steps from the situation's."""
+    return _threats(situation.plan, _changed(situation), agents, situation.step, steps) if agents and steps > 0 else {}
+
+
+def _changed(situation: Situation) -> Scenario:
+    """With what a plan may not have been certified for: the map, the moving obstacles and the lost agents."""
+    scenery = situation.surroundings.at(situation.time)
+    share = (scenery.flight_risk or math.inf) / len(scenery.agents)  # no one instant may take more than an agent's
+    lost = situation.plan.lost_ways(situation.step)
+    return replace(scenery, obstacles=moving_obstacles(scenery), bystanders=lost, risk=min(scenery.risk, share))
 
 
 def _threats(plan: RunningPlan, scenery: Scenario, agents: list[int], first: int, steps: int) -> dict[int, str]:

@@ -9,7 +9,7 @@ from dcs_ros.arrays import Array
 from dcs_ros.errors import NoSafePlanError, SwarmError
 from dcs_ros.flight.control.profiles import held_cov, over_steps, regulator_of
 from dcs_ros.flight.supervision.controller_registry import listed
-from dcs_ros.flight.supervision.envelope import not_at_start
+from dcs_ros.flight.supervision.envelope import LEAST_MARGIN, not_at_start
 from dcs_ros.flight.supervision.forecast import Forecast, in_words
 from dcs_ros.flight.supervision.preflight import Rules
 from dcs_ros.flight.supervision.room import is_clear, make_room
@@ -96,7 +96,9 @@ class Departure:
             state, control = holder.rest(place, 0)
             agents.append(replace(agent, start=state, goal=state))
             policies[agent.name] = Policy(control[None], holder.feedback(0)[None, None])
-        return Forecast(self._holding(replace(origin, agents=tuple(agents))), policies, self.rules.pacing, origin)
+        holding = self._holding(replace(origin, agents=tuple(agents)))
+        is_there = exact and not not_at_start(holding, [agent.start for agent in origin.agents], LEAST_MARGIN)
+        return Forecast(holding, policies, self.rules.pacing, None if is_there else origin)
 
     def as_wished(self, wish: Scenario, scenario: Scenario, plan: Plan) -> tuple[Scenario, Plan]:
         """A plan for one of `scenarios`, as one for the wish itself if it is that too, so that files go together."""

@@ -195,7 +195,7 @@ class FlightMonitor:
             ways = [way for plan in plans for way in on_its_way(plan, agent, steps, timetable.stop_steps, seen).ways]
             if timetable.until <= 0 and not np.isnan(seen).any():
                 ways = list(standing(self.scenario, self.plan.exact, agent, seen).ways)
-            ways += lost[agent].during(present, OPEN_END) if agent in lost else []
+            ways += lost[agent].since(present) if agent in lost else []
             lost[agent] = Whereabouts(present, tuple(ways))
             self._dropped[agent] = self.handovers, self._sequence + 1
             self._watched[agent] = False

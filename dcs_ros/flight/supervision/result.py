@@ -67,7 +67,7 @@ def summarise(flown: Flown, main: range, sceneries: Sequence[tuple[int, Scenario
     curves = _curves(scenario, first, paths, [flown.readings[agent] for agent in present]) if parts > 1 else paths
     separation = min_separation(scenario, curves)
     instants = first + np.arange(curves.shape[1]) / parts
-    clearance = _clearance([(step, replace(one, agents=agents)) for step, one in sceneries], instants, curves)
+    clearance = _clearance(scenario, sceneries, instants, curves)
     cuts = [main.start - first, main.stop - first] if flown.has_left else [len(steps)] * 2
     names = [agent.name for agent in agents]
     tracks = np.split(paths, cuts, axis=1)
@@ -95,13 +95,15 @@ def _curves(scenario: Scenario, first: int, paths: Array, readings: Sequence[Rea
     return curves
 
 
-def _clearance(sceneries: Sequence[tuple[int, Scenario]], instants: Array, curves: Array) -> float:
+def _clearance(scenario: Scenario, sceneries: Sequence[tuple[int, Scenario]], instants: Array, curves: Array) -> float:
     """Of positions [N, K, q] at these steps [K]. What moves is taken to be on its mean course."""
     which = (np.searchsorted([step for step, _ in sceneries], instants, side="right") - 1).clip(0)
     least = np.inf
     for _, run in groupby(np.unique(which).tolist(), lambda index: sceneries[index][1].map):
         indices = list(run)
-        least = min(least, min_clearance(sceneries[indices[0]][1], curves[:, np.isin(which, indices)]))
+        fixed = tuple(obstacle for obstacle in scenario.obstacles if not obstacle.motion)
+        site = replace(scenario, obstacles=fixed, map=sceneries[indices[0]][1].map)
+        least = min(least, min_clearance(site, curves[:, np.isin(which, indices)]))
         for index in indices:
             step, scenery = sceneries[index]
             seconds = (instants[which == index, None] - step) * scenery.dt

@@ -26,10 +26,10 @@ class Whereabouts(NamedTuple):
     first: int
     ways: tuple[Bystander, ...]
 
-    def during(self, first: int, steps: int) -> Iterator[Bystander]:
-        """Each ends where it comes to stay."""
+    def since(self, first: int) -> Iterator[Bystander]:
+        """From this step on. Each ends where it comes to stay."""
         offset = max(first - self.first, 0)
-        return (way.during(offset, min(max(len(way.slack) - offset, 1), steps)) for way in self.ways)
+        return (way.during(offset, max(len(way.slack) - offset, 1)) for way in self.ways)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,9 +110,9 @@ class RunningPlan:
         scenario = replace(scenery, horizon=steps, agents=tuple(self.scenario.agents[agent] for agent in agents))
         return Stretch(scenario, Curves(points, np.arange(len(arcs)), cov, slack))
 
-    def lost_ways(self, first: int, steps: int, without: Collection[int] = ()) -> tuple[Bystander, ...]:
+    def lost_ways(self, first: int, without: Collection[int] = ()) -> tuple[Bystander, ...]:
         kept = (whereabouts for agent, whereabouts in self.lost.items() if agent not in without)
-        return tuple(way for whereabouts in kept for way in whereabouts.during(first, steps))
+        return tuple(way for whereabouts in kept for way in whereabouts.since(first))
 
     def near(self, low: Array, high: Array) -> list[int]:
         """The flying agents that may ever come within their distance of one of these boxes [B, q]."""

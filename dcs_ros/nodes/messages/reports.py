@@ -69,7 +69,7 @@ def summary(report: Report) -> str:
     if report.stop_risk is not None:
         rows["risk of a stop"] = f"at most {report.stop_risk:.3g}"
     if report.handovers:
-        rows["handovers"] = f"{len(report.handovers)}, the last since {report.handovers[-1].cause}"
+        rows["handovers"] = f"{len(report.handovers)}; the last: {report.handovers[-1].cause}"
         rows["risk spent"] = f"at most {report.risk_spent:.3g}"
     count = len(report.paths)
     headline = f"Mission completed: {count:,} agent{' reached its goal' if count == 1 else 's reached their goals'}"

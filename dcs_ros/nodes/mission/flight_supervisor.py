@@ -15,7 +15,7 @@ from dcs_ros import msg
 from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError, NoSafePlanError, SwarmError
 from dcs_ros.files.atomic import check_writable
-from dcs_ros.flight.control.protocol import FIRST_POLICIES, Change, Kind
+from dcs_ros.flight.control.protocol import FIRST_POLICIES, Change, Kind, Phase
 from dcs_ros.flight.control.timetable import Mode
 from dcs_ros.flight.recording import save_recording
 from dcs_ros.flight.supervision.controller_registry import Contact, ControllerRegistry, listed
@@ -298,7 +298,7 @@ class FlightSupervisor:
             self._show(monitor.timetable.mode(monitor.step), monitor.time_of(monitor.step))
 
     def _assign(self, monitor: FlightMonitor, contact: Contact) -> None:
-        if contact.status.agents in self._assigned:
+        if contact.status.agents in self._assigned or contact.status.phase == Phase.ACTIVE:  # it would ignore them
             return
         self._assigned.add(contact.status.agents)
         key = topics.of_agent(contact.status.agents[0], topics.ASSIGNMENT), _parts(len(contact.agents))

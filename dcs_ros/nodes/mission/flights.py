@@ -15,6 +15,7 @@ from dcs_ros.flight.control.protocol import Kind
 from dcs_ros.flight.control.timetable import OPEN_END
 from dcs_ros.flight.replanning.errand import Errand
 from dcs_ros.flight.replanning.replanner import Replanner
+from dcs_ros.flight.supervision.controller_registry import listed
 from dcs_ros.flight.supervision.departure import Departure
 from dcs_ros.flight.supervision.flight_monitor import FlightMonitor
 from dcs_ros.flight.supervision.forecast import Forecast
@@ -30,6 +31,8 @@ from dcs_ros.nodes.mission.remote_planning import RemotePlanning
 from dcs_ros.nodes.mission.rest_planning import Mission
 from dcs_ros.nodes.runtime.hosting import HostNode
 from dcs_ros.planning.choices import assigned
+
+_LOG_PERIOD = 2.0  # s; a report has every handover
 
 
 class Flights:
@@ -60,6 +63,7 @@ class Flights:
         self._wake, self._on_end = wake, on_end
         self._aims = [replace(agent, goal=agent.start) for agent in base.agents] if supervisor.is_simulated else None
         self._monitor: FlightMonitor
+        self._faults: set[str] = set()
         self._is_over = threading.Event()
         self._replans, self._reports = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
 
@@ -131,12 +135,13 @@ class Flights:
                     replanner.cancel(mission.errand, mission.request.abandoned)
             replanner.keeps_watch = keeps_watch
             replanner.poll(self._obstacles.surroundings)
+            self._warn_of_faults()
             return True
         monitor = self._monitor
         if monitor.timetable.until > 0:
             are_there = not (monitor.reason or monitor.timetable.braking_steps or replanner.errands.blocked)
             self._aims = replanner.errands.aims if are_there else None
-        self.lost = {i: Whereabouts(0, tuple(ways.during(OPEN_END, 1))) for i, ways in monitor.plan.lost.items()}
+        self.lost = {i: Whereabouts(0, tuple(ways.since(OPEN_END))) for i, ways in monitor.plan.lost.items()}
         self.owed, self.reason = replanner.errands.owed, monitor.reason
         self.replanner = None
         late = replanner.close()
@@ -153,12 +158,20 @@ class Flights:
             monitor, access, planners, self._replans, time.monotonic, self._wake, self._on_handover
         )
 
+    def _warn_of_faults(self) -> None:
+        with self._supervisor.access():
+            faults = set(self._monitor.faults.values())
+        for words in faults - self._faults:
+            self._log.warning(f"{words}; the swarm goes on")
+        self._faults = faults
+
     def _on_done(self, _: FlightMonitor) -> None:
         self._is_over.set()
         self._wake()
 
     def _on_handover(self, handover: Handover, agents: Collection[int]) -> None:
-        self._log.debug(f"{', '.join(handover.agents)} change at step {handover.step}, since {handover.cause}")
+        words = f"handover at step {handover.step} for {listed(handover.agents)}: {handover.cause}"
+        self._log.info(words, throttle_duration_sec=_LOG_PERIOD)
         self._paths.change(self._monitor.plan, agents, handover.step, self._monitor.time_of(handover.step))
 
     def _aims_of(self, mission: Mission, states: Mapping[str, Array]) -> dict[int, Agent]:

@@ -104,6 +104,8 @@ class MissionRunner:
 
     def close(self) -> None:
         self._is_closed = True
+        if replanner := self.flights.replanner:
+            replanner.abandon()
         self._news.set()
 
     def _on_stop(self, reason: str) -> None:
@@ -121,6 +123,7 @@ class MissionRunner:
             self.flights.forget_places()
             if self._airborne:
                 self.abandon(self.bridge.reason)
+            self._keeps_watch = True  # they are ready again only once the operator has armed them
 
     @property
     def _waiting(self) -> list[Mission]:

@@ -36,7 +36,8 @@ class MoveServer:
         self._submit = submit
         self._abandon = abandon
         self._requests: dict[bytes, Request] = {}
-        ActionServer(node, Move, topics.MOVE, self._execute, cancel_callback=self._cancel, result_timeout=_RESULT_KEPT)
+        options = {"cancel_callback": self._cancel, "result_timeout": _RESULT_KEPT, **topics.for_many_goals()}
+        ActionServer(node, Move, topics.MOVE, self._execute, **options)
 
     async def _execute(self, handle: Any) -> Move.Result:
         done = Future(executor=self._node.executor)

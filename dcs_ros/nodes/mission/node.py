@@ -29,6 +29,7 @@ from dcs_ros.nodes.runtime.hosting import HostNode, run_node
 from dcs_ros.vehicles import SIMULATED
 
 _POLL = 0.05  # s
+_TURN = 0.001  # s for which one thread computes while another waits; a replan waits a dozen times
 _LAST_WORDS = 3.0  # s after Ctrl-C for the swarm to be stopped and the report to be written
 _RESULT_WAIT = 1.0  # s for a client to collect the last result
 
@@ -141,4 +142,5 @@ def _check_vehicle(vehicle: str, vehicles: str, scenario: Scenario) -> None:
 
 
 def main() -> int:
+    sys.setswitchinterval(_TURN)
     return run_node(MissionNode)

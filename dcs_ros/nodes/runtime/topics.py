@@ -64,6 +64,11 @@ def reliable(depth: int = 10) -> QoSProfile:
     return QoSProfile(depth=depth)
 
 
+def for_many_goals() -> dict[str, QoSProfile]:
+    """Options of an action's server or client. By default all but ten of the calls that come at once are lost."""
+    return {f"{call}_service_qos_profile": reliable(2000) for call in ("goal", "result", "cancel")}
+
+
 def best_effort(depth: int = 1) -> QoSProfile:
     """For streams in which a lost message is best replaced by the next."""
     return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
