@@ -15,10 +15,10 @@ from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError
 from dcs_ros.flight import NS
 from dcs_ros.flight.control.protocol import FIRST_POLICIES, Change, Order, Sample, Setpoint, Status, Terms
+from dcs_ros.geometry.quaternions import rotate
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import PlannerSettings, Scenario
 from dcs_ros.nodes.messages.conversions import check_indices, pack, policy_to_msg, scenario_to_msg, unpack
-from dcs_ros.nodes.messages.rotations import rotate
 from dcs_ros.nodes.runtime import topics
 from dcs_ros.vehicles import SIMULATED
 

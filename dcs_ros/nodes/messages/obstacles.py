@@ -2,33 +2,23 @@
 
 import math
 from dataclasses import replace
-from typing import Protocol
 
 import numpy as np
 from nav_msgs.msg import OccupancyGrid
 
 from dcs_ros import msg
-from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError
 from dcs_ros.files import limits
 from dcs_ros.geometry.obstacles import Motion, Obstacle
 from dcs_ros.geometry.occupancy import OccupancyMap
+from dcs_ros.geometry.quaternions import rotate
 from dcs_ros.nodes.messages.flight import get_vector
-from dcs_ros.nodes.messages.rotations import rotate
+from dcs_ros.nodes.runtime.transforms import Transform
 
 _LEVEL = 1e-2  # rad by which a map may be tilted
 
 
-class Placement(Protocol):
-    """Where a message's frame lies in the scenario's."""
-
-    @property
-    def rotation(self) -> Array: ...
-
-    def point(self, position: Array) -> Array: ...
-
-
-def obstacle_from_track(track: msg.TrackedObstacle, frame: Placement, dimension: int) -> Obstacle:
+def obstacle_from_track(track: msg.TrackedObstacle, frame: Transform, dimension: int) -> Obstacle:
     """Trackers differ on whether a cylinder's position is its middle or its foot, so it covers both."""
     position, velocity = get_vector(track.position, 3), get_vector(track.velocity, 3)
     sizes = track.radius, track.height, track.position_std, track.velocity_std
@@ -44,7 +34,7 @@ def obstacle_from_track(track: msg.TrackedObstacle, frame: Placement, dimension:
     return replace(body, name=track.id or "a tracked obstacle", motion=Motion(velocity[:dimension], *spreads))
 
 
-def map_from_grid(grid: OccupancyGrid, frame: Placement) -> OccupancyMap:
+def map_from_grid(grid: OccupancyGrid, frame: Transform) -> OccupancyMap:
     info, turn = grid.info, grid.info.origin.orientation
     quaternion = np.array([turn.x, turn.y, turn.z, turn.w if turn.x or turn.y or turn.z else 1.0])
     if not 0.5 < np.linalg.norm(quaternion) < 2.0:

@@ -13,7 +13,7 @@ from tf2_msgs.msg import TFMessage
 from dcs_ros.arrays import Array
 from dcs_ros.errors import SwarmError
 from dcs_ros.flight import NS
-from dcs_ros.nodes.messages.rotations import rotate, turned_towards
+from dcs_ros.geometry.quaternions import rotate, turned_towards
 from dcs_ros.nodes.runtime import topics
 
 _KEPT = 10 * NS  # of each frame's past, as in tf2
