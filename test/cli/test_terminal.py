@@ -102,7 +102,7 @@ def test_a_killed_working_process_is_reported():
 
 @pytest.mark.long
 def test_ctrl_c_leaves_no_traceback_plan_or_process(dcs, tmp_path):
-    dcs("new field 300 --out big.yaml")
+    dcs("new field 4000 --out big.yaml")
     command = [*DCS, "plan", tmp_path / "big.yaml", "--workers", "2", "--out", tmp_path / "plan.json"]
     with subprocess.Popen(command, cwd=ROOT, stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
         try:
