@@ -18,6 +18,8 @@ from dcs_ros.planning.kernels.rows import Row
 from dcs_ros.planning.kernels.scratch import clear, int_vector, matrix
 
 _MAX_STEPS = 300
+_USUAL_STEPS = 25
+_OF_SLACK = 0.02  # after those, the error may be this share of the slack that is paid for in any case
 
 
 @kernel
@@ -50,9 +52,11 @@ class Newton:
         least: float = inf
         patience: int = 0
         failures: int = 0
-        for _ in range(_MAX_STEPS):
+        found: bool = False
+        for step in range(_MAX_STEPS):
             error = self.point.worst()
-            if error <= tolerance or not isfinite(error):
+            found = error <= tolerance or (step >= _USUAL_STEPS and error <= _OF_SLACK * self._slack())
+            if found or not isfinite(error):
                 break
             breathe()
             self.steps += 1
@@ -75,7 +79,20 @@ class Newton:
                     point.estimates[p] = point.deviations[p]
                 self.ascent.evaluate(point, False)
         self._keep()
-        return self.point.worst() <= tolerance
+        return found
+
+    @subroutine
+    def _slack(self) -> float:
+        """The most by which a constraint at its price is broken, relative to its scale.
+
+        Such prices can be so high that rounding keeps the other constraints from the tolerance.
+        """
+        most = 0.0
+        for p in range(len(self.dual.rows)):
+            row: Row = self.dual.rows[p]
+            if self.point.x[self.dual.first[p]] >= row.price:
+                most = max(most, self.point.gradient[self.dual.first[p]] / row.scale)
+        return most
 
     @subroutine
     def _start(self) -> None:
