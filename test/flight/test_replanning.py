@@ -91,7 +91,7 @@ def test_the_predicted_start_has_the_error_that_it_claims_even_if_statuses_were_
     del monitor.log._rows[monitor.step - 3]
     step = monitor.step + 4
     predictions = [predict(monitor.plan, monitor.log, agent, monitor.step, step) for agent in range(150)]
-    network.run(lambda: network.world.time == monitor.time_of(step))
+    network.run(lambda: network.world.time == monitor.clock.time_of(step))
     errors = np.array(network.world.states) - [prediction.mean for prediction in predictions]
     assert (errors**2).mean(axis=0) == pytest.approx(np.diag(predictions[0].cov), rel=0.35)
     assert predictions[0].cov[0, 0] < 0.7 * monitor.plan.tubes(step, 1).cov[0, 0, 0, 0]

@@ -43,7 +43,7 @@ class Ledger:
         last = self._known[-1] if self._known else None
         if last is None or last.surroundings is not surroundings or last.lost.keys() != plan.lost.keys():
             step = max(step, last.step) if last else step
-            self._known.append(Knowledge(step, self._monitor.time_of(step), surroundings, plan.lost))
+            self._known.append(Knowledge(step, self._monitor.clock.time_of(step), surroundings, plan.lost))
 
     def enter(self, handover: Handover) -> None:
         self._handovers = sorted([*self._handovers, handover], key=lambda entry: entry.step)
@@ -86,7 +86,7 @@ class Ledger:
             if (risk := self._spent.get(piece)) is None:
                 knowledge = known[_index(known, piece[0])]
                 then, steps = replace(plan, lost=knowledge.lost), piece[1] - piece[0]
-                scenery = knowledge.surroundings.at(self._monitor.time_of(piece[0]))
+                scenery = knowledge.surroundings.at(self._monitor.clock.time_of(piece[0]))
                 scenery = replace(scenery, bystanders=then.lost_ways(piece[0]))
                 risk = self._spent[piece] = then.stretch(scenery, then.flying, piece[0], steps).risk().probability
             total += risk

@@ -60,7 +60,7 @@ class ReplanQueue:
         self.replan = replan = Replan(alike if together else due[:1], situation, monitor, aims, present)
         effort = self._efforts.get(_size(replan), _FIRST_GUESS * len(replan.agents) ** 0.7 / monitor.scenario.dt)
         step = monitor.soonest_handover(replan.agents, now) + math.ceil(effort * 2 ** due[0].delays)
-        replan.begin_at(step, monitor.time_of(step))
+        replan.begin_at(step, monitor.clock.time_of(step))
         self._is_offered = False
         self._future = self._executor.submit(replan.run, self._planners, self._clock)
         self._future.add_done_callback(lambda _: wake())
@@ -77,7 +77,7 @@ class ReplanQueue:
             elif is_late and not replan.is_abandoned:
                 self.abandon()
                 self._delay(replan)
-        if not self._is_offered or replan.offer.standing not in (Standing.TAKEN, Standing.MISSED):
+        if not self._is_offered or replan.offer.is_open:
             return None
         self.replan, self._is_offered = None, False
         if replan.offer.standing == Standing.MISSED:

@@ -128,10 +128,10 @@ class Replanner:
     def _situation(self, surroundings: Surroundings, now: int) -> Situation:
         """From the first step that an order could still change."""
         monitor = self._monitor
-        first = max(monitor.present(now) + monitor.notice + 1, 0)
+        first = max(monitor.present(now) + monitor.clock.notice + 1, 0)
         least = monitor.timetable.stop_steps // 2 + self._steps(_LEAST_WARNING)
-        foresight = max(self._steps(monitor.rules.foresight) - monitor.notice - 1, least)
-        return Situation(monitor.plan, surroundings, monitor.rules, first, monitor.time_of(first), foresight)
+        foresight = max(self._steps(monitor.rules.foresight) - monitor.clock.notice - 1, least)
+        return Situation(monitor.plan, surroundings, monitor.rules, first, monitor.clock.time_of(first), foresight)
 
     def _follow_queue(self, surroundings: Surroundings, now: int) -> None:
         if (replan := self._queue.advance(self._situation(surroundings, now), now)) is None:

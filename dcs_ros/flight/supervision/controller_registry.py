@@ -1,7 +1,7 @@
 """What the mission node knows of the groups: who is there, where their agents are, and how their clocks differ."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -117,6 +117,9 @@ class ControllerRegistry:
 
     def named(self, chosen: ArrayLike) -> list[str]:
         return [self.names[index] for index in np.flatnonzero(chosen)]
+
+    def in_words(self, agents: Iterable[int]) -> str:
+        return listed([self.names[index] for index in agents])
 
     def _meet(self, status: Status, now: int) -> Contact:
         if not status.agents or len(self._index.keys() & set(status.agents)) != len(status.agents):

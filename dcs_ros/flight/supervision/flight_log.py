@@ -18,7 +18,7 @@ class Readings(NamedTuple):
 
 class FlightLog:
     def __init__(self, registry: ControllerRegistry) -> None:
-        self._registry = registry
+        self.registry = registry
         self._rows: dict[int, Readings] = {}
         self._blank = Readings(*(np.full(len(like), np.nan) for like in (*[registry.states] * 2, registry.controls)))
 
@@ -27,7 +27,7 @@ class FlightLog:
         if step not in self._rows:
             self._rows[step] = Readings(*(part.copy() for part in self._blank))
         row, status = self._rows[step], contact.status
-        row.states[contact.state_slots] = states = self._registry.states[contact.state_slots]
+        row.states[contact.state_slots] = states = self.registry.states[contact.state_slots]
         row.measurements[contact.state_slots] = status.measurements if len(status.measurements) else states
         row.controls[contact.control_slots] = status.controls
 
@@ -41,7 +41,7 @@ class FlightLog:
 
     def of_agent(self, agent: int, first: int, end: int) -> Readings:
         """[end − first, n or m]"""
-        states, controls = self._registry.state_slots[agent], self._registry.control_slots[agent]
+        states, controls = self.registry.state_slots[agent], self.registry.control_slots[agent]
         rows = [self._rows.get(step, self._blank) for step in range(first, end)]
         slots = enumerate((states, states, controls))
         return Readings(*(np.array([row[part][own] for row in rows]).reshape(-1, len(own)) for part, own in slots))
@@ -50,5 +50,5 @@ class FlightLog:
         """The same for each agent."""
         rows = [self._rows.get(step, self._blank) for step in range(first, max(end, first + 1))]
         states, measurements, controls = (np.array(part)[: end - first] for part in zip(*rows, strict=True))
-        slots = zip(self._registry.state_slots, self._registry.control_slots, strict=True)
+        slots = zip(self.registry.state_slots, self.registry.control_slots, strict=True)
         return [Readings(states[:, own], measurements[:, own], controls[:, inputs]) for own, inputs in slots]

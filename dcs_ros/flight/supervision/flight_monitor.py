@@ -6,22 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from dcs_ros.arrays import Indices
 from dcs_ros.flight import NS
 from dcs_ros.flight.control.protocol import Kind, Order, Phase, Terms
 from dcs_ros.flight.control.timetable import OPEN_END
-from dcs_ros.flight.recording import Recording
 from dcs_ros.flight.supervision.controller_registry import Contact, ControllerRegistry, listed
+from dcs_ros.flight.supervision.flight_clock import FlightClock
 from dcs_ros.flight.supervision.flight_log import FlightLog
 from dcs_ros.flight.supervision.forecast import Forecast
 from dcs_ros.flight.supervision.handover import Offer, Standing
-from dcs_ros.flight.supervision.lookout import Lookout
+from dcs_ros.flight.supervision.lookout import Lookout, Trouble
 from dcs_ros.flight.supervision.preflight import Preflight, Rules
 from dcs_ros.flight.supervision.result import Flown
 from dcs_ros.flight.supervision.running_plan import RunningPlan, Whereabouts
-from dcs_ros.flight.supervision.whereabouts import on_its_way, standing
+from dcs_ros.flight.supervision.whereabouts import of_dropped
 
-_NOTICE = 0.3  # s that a stop order is given to arrive, at most
 _MOST_FAULTS = 3  # named after the first
 
 
@@ -56,25 +54,17 @@ class FlightMonitor:
         """The latest handover."""
         self.faults: dict[int, str] = {}
         """What is wrong with each agent that the swarm goes on with, or without."""
-        self._lookout = Lookout(rules.stray_margin, self.plan.settled([0]) + 1)
+        self.clock = FlightClock(scenario.dt, rules)
+        self._lookout = Lookout(self.plan, registry, rules)
         wanted = ~np.isin(np.arange(len(scenario.agents)), list(self.plan.lost))
         self._preflight = Preflight(forecast, registry, rules, wanted)
-        self._watched = wanted.copy()  # neither lost nor blamed
-        self._excused = np.zeros(len(scenario.agents), int)  # the step from which each must keep to its plan
         self._dropped = dict.fromkeys(self.plan.lost, (0, 0))  # the last handover before, and the first order after
-        self._period = round(scenario.dt * NS)
-        self._notice = round(min(_NOTICE, rules.link_timeout / 2) * NS)
-        self._sequence = self._start = self._withdrawn = 0
+        self._sequence = self._withdrawn = 0
         self._moved: int | None = None  # when the flight last made progress
         self._leases: dict[Contact, int] = {}  # of the groups that are in the flight
         self._steps: dict[Contact, int] = {}
-        self._checked = max(-self.notice - 2, timetable.first // 2)
+        self._checked = max(-self.clock.notice - 2, timetable.first // 2)
         """The step of the lead-in from which agents must be at their starts. A stop then still begins before step 0."""
-
-    @property
-    def notice(self) -> int:
-        """The steps that a stop order is given to arrive."""
-        return math.ceil(self._notice / self._period)
 
     @property
     def news(self) -> tuple[object, ...]:
@@ -97,7 +87,7 @@ class FlightMonitor:
         self._sequence += 1
         timetable = self.timetable
         return Order(
-            *(self.terms.flight, self._sequence, self.kind, now, self._start),
+            *(self.terms.flight, self._sequence, self.kind, now, self.clock.start),
             *(timetable.until, timetable.horizon, timetable.stop_steps, self._withdrawn),
             tuple(self.registry.names[agent] for agent in self._dropped),
             tuple(handover for handover, _ in self._dropped.values()),
@@ -108,7 +98,7 @@ class FlightMonitor:
         if self.kind == Kind.PREPARE:
             self.kind, self.reason = Kind.END, reason
         elif self.kind == Kind.FLY and self.step < self.timetable.horizon:
-            self._stop_at(reason, min(self._step_at(now + self._notice) + 1, *self._leases.values()), now)
+            self._stop_at(reason, min(self.clock.step_at(now, 1) + 1, *self._leases.values()), now)
 
     def hear(self, contact: Contact, now: int) -> None:
         """Notes the status that the registry has just taken, and looks for faults in it."""
@@ -148,18 +138,14 @@ class FlightMonitor:
             self._settle(now)
             self._watch(now, (now - self._moved) / NS)
 
-    def time_of(self, step: int) -> int:
-        """ns on the flight's clock, once the order to fly is given."""
-        return self._start + step * self._period
-
     def present(self, now: int) -> int:
         """The step that is being flown."""
-        return self._step_at(self.rules.pacing.time(now, self.time_of(self.step)))
+        return self.clock.step_at(self.rules.pacing.time(now, self.clock.time_of(self.step)))
 
     def keep_open(self, wanted: bool, now: int) -> bool:
         """Keeps the flight from ending, or lets it end with its policies. Tells whether it can take a handover."""
         timetable = self.timetable
-        unheard = self.rules.pacing.stop_step(self._step_at(now + 2 * self._notice), timetable.until)
+        unheard = self.rules.pacing.stop_step(self.clock.step_at(now, 2), timetable.until)
         if self.kind == Kind.FLY and unheard < timetable.horizon:  # else some group may be about to finish
             end = max(self.plan.end(self.plan.flying), 1)
             timetable.revise(OPEN_END if wanted else end, timetable.stop_steps)
@@ -173,7 +159,7 @@ class FlightMonitor:
 
     def hand_over(self, offer: Offer, now: int) -> None:
         """Begins a handover, whose number is the next. Its `standing` tells what comes of it."""
-        assert self.offer is None or self.offer.standing in (Standing.TAKEN, Standing.MISSED)
+        assert not (self.offer and self.offer.is_open)
         self.offer = offer
         offer.groups = self._groups_of(offer.segments, now)
         self.timetable.revise(self.timetable.horizon, max(self.timetable.stop_steps, offer.stop_steps))
@@ -181,24 +167,13 @@ class FlightMonitor:
 
     def drop(self, agents: Iterable[int], reason: str, now: int) -> None:
         """Goes on without these agents, which become obstacles."""
-        timetable, offer = self.timetable, self.offer
-        unsure = offer.segments if offer and offer.standing in (Standing.SENT, Standing.WITHDRAWN) else {}
-        silence = math.ceil((self.rules.link_timeout + self.rules.state_timeout) / self.scenario.dt)
+        offer, present = self.offer, max(self.present(now), self.step)
         lost = dict(self.plan.lost)
         for agent in agents:
-            plans = [] if agent in lost else [self.plan]
-            plans += [self.plan.handed_over({agent: unsure[agent]}, self.oldest)] if agent in unsure else []
-            present = max(self.present(now), self.step)
-            heard = self.log.latest(agent, self.step - silence, present + 1)
-            sure = heard - math.ceil(self.rules.state_timeout / self.scenario.dt) * (not self.rules.pacing.exact)
-            steps, seen = (min(sure, present), present, timetable.stop_way.stop), self.registry.last_seen[agent]
-            ways = [way for plan in plans for way in on_its_way(plan, agent, steps, timetable.stop_steps, seen).ways]
-            if timetable.until <= 0 and not np.isnan(seen).any():
-                ways = list(standing(self.scenario, self.plan.exact, agent, seen).ways)
-            ways += lost[agent].since(present) if agent in lost else []
-            lost[agent] = Whereabouts(present, tuple(ways))
+            offered = offer.unsure.get(agent) if offer else None
+            lost[agent] = of_dropped(self.plan, agent, offered, self.timetable, self.log, self.rules, present)
             self._dropped[agent] = self.handovers, self._sequence + 1
-            self._watched[agent] = False
+            self._lookout.ignore([agent])
             self.faults[agent] = reason
         self.plan = replace(self.plan, lost=lost)
         if offer and offer.standing == Standing.POSED:
@@ -221,17 +196,6 @@ class FlightMonitor:
         plan = self._lookout.flown(self.plan, timetable)
         return Flown(plan, first, self.log.of_all(first, max(end, first)), has_left=timetable.until > 0)
 
-    def recording(self, own_loops: Collection[str] = ()) -> Recording | None:
-        """The steps under the first policies, if they moved anything and are still known."""
-        changes = [part.first for own in self.plan.itineraries for part in own.segments if part.handover]
-        steps = max(min(self.timetable.until, self.scenario.horizon, *changes), 0)
-        if self.oldest > 0 or steps <= 1:
-            return None
-        readings = dict(zip(self.registry.names, self.log.of_all(0, steps + 1), strict=True))
-        states = {name: own.measurements for name, own in readings.items()}
-        controls = {name: own.controls[:-1] for name, own in readings.items()}
-        return Recording.of(self.scenario, self.forecast.policies, states, controls, own_loops)
-
     @property
     def _last_step(self) -> int:
         """No group can have commanded a later one, even if it has not heard of a stop."""
@@ -250,7 +214,9 @@ class FlightMonitor:
         if refusal := self._preflight.refusal(groups, not delay) or (waited > patience and delay):
             self.stop(f"nothing flew: {refusal}", now)
         elif not delay:
-            self._start = self.rules.pacing.time(now, groups[0].status.stamp) - self.timetable.first * self._period
+            self.clock.start = (
+                self.rules.pacing.time(now, groups[0].status.stamp) - self.timetable.first * self.clock.period
+            )
             self._leases = dict.fromkeys(groups, self.timetable.until)
             self._steps = dict.fromkeys(groups, self.step)
             self.kind = Kind.FLY
@@ -259,76 +225,47 @@ class FlightMonitor:
     def _settle(self, now: int) -> None:
         """Takes the handover as far as the groups' answers allow."""
         offer, timetable = self.offer, self.timetable
-        if offer is None or offer.standing in (Standing.TAKEN, Standing.MISSED):
+        if offer is None or not offer.is_open:
             return
         if offer.standing == Standing.POSED:
-            self._send_if_confirmed(offer, now)
+            offer.send_if_confirmed(timetable, self._leases, self.present(now))
         offer.settle(self.terms.flight, self._leases)
         if offer.standing == Standing.TAKEN:
             self._commit(offer)
         elif offer.standing == Standing.SENT and offer.is_shared:
-            if self.rules.pacing.runs_out(offer.longest_lease(timetable) - self._step_at(now + 3 * self._notice)):
+            if self.clock.runs_out(offer.longest_lease(timetable), now, 3):
                 offer.standing, offer.withdrawal = Standing.WITHDRAWN, self._sequence + 1
                 self._withdrawn = offer.number
-        elif offer.standing == Standing.SENT and offer.joining and self.present(now) > offer.step + self.notice:
-            self.drop(offer.segments, f"the controller of {self._named(offer.segments)} did not join", now)
+        elif offer.standing == Standing.SENT and offer.joining and self.present(now) > offer.step + self.clock.notice:
+            self.drop(offer.segments, f"the controller of {self.registry.in_words(offer.segments)} did not join", now)
             offer.standing = Standing.MISSED
-
-    def _send_if_confirmed(self, offer: Offer, now: int) -> None:
-        timetable = self.timetable
-        late = timetable.until > offer.longest_lease(timetable) if offer.is_shared else self.present(now) >= offer.step
-        if late or self.kind != Kind.FLY or timetable.horizon != OPEN_END or not offer.groups:
-            offer.standing = Standing.MISSED
-        elif all((g.status.horizon, g.status.stop_steps) == (OPEN_END, timetable.stop_steps) for g in self._leases):
-            offer.standing, offer.unsent = Standing.SENT, True
 
     def _commit(self, offer: Offer) -> None:
         segments = {i: part for i, part in offer.segments.items() if self._dropped.get(i, (0, 0))[0] < offer.number}
         self.plan = self.plan.handed_over(segments, self.oldest)
         for agent in segments:
-            self._watched[agent] = True
             if self.faults.pop(agent, None) is not None or offer.joining:
-                self._excused[agent] = offer.step
+                self._lookout.watch_from([agent], offer.step)
         for group in offer.groups:
             if offer.joining and group not in self._leases:
                 self._leases[group], self._steps[group] = group.status.until, self.step
 
     def _look_for_faults(self, contact: Contact, is_checked: bool, now: int) -> None:
-        """Among those of a group's agents that are not yet at fault."""
-        step, timetable = contact.status.step, self.timetable
-        agents = contact.agents[self._watched[contact.agents]]
-        positions = self.registry.states[self.registry.position_slots[agents]]
+        fault = self._lookout.fault(self.plan, self.timetable, contact, is_checked and self.kind == Kind.FLY)
+        if fault is None:
+            return
         goes_on = self.rules.goes_on and self.kind == Kind.FLY
-        if (stale := np.isnan(positions).any(axis=1)).any():
-            old = f"was over {self.rules.state_timeout:g} s old at step {step}"
-            words = f"the state of {self._named(agents[stale])} {old}"
-            if goes_on and stale.sum() < len(self.plan.flying):
-                self.drop(agents[stale].tolist(), words, now)
-            else:
-                self._fault(agents[stale], words, now)
-        elif is_checked and self.kind == Kind.FLY and not self.rules.pacing.exact:  # a model ends it as forecast
-            strays, far = self._lookout.unsettled(self.plan, agents, positions)
-            if len(strays):
-                where = f"{far:.3f} m off it, which the scenario's noise rules out; raise noise_std or sensor_std"
-                self._fault(strays, f"{self._named(strays)} did not settle at the plan's start, but {where}", now)
-        elif step >= 0 and (timetable.until > 0 or not timetable.final):  # the lead-in is for finding the wind
-            plan = self._lookout.flown(self.plan, timetable) if step > timetable.until else self.plan
-            bound = self._excused[agents] <= step
-            strays, far = self._lookout.strays(plan, agents[bound], positions[bound], step)
-            if len(strays):
-                words = f"{self._named(strays)} strayed {far:.2f} m from the planned path at step {step}"
-                if goes_on and timetable.horizon == OPEN_END:
-                    self._excused[strays] = OPEN_END
-                    self.faults.update(dict.fromkeys(strays.tolist(), words))
-                else:
-                    self._fault(strays, words, now)
+        if goes_on and fault.trouble == Trouble.STALE and len(fault.agents) < len(self.plan.flying):
+            self.drop(fault.agents, fault.words, now)
+        elif goes_on and fault.trouble == Trouble.ASTRAY and self.timetable.horizon == OPEN_END:
+            self._lookout.watch_from(fault.agents, OPEN_END)
+            self.faults.update(dict.fromkeys(fault.agents, fault.words))
+        else:
+            self._lookout.ignore(fault.agents)
+            self._fault(fault.words, now)
 
-    def _named(self, agents: Iterable[int]) -> str:
-        return listed([self.registry.names[index] for index in agents])
-
-    def _fault(self, agents: Indices, words: str, now: int) -> None:
+    def _fault(self, words: str, now: int) -> None:
         """The first fault stops the swarm. Later ones can stop it no more, and are added to the reason."""
-        self._watched[agents] = False
         if self.kind == Kind.FLY:
             self.stop(words, now)
             self._halt(words, self.timetable.until, now)  # after step T there is only the report to change
@@ -340,7 +277,7 @@ class FlightMonitor:
         if not (self.rules.goes_on and self.kind == Kind.FLY and set(self.plan.flying) - group.roster):
             return False
         offer = self.offer
-        offered = offer.segments if offer and offer.standing in (Standing.SENT, Standing.WITHDRAWN) else {}
+        offered = offer.unsure if offer else {}
         self.drop([i for i in group.agents.tolist() if i not in self.plan.lost or i in offered], reason, now)
         del self._leases[group], self._steps[group]
         if offer and offered and not self._leases.keys() & offer.groups:
@@ -358,12 +295,12 @@ class FlightMonitor:
         flying = [group for group in live if group.status.phase != Phase.DONE]
         self.step = min((self._steps[group] for group in flying), default=self.step)
         patience = 2 * self.rules.link_timeout
-        if not flying and not pacing.runs_on(timetable.end - self._step_at(now)):
+        if not flying and not pacing.runs_on(timetable.end - self.clock.step_at(now)):
             self.kind = Kind.END
         elif stall := pacing.stall(waited, patience):
             self._halt(stall, self.step, now)
             self.kind = Kind.END
-        elif pacing.runs_out(timetable.end + patience // self.scenario.dt + 1 - self._step_at(now)):
+        elif pacing.runs_out(timetable.end + patience // self.scenario.dt + 1 - self.clock.step_at(now)):
             self.reason = self.reason or f"the controller of {listed(flying[0].status.agents)} hangs"
             self.kind = Kind.END
         elif self.kind == Kind.FLY:
@@ -374,13 +311,19 @@ class FlightMonitor:
         timetable, offer = self.timetable, self.offer
         slowest = min(self._leases, key=lambda group: (self._leases[group], group.status.phase))
         lease = self._leases[slowest]
-        running_out = self.rules.pacing.runs_out(lease - self._step_at(now + self._notice))
+        running_out = self.clock.runs_out(lease, now, 1)
         if lease == timetable.until and slowest.status.phase >= Phase.ACTIVE:
-            wanted = self.rules.pacing.lease(self._step_at(now + round(2 * self.rules.link_timeout * NS)), self.step)
-            if offer and offer.is_shared and offer.standing not in (Standing.TAKEN, Standing.MISSED):
+            wanted = self.rules.pacing.lease(
+                self.clock.step_at(now + round(2 * self.rules.link_timeout * NS)), self.step
+            )
+            if offer and offer.is_shared and offer.is_open:
                 wanted = min(wanted, offer.longest_lease(timetable))
                 if running_out and wanted <= lease:
-                    self._halt(f"the controllers of {self._named(offer.segments)} did not agree on a plan", lease, now)
+                    self._halt(
+                        f"the controllers of {self.registry.in_words(offer.segments)} did not agree on a plan",
+                        lease,
+                        now,
+                    )
             timetable.extend(wanted)
         elif running_out:
             words = f"the controller of {listed(slowest.status.agents)} did not answer in time"
@@ -396,6 +339,3 @@ class FlightMonitor:
         if self.kind == Kind.FLY:
             self.kind, self.reason = Kind.STOP, reason
             self._moved = now
-
-    def _step_at(self, time: int) -> int:
-        return (time - self._start) // self._period

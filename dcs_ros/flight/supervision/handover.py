@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 
 from dcs_ros.flight.control.protocol import Change, Phase, Status
-from dcs_ros.flight.control.timetable import Timetable
+from dcs_ros.flight.control.timetable import OPEN_END, Timetable
 from dcs_ros.flight.supervision.controller_registry import Contact
 from dcs_ros.flight.supervision.legs import ForecastSegment
 from dcs_ros.model.scenario import Scenario
@@ -45,6 +45,15 @@ class Offer:
         return next(iter(self.segments.values())).handover
 
     @property
+    def is_open(self) -> bool:
+        return self.standing not in (Standing.TAKEN, Standing.MISSED)
+
+    @property
+    def unsure(self) -> Mapping[int, ForecastSegment]:
+        """Its segments, while nobody knows whether they will be flown."""
+        return self.segments if self.standing in (Standing.SENT, Standing.WITHDRAWN) else {}
+
+    @property
     def is_shared(self) -> bool:
         return len(self.groups) > 1
 
@@ -59,6 +68,14 @@ class Offer:
             rows = [row for row, agent in enumerate(self.segments) if agent in group.roster]
             parcels.append((group, Change(self.number, self.step, len(rows), self.joining), rows))
         return parcels
+
+    def send_if_confirmed(self, timetable: Timetable, members: Collection[Contact], present: int) -> None:
+        """It needs a flight that stays open, and a stop that is long enough, and every group must know of both."""
+        late = timetable.until > self.longest_lease(timetable) if self.is_shared else present >= self.step
+        if late or timetable.final or timetable.horizon != OPEN_END or not self.groups:
+            self.standing = Standing.MISSED
+        elif all((g.status.horizon, g.status.stop_steps) == (OPEN_END, timetable.stop_steps) for g in members):
+            self.standing, self.unsent = Standing.SENT, True
 
     def settle(self, flight: int, members: Collection[Contact]) -> None:
         """Draws what follows from its groups' latest statuses. Those that are no `members` have been dropped."""

@@ -1,6 +1,6 @@
 """What was flown, as the figures of the report."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
@@ -9,6 +9,7 @@ import numpy as np
 
 from dcs_ros.arrays import Array, Mask
 from dcs_ros.files.report import Report
+from dcs_ros.flight.recording import Recording
 from dcs_ros.flight.supervision.flight_log import Readings
 from dcs_ros.flight.supervision.forecast import Forecast
 from dcs_ros.flight.supervision.running_plan import RunningPlan
@@ -34,6 +35,18 @@ def with_risks(report: Report, forecast: Forecast) -> Report:
     return replace(
         report, flight_risk=forecast.flight_risk, flight_risk_sources=forecast.sources, stop_risk=forecast.stop_risk
     )
+
+
+def recording_of(flown: Flown, forecast: Forecast, until: int, own_loops: Collection[str]) -> Recording | None:
+    """The steps from 0 under a flight's first policies, which it kept to `until`. None if they moved nothing."""
+    changes = [part.first for own in flown.plan.itineraries for part in own.segments if part.handover]
+    steps = min(until, forecast.scenario.horizon, *changes)
+    if steps <= 1:
+        return None
+    readings = {agent.name: own for agent, own in zip(forecast.scenario.agents, flown.readings, strict=True)}
+    states = {name: own.measurements[: steps + 1] for name, own in readings.items()}
+    controls = {name: own.controls[:steps] for name, own in readings.items()}
+    return Recording.of(forecast.scenario, forecast.policies, states, controls, own_loops)
 
 
 def summarise(flown: Flown, main: range, sceneries: Sequence[tuple[int, Scenario]], report: Report) -> Report:

@@ -8,6 +8,10 @@ import numpy as np
 
 from dcs_ros.arrays import Array
 from dcs_ros.flight.control.profiles import held_position_cov
+from dcs_ros.flight.control.timetable import Timetable
+from dcs_ros.flight.supervision.flight_log import FlightLog
+from dcs_ros.flight.supervision.legs import ForecastSegment
+from dcs_ros.flight.supervision.preflight import Rules
 from dcs_ros.flight.supervision.running_plan import RunningPlan, Whereabouts
 from dcs_ros.model.scenario import Agent, Scenario
 from dcs_ros.model.traffic import Bystander
@@ -16,7 +20,31 @@ _GRAIN = 0.5  # of an agent's share of a pair's distance: how far from a place i
 _LEAST_GRAIN = 0.02  # m
 
 
-def on_its_way(plan: RunningPlan, agent: int, steps: Sequence[int], stop_steps: int, seen: Array) -> Whereabouts:
+def of_dropped(
+    plan: RunningPlan,
+    agent: int,
+    offered: ForecastSegment | None,
+    timetable: Timetable,
+    log: FlightLog,
+    rules: Rules,
+    present: int,
+) -> Whereabouts:
+    """Of one that is dropped at the step `present`. It may hold the running plan, or one that it was `offered`."""
+    dt, seen = plan.scenario.dt, log.registry.last_seen[agent]
+    ways = list(plan.lost[agent].since(present)) if agent in plan.lost else []
+    if timetable.until <= 0 and not np.isnan(seen).any():
+        return Whereabouts(present, (*ways, *standing(plan.scenario, plan.exact, agent, seen).ways))
+    heard = log.latest(agent, present - math.ceil(2 * (rules.link_timeout + rules.state_timeout) / dt), present + 1)
+    sure = heard - math.ceil(rules.state_timeout / dt) * (not plan.exact)  # a fresh state may be that old
+    steps = sure, present, timetable.stop_way.stop
+    if agent not in plan.lost:
+        ways += _on_its_way(plan, agent, steps, timetable.stop_steps, seen)
+    if offered:
+        ways += _on_its_way(plan.handed_over({agent: offered}, sure), agent, steps, timetable.stop_steps, seen)
+    return Whereabouts(present, tuple(ways))
+
+
+def _on_its_way(plan: RunningPlan, agent: int, steps: Sequence[int], stop_steps: int, seen: Array) -> list[Bystander]:
     """`steps` are the last at which it was surely on its plan, the present one, and the farthest that a stop reaches.
 
     Its controller may stop it anywhere on that way, or its vehicle may have braked in a straight line from any step so
@@ -38,7 +66,7 @@ def on_its_way(plan: RunningPlan, agent: int, steps: Sequence[int], stop_steps: 
         means = np.concatenate([ahead.points[:1, 0], ahead.points[: halt + 1, 2]])
         way = Bystander.along(ahead.name, ahead.radius, means, np.broadcast_to(spread, (len(means), *spread.shape)))
         ways.append(replace(way, radius=way.radius + reach))
-    return Whereabouts(present, tuple(ways))
+    return ways
 
 
 def standing(

@@ -22,6 +22,7 @@ from dcs_ros.flight.supervision.controller_registry import Contact, ControllerRe
 from dcs_ros.flight.supervision.flight_monitor import FlightMonitor
 from dcs_ros.flight.supervision.forecast import Forecast
 from dcs_ros.flight.supervision.preflight import Rules
+from dcs_ros.flight.supervision.result import recording_of
 from dcs_ros.flight.supervision.running_plan import Whereabouts
 from dcs_ros.model.plan import Plan
 from dcs_ros.model.policy import Policy
@@ -292,10 +293,10 @@ class FlightSupervisor:
         was_flying = monitor.kind == Kind.FLY
         monitor.advance(self.now())
         if monitor.kind == Kind.FLY and not was_flying:
-            self._on_start(monitor.time_of(0))
+            self._on_start(monitor.clock.time_of(0))
         if monitor.step != step:
             self.has_flown = True
-            self._show(monitor.timetable.mode(monitor.step), monitor.time_of(monitor.step))
+            self._show(monitor.timetable.mode(monitor.step), monitor.clock.time_of(monitor.step))
 
     def _assign(self, monitor: FlightMonitor, contact: Contact) -> None:
         if contact.status.agents in self._assigned or contact.status.phase == Phase.ACTIVE:  # it would ignore them
@@ -316,7 +317,10 @@ class FlightSupervisor:
         self._show(Mode.HOLDING)
         self._monitor = None
         self._reason = monitor.reason
-        if self._record and (recording := monitor.recording(self.own_loops)):
+        if not self._record or monitor.oldest > 0:
+            return
+        flown = monitor.flown(0, monitor.scenario.horizon + 1)
+        if recording := recording_of(flown, monitor.forecast, monitor.timetable.until, self.own_loops):
             try:
                 save_recording(self._record, recording)
             except InputError as error:

@@ -142,7 +142,8 @@ class Flights:
             are_there = not (monitor.reason or monitor.timetable.braking_steps or replanner.errands.blocked)
             self._aims = replanner.errands.aims if are_there else None
         self.lost = {i: Whereabouts(0, tuple(ways.since(OPEN_END))) for i, ways in monitor.plan.lost.items()}
-        self.owed, self.reason = replanner.errands.owed, monitor.reason
+        self.reason = monitor.reason
+        self.owed = {} if monitor.reason else replanner.errands.owed
         self.replanner = None
         late = replanner.close()
         for mission in missions:
@@ -172,7 +173,7 @@ class Flights:
     def _on_handover(self, handover: Handover, agents: Collection[int]) -> None:
         words = f"handover at step {handover.step} for {listed(handover.agents)}: {handover.cause}"
         self._log.info(words, throttle_duration_sec=_LOG_PERIOD)
-        self._paths.change(self._monitor.plan, agents, handover.step, self._monitor.time_of(handover.step))
+        self._paths.change(self._monitor.plan, agents, handover.step, self._monitor.clock.time_of(handover.step))
 
     def _aims_of(self, mission: Mission, states: Mapping[str, Array]) -> dict[int, Agent]:
         """Goals that are to be shared out go to the agents as they are in these `states`."""

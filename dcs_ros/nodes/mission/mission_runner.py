@@ -3,24 +3,21 @@
 import threading
 import time
 import traceback
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from dcs_ros import msg
 from dcs_ros.action import Move
-from dcs_ros.errors import DcsError, SwarmError
+from dcs_ros.errors import DcsError
 from dcs_ros.files.report import Report, outcome_of
-from dcs_ros.flight import NS
-from dcs_ros.flight.supervision.departure import Departure, loop_warnings, risk_warnings
-from dcs_ros.flight.supervision.forecast import Forecast
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.nodes.messages.conversions import plan_to_msg
 from dcs_ros.nodes.messages.reports import report_to_msg
 from dcs_ros.nodes.mission.bridge_watch import BridgeWatch
+from dcs_ros.nodes.mission.flight_start import FlightStart
 from dcs_ros.nodes.mission.flight_supervisor import FlightSupervisor
 from dcs_ros.nodes.mission.flights import Flights
-from dcs_ros.nodes.mission.goals import goal_scenario
 from dcs_ros.nodes.mission.move_server import Request
 from dcs_ros.nodes.mission.obstacle_watch import ObstacleWatch
 from dcs_ros.nodes.mission.paths import PathPublisher
@@ -31,7 +28,6 @@ from dcs_ros.nodes.runtime.hosting import HostNode
 from dcs_ros.vehicles import SIMULATED
 
 _POLL = 0.2  # s
-_STATES_WAIT = 10.0  # s for every controller and state to be heard before planning from them
 
 
 class MissionRunner:
@@ -46,7 +42,7 @@ class MissionRunner:
     ) -> None:
         """With `autostart`, the unasked mission is still to be submitted, and nothing may arm before it is checked."""
         self._log = node.get_logger()
-        self._node, self._base, self._on_end = node, scenario, on_end
+        self._on_end = on_end
         self._lock = threading.Lock()
         self._news = threading.Event()
         self.missions: list[Mission] = []
@@ -59,26 +55,23 @@ class MissionRunner:
         self._supervisor = FlightSupervisor(node, scenario, vehicle, self._on_stop, self._on_start, self._news.set)
         self.bridge = None if vehicle in SIMULATED else BridgeWatch(node, self._on_bridge)
         self.board = StatusBoard(node, lambda: [self._planning.registry.health(), *self._supervisor.health()])
-        self._at_rest = RestPlanning(node, self._planning, self.board, self._paths)
         parts = self._supervisor, self._planning, self._obstacles, self._paths
         self.flights = Flights(node, scenario, *parts, self._news.set, self._conclude)
-        self._airborne = False  # whether the present mission or flight has seen the bridge ready
-        self._standing_warnings: list[str] = []
         if self.bridge:
             from dcs_ros.vehicles.setup import own_loops
 
             self._supervisor.own_loops = own_loops(vehicle, node.get_parameter("vehicles").value, scenario)
-            self._standing_warnings = loop_warnings(scenario, self._supervisor.own_loops)
-            for words in self._standing_warnings:
-                self._log.warning(words)
-            self.board.post(checking=autostart, warnings=self._standing_warnings)
+            self.board.post(checking=autostart)
+        at_rest = RestPlanning(node, self._planning, self.board, self._paths)
+        sources = self._supervisor, self._planning.registry, self._obstacles, self.bridge
+        self._start = FlightStart(node, *sources, self.board, at_rest, self.flights)
         threading.Thread(target=self._work, daemon=True).start()
 
     def submit(self, request: Request) -> None:
         with self._lock:
             if self.missions and not request.goal.preempt:
                 refusal = "another mission is under way; cancel it first, or send the goal with preempt"
-            elif self.missions and _needs_rest(request):
+            elif self.missions and request.needs_rest:
                 refusal = "another mission is under way, and plan_only or a stored plan needs a swarm at rest"
             elif self.bridge and not self.bridge.ready and not request.unasked:
                 refusal = f"the vehicles are not ready: {self.bridge.reason}"
@@ -121,7 +114,7 @@ class MissionRunner:
     def _on_bridge(self) -> None:
         if self.bridge and not self.bridge.ready:
             self.flights.forget_places()
-            if self._airborne:
+            if self._start.is_airborne:
                 self.abandon(self.bridge.reason)
             self._keeps_watch = True  # they are ready again only once the operator has armed them
 
@@ -142,7 +135,7 @@ class MissionRunner:
                 resumed = time.monotonic() + _POLL * bool(self.flights.reason)
             elif waiting := self._waiting:
                 self._guarded(waiting[0], self._begin)
-            elif time.monotonic() > resumed and self._must_watch():
+            elif time.monotonic() > resumed and self._keeps_watch and self._start.is_called_for():
                 self._guarded(None, self._begin)
 
     def _guarded(self, mission: Mission | None, work: Callable[[Any], None]) -> None:
@@ -169,128 +162,24 @@ class MissionRunner:
 
     def _follow_flight(self, _: None) -> None:
         for mission in self._waiting:
-            if mission.request.abandoned or not (_needs_rest(mission.request) or self.flights.is_stopping):
+            if mission.request.abandoned or not (mission.request.needs_rest or self.flights.is_stopping):
                 self._guarded(mission, self._take)
-        keeps_watch = self._keeps_watch and not any(_needs_rest(mission.request) for mission in self._waiting)
+        keeps_watch = self._keeps_watch and not any(mission.request.needs_rest for mission in self._waiting)
         if not self.flights.poll(self.missions, keeps_watch):
-            self._airborne = False
+            self._start.is_airborne = False
             self._news.set()
             if self.flights.reason and not self.missions:
                 self._log.warning(f"stopped: {self.flights.reason}", throttle_duration_sec=5.0)
 
+    def _begin(self, mission: Mission | None) -> None:
+        self._news.set()
+        self._start.begin(mission)
+        if mission and mission.request.goal.plan_only:
+            self._conclude(mission, lambda: replace(mission.report, outcome=msg.Report.PLANNED))
+
     def _take(self, mission: Mission) -> None:
         mission.check()
         self.flights.take(mission)
-
-    def _must_watch(self) -> bool:
-        """Whether an obstacle is tracked, or an agent has come for which a goal waits, and the swarm could move."""
-        is_wanted = self._obstacles.surroundings.tracked or self.flights.owed
-        if not (is_wanted and self._keeps_watch and (not self.bridge or self.bridge.ready)):
-            return False
-        absent = self._absent()
-        is_able = len(absent) < len(self._base.agents) if self._supervisor.rules.goes_on else not absent
-        return is_able and bool(self._obstacles.surroundings.tracked or self.flights.owed.keys() - absent)
-
-    def _absent(self) -> set[int]:
-        """The agents without a controller or a fresh state, or whose planners have never been heard."""
-        return self._without_state() | self._without_planner()
-
-    def _without_state(self) -> set[int]:
-        missing = set(self._supervisor.missing())
-        return {index for index, agent in enumerate(self._base.agents) if agent.name in missing}
-
-    def _without_planner(self) -> set[int]:
-        return {index for index, owner in enumerate(self._planning.registry.owners) if owner is None}
-
-    def _begin(self, mission: Mission | None) -> None:
-        """Begins a flight, unless the mission ends without one."""
-        self._airborne = False
-        self._news.set()
-        if mission is None:
-            self._hold(None, self._absent() | self.flights.owed.keys())
-            return
-        mission.check()
-        self.board.post(warnings=self._standing_warnings)
-        request, goes_on = mission.request, self._supervisor.rules.goes_on
-        if self.bridge and request.unasked:
-            self._check_on_the_ground(mission)
-        while self.bridge and not self.bridge.ready:
-            self._wait(mission, f"waiting for the vehicles: {self.bridge.reason}")
-        self._airborne = True
-        is_among_tracks = bool(self._obstacles.surroundings.tracked) and not _needs_rest(request)
-        is_measured = bool(self.bridge) or self._supervisor.has_flown
-        if goes_on or is_among_tracks or is_measured:
-            self._muster(mission, self._absent if goes_on or is_among_tracks else self._without_state)
-        absent = self._absent() if goes_on and not _needs_rest(request) else set()
-        if absent or is_among_tracks:
-            mission.plan = None
-            self._hold(mission, absent)
-        elif forecast := self._plan_at_rest(mission, self._measured() if is_measured else self._unmeasured()):
-            self.flights.fly(mission, forecast)
-
-    def _hold(self, mission: Mission | None, absent: set[int]) -> None:
-        self._airborne = True
-        if len(absent) == len(self._base.agents):
-            raise SwarmError("nothing flew: no agent has a planner, a controller and a fresh state")
-        self.flights.hold(self._measured(absent), absent, mission)
-
-    def _muster(self, mission: Mission, absent: Callable[[], set[int]]) -> None:
-        """Waits a while for these agents, from when there is any other. It does not wait for those that were lost."""
-        rules, count = self._supervisor.rules, len(self._base.agents)
-        began = alone = time.monotonic()
-        while awaited := absent() - self.flights.lost.keys():
-            alone = time.monotonic() if len(awaited) == count and not self._supervisor.has_flown else alone
-            if time.monotonic() > min(alone + _STATES_WAIT, began + rules.start_timeout):
-                return
-            self._wait(mission, f"waiting for the nodes or the state of {self._base.agents[min(awaited)].name}")
-
-    def _check_on_the_ground(self, mission: Mission) -> None:
-        """What can be known before arming is said then. That takes the planners of all agents."""
-        if self._supervisor.rules.goes_on:
-            self._muster(mission, self._without_planner)
-            if self._without_planner():
-                self.board.post(checking=False)
-                return
-        self._publish(mission, self._at_rest.plan_anew(mission, self._base, self._unmeasured()))
-
-    def _plan_at_rest(self, mission: Mission, departure: Departure) -> Forecast | None:
-        goal, surroundings = mission.request.goal, self._obstacles.surroundings
-        lead_in = -departure.rules.pacing.margins(self._base.dt, 0)[0] * round(self._base.dt * NS)
-        base = replace(surroundings, tracked=()).at(self._node.stamp() + lead_in)
-        wish = goal_scenario(base, goal, departure.states, self.flights.places() if goal.goals else {})
-        if goal.plan.policies:
-            forecast = self._at_rest.take_stored(mission, wish, departure)
-        else:
-            earlier = surroundings.map is self._base.map and self._at_rest.take_earlier(mission, departure)
-            forecast = earlier or self._at_rest.plan_anew(mission, wish, departure)
-        self._publish(mission, forecast)
-        mission.check()
-        if goal.plan_only:
-            self._conclude(mission, lambda: replace(mission.report, outcome=msg.Report.PLANNED))
-            return None
-        return forecast
-
-    def _unmeasured(self) -> Departure:
-        """A simulation's first flight starts from the scenario's own distribution."""
-        starts = {agent.name: agent.start for agent in self._base.agents}
-        return Departure(self._supervisor.rules, starts, measured=False, real=bool(self.bridge))
-
-    def _measured(self, absent: Collection[int] = ()) -> Departure:
-        starts = self._supervisor.starts(self.flights.stand_ins(absent))
-        return Departure(self._supervisor.rules, starts, measured=True, real=bool(self.bridge))
-
-    def _publish(self, mission: Mission, forecast: Forecast) -> None:
-        self._at_rest.publish(mission, forecast)
-        if self.bridge:
-            warnings = risk_warnings(forecast)
-            for words in warnings:
-                self._log.warning(words)
-            self.board.post(warnings=[*self._standing_warnings, *warnings], checking=False)
-
-    def _wait(self, mission: Mission, reason: str) -> None:
-        mission.check()
-        mission.request.on_status(self.board.post_waiting(reason))
-        time.sleep(_POLL)
 
     def _conclude(self, mission: Mission, work_out: Callable[[], Report]) -> None:
         try:
@@ -310,7 +199,3 @@ class MissionRunner:
                     ending = {"outcome": report.outcome, "reason": report.reason, "checking": False}
                     self.board.post(phase=msg.MissionStatus.IDLE, **ending)
             mission.request.on_result(result)
-
-
-def _needs_rest(request: Request) -> bool:
-    return bool(request.goal.plan_only or request.goal.plan.policies)

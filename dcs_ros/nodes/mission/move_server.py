@@ -25,6 +25,11 @@ class Request:
     unasked: bool = False  # the mission that the node starts by itself
     abandoned: str = ""  # why it is to end early
 
+    @property
+    def needs_rest(self) -> bool:
+        """Whether it cannot be served in flight."""
+        return bool(self.goal.plan_only or self.goal.plan.policies)
+
 
 class MoveServer:
     """Every goal is accepted, because a rejection carries no reason. A refusal is a result like any other."""
