@@ -66,7 +66,9 @@ def write_vehicles(path, autopilots, **settings):
 class Field:
     """The test plays the controllers: `orders[i](now)` is the command that controller i sends, or None for silence."""
 
-    def __init__(self, folder, kinds=(Px4, ArduPilot), ground=GROUND, settings=None, tcp=False, **changes):
+    def __init__(
+        self, folder, kinds=(Px4, ArduPilot), ground=GROUND, settings=None, tcp=False, goes_on=False, **changes
+    ):
         self.autopilots = make_autopilots(kinds, ground=ground)
         for autopilot in self.autopilots if tcp else ():
             autopilot.serve_tcp()
@@ -74,7 +76,8 @@ class Field:
         addresses, self.settings = read_mavlink_vehicles(path)
         self.ports = {url: Port(url) for url in {address.url for address in addresses.values()}}
         self.vehicles = [MavlinkVehicle(each, self.ports[each.url], self.settings) for each in addresses.values()]
-        self.fleet = TakeoffLanding(build_scenario(document(len(kinds), **changes)), self.vehicles, self.settings)
+        scenario = build_scenario(document(len(kinds), **changes))
+        self.fleet = TakeoffLanding(scenario, self.vehicles, self.settings, goes_on)
         self.orders = [holding] * len(kinds)
         self.ticks, self.phases = 0, [FleetPhase.GROUNDED]
 

@@ -331,3 +331,21 @@ def test_a_first_trouble_hides_no_later_one_down_to_the_ground(field):
     field.reach(FleetPhase.GROUNDED)
     for trouble in ("its position estimate jumped", "its autopilot restarted", "its telemetry is lost"):
         assert field.fleet.cause.count(trouble) == 1
+
+
+def test_a_swarm_that_goes_on_leaves_an_absent_drone_down_and_a_lost_one_holding_until_it_is_back(field):
+    field = field([Px4, ArduPilot, Px4], goes_on=True)
+    field.orders[2] = lambda now: None
+    field.take_off()
+    assert field.fleet.warnings()[0] == "a2: it is absent, and is not armed" and not field.autopilots[2].armed
+    cruise(field)
+    field.orders[0] = lambda now: None
+    field.run(2.0)
+    assert field.fleet.phase is FleetPhase.READY and "a0 holds alone" in field.fleet.waiting_for()
+    assert [np.linalg.norm(each.body.velocity) > 0.2 for each in field.autopilots] == [False, True, False]
+    assert not field.fleet.shares_state(2, field.now)
+    field.orders[0] = holding
+    assert field.run(2.0, lambda: not field.fleet.waiting_for()) and field.fleet.shares_state(0, field.now)
+    field.fleet.land(field.now, "done")
+    field.run(15.0)
+    assert field.fleet.waiting_for().startswith("a1 holds, because a2 is below it")  # though absent, it is there

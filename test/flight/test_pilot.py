@@ -1,15 +1,18 @@
 import numpy as np
 import pytest
 from scipy.interpolate import CubicHermiteSpline
+from scipy.linalg import solve_discrete_are, solve_discrete_lyapunov
+from scipy.special import chdtri
 
 from benchmarks.rehearsal import rehearse
 from dcs_ros.flight import NS
 from dcs_ros.flight.control.estimator import Estimator
 from dcs_ros.flight.control.pilot import Pilot
 from dcs_ros.flight.control.protocol import Sample
-from dcs_ros.flight.control.regulator import regulator
+from dcs_ros.flight.control.regulator import _steady_cost, regulator
 from dcs_ros.flight.control.timetable import Timetable
 from dcs_ros.flight.supervision.envelope import Envelope
+from dcs_ros.model.quantiles import chi_quantile
 from dcs_ros.safety.distances import min_separation
 from dcs_ros.safety.moments import tubes
 from dcs_ros.vehicles.simulated.world import World
@@ -118,3 +121,14 @@ def test_the_estimator_tells_drag_from_wind():
         estimator.measure((step + 1) * NS // 20, np.zeros(2), velocity)
     assert estimator.air.drag == pytest.approx(drag, abs=0.03)
     assert estimator.air.push(wind) == pytest.approx(0.0, abs=0.05)
+
+
+@pytest.mark.parametrize("kind", [{}, LAGGING, KINEMATIC], ids=["plain", "lagging", "kinematic"])
+def test_the_regulator_and_the_quantiles_agree_with_scipy(kind):
+    model = crossing(**kind).agents[0].profile.dynamics
+    a, b, one = model.a[0], model.b[0], np.eye(model.states)
+    assert _steady_cost(a, b, one, np.eye(2)) == pytest.approx(solve_discrete_are(a, b, one, np.eye(2)))
+    holder = regulator(model, 0.1, False)
+    assert holder.spread(one) == pytest.approx(solve_discrete_lyapunov(a + b @ holder.gain(0), one))
+    for dimension in (model.states - 1, model.states):
+        assert chi_quantile(dimension, 1e-9) ** 2 == pytest.approx(chdtri(dimension, 1e-9))
