@@ -36,7 +36,7 @@ _BERTH = 0.1  # m more from what is tracked, so that a track's jitter calls for 
 _PACE = 1.25  # a way's time, against the least that the limits allow
 _SHORTEST = 1.5  # s, of a plan
 _AFTER_PASSING = 0.4  # s from when a goal is free to the arrival
-_SET_STEPS = 3
+_SET_STEPS = 3  # the first ones of a new plan, which it cannot change much
 _MOST_ROUNDS = 48  # for one agent, and as many again for each doubling of them
 _RESERVE = 0.5  # of its agents' share of `flight_risk`, for a plan; the rest is for holding until all rest
 _AT_WAYPOINT = 2e-3  # m
@@ -215,7 +215,7 @@ class Draft:
         """Chooses where an agent is to rest, and gives the steps that it needs."""
         wish = self._wishes[index]
         places = self._situation.resting_places(index, wish.goal, self.agents)
-        if self._berth:  # it cannot change its first steps much
+        if self._berth:
             axes = list(self._situation.plan.scenario.agents[index].profile.dynamics.position)
             ahead = self._situation.plan.itineraries[index].states(self._situation.step, _SET_STEPS)[:, axes]
             room = places.elbow_room(ahead - ahead[0] + self._position(index))

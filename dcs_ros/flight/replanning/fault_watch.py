@@ -8,7 +8,7 @@ import numpy as np
 from dcs_ros.arrays import Array
 from dcs_ros.flight.replanning.draft import still_to_pass
 from dcs_ros.flight.replanning.errand import ErrandBook
-from dcs_ros.flight.replanning.replan import Cause, Need, Needs
+from dcs_ros.flight.replanning.need import Cause, Need, Needs
 from dcs_ros.flight.replanning.replan_queue import ReplanQueue
 from dcs_ros.flight.supervision.flight_monitor import FlightMonitor
 

@@ -1,19 +1,17 @@
-"""A reason to plan in flight, and one try at it, from the latest states to an offer."""
+"""One try at meeting some needs, from the latest states to an offer."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from enum import IntEnum
+from dataclasses import replace
 
 import numpy as np
 
 from dcs_ros.arrays import Array
-from dcs_ros.errors import DcsError, InputError, NoSafePlanError, SwarmError
+from dcs_ros.errors import InputError, SwarmError
 from dcs_ros.flight.replanning.draft import Draft, Situation, Wish, still_to_pass
-from dcs_ros.flight.replanning.errand import Errand
+from dcs_ros.flight.replanning.need import Cause, GoalTakenError, Need
 from dcs_ros.flight.replanning.prediction import Prediction, as_certified, at_rest, predict
 from dcs_ros.flight.replanning.resting_place import Blocker
-from dcs_ros.flight.replanning.tactics import DIRECT, ESCAPE, EVASION, LONG_WAY, SLOWER, WITH_MANY, WITH_SOME, Tactic
 from dcs_ros.flight.supervision.flight_monitor import FlightMonitor
 from dcs_ros.flight.supervision.handover import Offer
 from dcs_ros.flight.supervision.legs import deviations
@@ -25,88 +23,7 @@ from dcs_ros.safety.flight_risk import FlightRisk
 Planners = Callable[[Scenario, Mapping[int, Array], Callable[[], None]], Plan]
 """Gives the certified plan of a scenario, from guesses. It often calls the last argument, which raises to give up."""
 
-_MOST_DELAYS = 6
 _SPARE = 0.1  # standard deviations
-
-
-class GoalTakenError(NoSafePlanError):
-    """A fixed obstacle is where an agent is to rest."""
-
-
-class Cause(IntEnum):
-    """The most urgent first."""
-
-    THREAT = 0
-    STRAY = 1
-    GOAL = 2
-    RETURN = 3
-    JOIN = 4
-
-
-@dataclass(eq=False)
-class Need:
-    cause: Cause
-    words: str
-    agents: list[int]
-    since: float
-    """s on the clock that times the replans"""
-    step: int
-    """At which it arose."""
-    errand: Errand | None = None
-    is_pressing: bool = False
-    failed: set[Tactic] = field(default_factory=set)
-    """Since it last began again from the first."""
-    delays: int = 0
-    """Tries that came too late. Each doubles the time that the next is given."""
-    rounds: int = 0
-    """How often all tactics have failed."""
-    was_overtaken: bool = False
-    """Whether a try has been given up for a more urgent need."""
-    is_split: bool = False
-    """Whether a goal's agents are planned one by one."""
-    not_before: int = -(2**31)
-    error: DcsError = field(default_factory=lambda: SwarmError("no new plan came in time"))
-    """Why the latest try failed."""
-
-    @property
-    def tactics(self) -> list[Tactic]:
-        """Those that are left, in the order in which they are tried."""
-        order: tuple[Tactic, ...] = DIRECT, SLOWER, WITH_SOME, WITH_MANY, LONG_WAY
-        if self.is_pressing:
-            order = DIRECT, EVASION, ESCAPE, SLOWER, WITH_SOME
-        elif self.cause < Cause.GOAL:
-            order = DIRECT, SLOWER, EVASION, WITH_SOME, WITH_MANY
-        return [tactic for tactic in order if tactic not in self.failed]
-
-    @property
-    def tries(self) -> int:
-        return len(self.failed) + self.delays
-
-    @property
-    def is_exhausted(self) -> bool:
-        return not self.tactics or self.delays > _MOST_DELAYS
-
-    @property
-    def is_curable(self) -> bool:
-        """Whether another tactic, or another time, may do better than the latest try."""
-        return isinstance(self.error, NoSafePlanError) and not isinstance(self.error, GoalTakenError)
-
-    @property
-    def urgency(self) -> tuple[float, ...]:
-        """A threat keeps its turn until it is answered. Any other need yields to those that have had fewer tries."""
-        turn = 0 if self.cause == Cause.THREAT else self.tries
-        return bool(self.rounds), self.cause, not self.is_pressing, turn, self.since
-
-    def begin_again(self, rounds: int = 0) -> None:
-        self.failed, self.delays, self.rounds = set(), 0, rounds
-
-    def fail(self, tactic: Tactic, error: DcsError) -> None:
-        self.error = error
-        self.failed.update([tactic] if self.is_curable else self.tactics)
-
-
-Needs = dict[int | Errand, Need]
-"""A goal's need, and for each agent the most urgent of its own."""
 
 
 class Replan:
