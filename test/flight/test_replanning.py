@@ -356,3 +356,14 @@ def test_whatever_befalls_the_agents_they_keep_apart_and_every_goal_ends_once(se
         late = len(network.replanner.errands.open)
         assert sum(len(reports) for reports in goals) == len(goals) - late and max(map(len, goals)) == 1, seed
         assert network.least_separation() > 0.3, seed
+
+
+def test_a_controller_that_the_simulator_did_not_wait_for_holds_nobody_up():
+    network, first = flying(5, together=False, pacing=LockStep(), max_clock_skew=np.inf, goes_on=True)
+    lease = network.monitor.timetable.until
+    network.dead.add(1)
+    while network.world.time < network.monitor.clock.time_of(lease):
+        network._inputs[1] = None
+        network.tick()
+    network.dead.clear()
+    assert network.report(first).outcome == "completed"

@@ -314,7 +314,7 @@ class FlightMonitor:
         running_out = self.clock.runs_out(lease, now, 1)
         if lease == timetable.until and slowest.status.phase >= Phase.ACTIVE:
             wanted = self.rules.pacing.lease(
-                self.clock.step_at(now + round(2 * self.rules.link_timeout * NS)), self.step
+                self.clock.step_at(now + round(2 * self.rules.link_timeout * NS)), self._passed()
             )
             if offer and offer.is_shared and offer.is_open:
                 wanted = min(wanted, offer.longest_lease(timetable))
@@ -329,6 +329,12 @@ class FlightMonitor:
             words = f"the controller of {listed(slowest.status.agents)} did not answer in time"
             if not self._go_on_without(slowest, words, now):
                 self._halt(words, lease, now, slowest.status.stop_steps)
+
+    def _passed(self) -> int:
+        """The last step that is over. A simulator does not wait for a newcomer, which may then never command it."""
+        if not self.rules.goes_on:
+            return self.step
+        return max(self.step, self.clock.step_at(min(group.status.stamp for group in self._leases)) - 1)
 
     def _stop_at(self, reason: str, wanted: int, now: int, stop_steps: int = 0) -> None:
         self._halt(reason, self.rules.pacing.stop_step(wanted, self.timetable.until), now, stop_steps)
