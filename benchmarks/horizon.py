@@ -81,7 +81,7 @@ def main() -> int:
     parser.add_argument("names", nargs="*", default=BUNDLED, metavar="SCENARIO", help="each with a max_speed")
     parser.add_argument("--rooms", type=int, default=4, help="how many of the rooms benchmark's rooms to add")
     parser.add_argument("--worlds", type=int, default=8, help="how many small hard worlds to add")
-    parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=["mc"], help="FCC and PCC are far slower")
     args = parser.parse_args()
     timed_plan(replace(dcs_ros.load_scenario("room_8"), auto_horizon=True), "mc")  # imports what planning needs
     rows = []

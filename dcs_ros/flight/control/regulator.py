@@ -26,9 +26,6 @@ class Course(NamedTuple):
     def staying(cls, state: Array, control: Array, steps: int) -> "Course":
         return cls(np.repeat(state[..., None, :], steps + 1, -2), np.repeat(control[..., None, :], steps, -2))
 
-    def upto(self, step: int) -> "Course":
-        return Course(self.states[..., : step + 1, :], self.controls[..., :step, :])
-
     def since(self, step: int) -> "Course":
         return Course(self.states[..., step:, :], self.controls[..., step:, :])
 
