@@ -40,7 +40,7 @@ def avenue(steps: int) -> dict[str, Any]:
     length = 0.06 * steps
     trips = [(start, y) for start in (0.0, length) for y in (-0.5, 0.5)]
     agents = [{"name": f"a{i}", "start": [x, y, 1], "goal": [length - x, y, 1]} for i, (x, y) in enumerate(trips)]
-    centers = [[1.5 + 3 * i, 0.7 * (-1) ** i] for i in range(round(length / 3))]
+    centers = [[1.5 + 3 * i, 0.7 * (-1) ** i] for i in range(steps // 50)]
     return room | {
         "horizon": steps,
         "workspace": {"min": [-1, -2.2, 0.3], "max": [length + 1, 2.2, 2.2]},
