@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import dcs_ros
+from benchmarks.speed import avenue
 from dcs_ros.errors import NoSafePlanError
 from dcs_ros.generators.field import field
 from dcs_ros.geometry.close_pairs import close_pairs
@@ -156,3 +157,9 @@ def test_the_neighbour_search_finds_every_close_pair(between_steps):
     pairs, found, _ = close_pairs(paths, sizes, between_steps, 1.3)
     expected = {pair: ratio for pair, ratio in ratios.items() if ratio < 1.3}
     assert dict(zip(map(tuple, pairs.tolist()), found, strict=True)) == pytest.approx(expected, abs=0.03)
+
+
+def test_drones_that_jam_side_by_side_pass_above_each_other_with_no_search():
+    plan = plan_locally(build(avenue(800), "fcc"), workers=1)
+    assert plan.certificate.certified
+    assert plan.effort.guesses == 0

@@ -10,7 +10,7 @@ from dcs_ros.errors import NoSafePlanError
 from dcs_ros.model.policy import Policy
 from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.admm.easing import Easing
-from dcs_ros.planning.admm.initial_guess import initial_guess, obstacles_along
+from dcs_ros.planning.admm.initial_guess import initial_guess, obstacles_along, tie_break
 from dcs_ros.planning.admm.penalty_schedule import RELAXATION, anchored_setting, pair_pad, setting_at
 from dcs_ros.planning.admm.stakes import stakes_of
 from dcs_ros.planning.kernels.consensus import Consensus
@@ -23,6 +23,8 @@ from dcs_ros.planning.solvers.fast import FastSolver, try_solve
 from dcs_ros.planning.solvers.interface import UnsolvedError
 
 _SLIGHT = 0.01  # of its size: an anchor that misses a margin by no more counts as safe
+_JAM_AGE = 8  # rounds, from which a miss that grows is no part of settling in
+_UP = np.array([0.0, 0.0, 1.0])
 
 StageRun = Generator[Exchange, Sequence[Share], StageResult]
 
@@ -45,6 +47,8 @@ class AgentPlanner:
         self._solver = make_solver(scenario.planner.solver)
         self._policies: dict[int, Policy] = {}
         self._age = 0
+        self._shortfall = 0.0
+        self._jammed = False
 
     def policy_at(self, stage: int) -> Policy:
         """The policy of this agent's result in an earlier stage."""
@@ -118,6 +122,9 @@ class AgentPlanner:
         if directive.advance is not None:
             self._anchor += directive.advance * (last - self._anchor)
             self._start_from(self._anchor)
+        elif self._jammed and directive.age >= _JAM_AGE and self._scenario.dimension == 3:
+            # Agents at one height have no slope towards passing above each other, however tight it gets side by side.
+            self._consensus.value[: self._single.controls] += tie_break(self._single, _UP)
         if directive.age < self._age:
             self._consensus.forget()
         self._age = directive.age + directive.rounds
@@ -152,6 +159,8 @@ class AgentPlanner:
         flown = self._consensus.common.copy()
         flown[0] = self._consensus.local[0]
         shortfall, self._margins = self._local.assess(flown, self._path)
+        self._jammed = shortfall > self._shortfall > 0.0
+        self._shortfall = shortfall
         return shortfall
 
     def _keep_policy(self, stage: int) -> Policy:

@@ -37,6 +37,12 @@ def obstacles_along(scenario: Scenario, single: SingleAgent, path: Array, routed
     return scenario.shapes.around(np.concatenate([path, single.path]), reach + _SWING * np.ptp(path, axis=0).max())
 
 
+def tie_break(single: SingleAgent, heading: Array, guess: int = 1) -> Array:
+    """A tiny change of the controls along `heading`, forth or back, which differs from agent to agent."""
+    share = 2 * ((single.index + 1) * guess * _GOLDEN % 1) - 1
+    return single.model.hurry(heading, share * _STAGGER * single.length)
+
+
 def initial_guess(scenario: Scenario, single: SingleAgent, directive: Directive, solver: Solver) -> InitialGuess:
     route = directive.route
     if route is None:
@@ -46,8 +52,7 @@ def initial_guess(scenario: Scenario, single: SingleAgent, directive: Directive,
     obstacles = obstacles_along(scenario, single, single.path if route is None else route, routed)
     local = Neighbourhood(scenario, single, obstacles)
     if route is None:
-        lead = (2 * ((single.index + 1) * directive.guess * _GOLDEN % 1) - 1) * _STAGGER * single.length
-        values[0, : single.controls] += single.model.hurry(single.path[-1] - single.path[0], lead)
+        values[0, : single.controls] += tie_break(single, single.path[-1] - single.path[0], directive.guess)
     elif directive.route is not None:
         radii = share_sizes(scenario, single.index)[2]
         values[0, single.controls : single.controls + radii] = single.feedback.margins[:radii]  # no room to spare
