@@ -44,16 +44,18 @@ class ClockBroadcaster:
         self._publisher = None
         if node.argument("publish_clock", True):
             self._publisher = node.create_publisher(Clock, topics.CLOCK, topics.latched())
+            node.every(_REPEAT, self._give_way)  # a rival may be discovered while time stands still
 
     def send(self, time: int) -> None:
-        if self._publisher is None:
-            return
-        if rival := self._rival(self._publisher.topic_name):
+        self._give_way()
+        if self._publisher is not None:
+            self._publisher.publish(Clock(clock=to_stamp(time)))
+
+    def _give_way(self) -> None:
+        if self._publisher is not None and (rival := self._rival(self._publisher.topic_name)):
             self._node.get_logger().info(f"leaving {self._publisher.topic_name} to {rival}")
             self._node.destroy_publisher(self._publisher)
             self._publisher = None
-        else:
-            self._publisher.publish(Clock(clock=to_stamp(time)))
 
     def _rival(self, topic: str) -> str:
         """Among swarms' simulators, that of the first namespace keeps it. A node whose name is not known yet waits."""
