@@ -6,23 +6,21 @@
 the whole expected cost, and of the effort of the mean controls alone, which is the part that routes can change.
 """
 
-import os
 import statistics
 from collections.abc import Mapping
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
-from multiprocessing import get_context
 from time import process_time
 from typing import Any
 
 import numpy as np
 
 from benchmarks.known_worlds import KINDS, HardWorld, hard_world
-from benchmarks.results import parser_for, write_results
+from benchmarks.results import write_results
+from benchmarks.seeded_runs import seeded_options, single_core_pool
 from dcs_ros.errors import NoSafePlanError
 from dcs_ros.files.scenario import build_scenario
 from dcs_ros.model.policy import Policy
-from dcs_ros.model.scenario import METHODS, Scenario
+from dcs_ros.model.scenario import Scenario
 from dcs_ros.planning.local_problem.feedback import cheapest_feedback
 from dcs_ros.planning.runners.in_memory import plan_locally
 from dcs_ros.safety.certificate import certify_instants
@@ -92,19 +90,10 @@ def summary(trials: list[HardTrial], method: str, kind: str = "") -> dict[str, A
 
 
 def main() -> None:
-    parser = parser_for(__doc__)
-    parser.add_argument("--worlds", type=int, default=200, help="how many worlds")
-    parser.add_argument("--first", type=int, default=0, help="the first world's seed")
-    parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
-    parser.add_argument("--workers", type=int, default=os.cpu_count(), help="worlds planned at once")
-    args = parser.parse_args()
-    if min(args.worlds, args.workers) < 1 or args.first < 0:
-        parser.error("--worlds and --workers must be at least 1, and --first at least 0")
-
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    args, seeds = seeded_options(__doc__, "world")
     trials = []
-    with ProcessPoolExecutor(args.workers, get_context("spawn")) as pool:
-        for some in pool.map(run_world, range(args.first, args.first + args.worlds), [args.methods] * args.worlds):
+    with single_core_pool(args.workers) as pool:
+        for some in pool.map(run_world, seeds, [args.methods] * len(seeds)):
             for trial in some:
                 verdict = trial.failure or f"certified at {trial.cost_ratio:.2f} of the known cost"
                 world = f"world {trial.seed} ({trial.kind}, {trial.agents} agents)"

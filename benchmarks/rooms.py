@@ -5,21 +5,18 @@
 Room `seed` is `dcs new room N --seed SEED --dimension D`, with N = 4 + seed mod 13 and D = 2 + seed mod 2.
 """
 
-import os
 import statistics
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
-from multiprocessing import get_context
 from time import process_time
 from typing import Any
 
 from scipy.special import bdtrc
 
-from benchmarks.results import parser_for, write_results
+from benchmarks.results import write_results
+from benchmarks.seeded_runs import seeded_options, single_core_pool
 from dcs_ros.errors import NoSafePlanError
 from dcs_ros.files.scenario import build_scenario
 from dcs_ros.generators.room import room
-from dcs_ros.model.scenario import METHODS
 from dcs_ros.planning.runners.in_memory import plan_locally
 from dcs_ros.safety.sampling import simulate
 
@@ -83,19 +80,10 @@ def summary(trials: list[Trial], method: str) -> dict[str, Any]:
 
 def main() -> int:
     """Exit status 1 means that sampling contradicted a certificate."""
-    parser = parser_for(__doc__)
-    parser.add_argument("--rooms", type=int, default=200, help="how many rooms")
-    parser.add_argument("--first", type=int, default=0, help="the first room's seed")
-    parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
-    parser.add_argument("--workers", type=int, default=os.cpu_count(), help="rooms planned at once")
-    args = parser.parse_args()
-    if min(args.rooms, args.workers) < 1 or args.first < 0:
-        parser.error("--rooms and --workers must be at least 1, and --first at least 0")
-
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    jobs = [(seed, method) for seed in range(args.first, args.first + args.rooms) for method in args.methods]
+    args, seeds = seeded_options(__doc__, "room")
+    jobs = [(seed, method) for seed in seeds for method in args.methods]
     trials = []
-    with ProcessPoolExecutor(args.workers, get_context("spawn")) as pool:
+    with single_core_pool(args.workers) as pool:
         for trial in pool.map(run_trial, *zip(*jobs, strict=True)):
             verdict = trial.failure or f"{'UNSAFE' if trial.unsafe else 'certified'} in {trial.rounds} rounds"
             print(f"room {trial.seed} {trial.method}: {verdict}, {trial.seconds:.1f} s", flush=True)
