@@ -19,7 +19,6 @@ from dcs_ros.planning.local_problem.single_agent import SingleAgent
 from dcs_ros.planning.methods import method_of, with_quantile
 from dcs_ros.planning.protocol import Directive, Exchange, Share, StageResult, Track, share_sizes
 from dcs_ros.planning.solvers.choice import make_solver
-from dcs_ros.planning.solvers.fast import FastSolver, try_solve
 from dcs_ros.planning.solvers.interface import UnsolvedError
 
 _SLIGHT = 0.01  # of its size: an anchor that misses a margin by no more counts as safe
@@ -61,6 +60,7 @@ class AgentPlanner:
         shared, local = self._begin(directive), self._local
         anchored = directive.advance is not None
         consensus = Easing(shared, self._force, directive.age) if anchored else shared
+        solve = self._solver.improve if anchored else self._solver.solve
         own = [Share(self._index, self._index, shared.value)]
         copies = [Share(self._index, j, offer) for j, offer in zip(local.neighbours, shared.copies, strict=True)]
         seconds, record = [thread_time() - began], []
@@ -78,7 +78,10 @@ class AgentPlanner:
 
             # 2. Local update: ṽ ← argmin J_i + Σ_j ρ/2 ‖ṽ_j − z_j + y_j / ρ‖², over the agent and its copies.
             consensus.aim(setting.penalty)
-            self._solve(consensus)
+            try:
+                solve(local.problem, consensus.offers, consensus.penalties, consensus.local)
+            except UnsolvedError as error:
+                raise self._failure(error) from None
             consensus.propose(RELAXATION)
             self._path = local.path(consensus.local)
             cost = local.cost(consensus.local)
@@ -139,18 +142,6 @@ class AgentPlanner:
         consensus.value[:] = values[: len(consensus.value)]
         self._path = self._local.path(consensus.local)
         self._routed = True
-
-    def _solve(self, consensus: Consensus | Easing) -> None:
-        problem = self._local.problem
-        if isinstance(consensus, Easing) and isinstance(self._solver, FastSolver):  # to stay put is safe, and quicker
-            if not try_solve(problem, consensus.offers, consensus.penalties, consensus.local):
-                problem.forget()
-                consensus.stay()
-            return
-        try:
-            self._solver.solve(problem, consensus.offers, consensus.penalties, consensus.local)
-        except UnsolvedError as error:
-            raise self._failure(error) from None
 
     def _conclude(self) -> float:
         """The most by which the agent's own values miss a margin, against its neighbours' global ones."""

@@ -37,11 +37,7 @@ class Easing:
         self.penalties[0] = self._consensus.penalties[0] * penalty
         self.offers[0, : len(self._force)] += self._heed * self._force / penalty
         self._before = self.local[0].copy()
-
-    def stay(self) -> None:
-        """Take where it is for the local problem's solution."""
-        self.local[:] = self.common
-        self.local[0] = self._before
+        self.local[1:] = self.common[1:]
 
     def propose(self, relaxation: float) -> None:
         np.multiply(self.local - self.common, _STIFF, out=self.offers)

@@ -62,6 +62,6 @@ def initial_guess(scenario: Scenario, single: SingleAgent, directive: Directive,
         local.set_prices(DEAR, DEAR)
         for _ in range(_POLISH_ROUNDS):
             local.linearise(values, route, 0.0)
-            solver.solve(local.problem, values.copy(), np.array([[0.0, single.model.stiffness, 0.0]]), values)
+            solver.improve(local.problem, values.copy(), np.array([[0.0, single.model.stiffness, 0.0]]), values)
             route = local.path(values)
     return InitialGuess(values[0], local, routed)

@@ -43,3 +43,6 @@ class FastSolver:
         from dcs_ros.planning.solvers.reference import ReferenceSolver  # CVXPY is slow to load
 
         ReferenceSolver().solve(problem, targets, penalties, values)
+
+    def improve(self, problem: LocalProblem, targets: Array, penalties: Array, values: Array) -> None:
+        _SCRATCH.working_set.improve(problem, targets, penalties, TOLERANCE, values)

@@ -17,3 +17,7 @@ class Solver(Protocol):
     def solve(self, problem: LocalProblem, targets: Array, penalties: Array, values: Array) -> None:
         """Put the best variables into `values` [bodies, variables]. Raises `UnsolvedError`."""
         ...
+
+    def improve(self, problem: LocalProblem, targets: Array, penalties: Array, values: Array) -> None:
+        """For `values` that may stay as they are: move them towards the best, as far as is worth the work."""
+        ...

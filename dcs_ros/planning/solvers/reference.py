@@ -1,11 +1,13 @@
 """The local problem as the paper states it, solved by Clarabel, or by OSQP where only means are variables."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from dcs_ros.arrays import Array
 from dcs_ros.planning.kernels.problem import LocalProblem
 from dcs_ros.planning.kernels.rows import DEVIATION, SPECTRAL, Row
+from dcs_ros.planning.solvers.interface import UnsolvedError
 from dcs_ros.planning.solvers.statement import Expression, PolicyVariables, impose, minimise
 
 # Of a constraint's scale. Cones cost dearly, so each is left out until it nearly binds.
@@ -69,3 +71,9 @@ class ReferenceSolver:
         minimise_within(bodies[0].cost() + consensus, goals, [Block(bodies, problem, values)])
         problem.forget()
         problem.bind(problem.broken(values, -_BINDING))  # no multipliers, but what binds
+
+    def improve(self, problem: LocalProblem, targets: Array, penalties: Array, values: Array) -> None:
+        best = values.copy()
+        with suppress(UnsolvedError):
+            self.solve(problem, targets, penalties, best)
+            values[:] = best
