@@ -37,7 +37,6 @@ class Easing:
         self.penalties[0] = self._consensus.penalties[0] * penalty
         self.offers[0, : len(self._force)] += self._heed * self._force / penalty
         self._before = self.local[0].copy()
-        self.local[1:] = self.common[1:]
 
     def propose(self, relaxation: float) -> None:
         np.multiply(self.local - self.common, _STIFF, out=self.offers)

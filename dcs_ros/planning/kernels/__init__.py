@@ -12,4 +12,5 @@ works on the dual, by Newton's method on the few constraints that bind:
     working_set  finds those constraints
     dual         states their dual function, with `spread` for the part that the gains contribute
     newton       maximises it, with `cones` for matrix multipliers and `box_qp` for the step
+    improvement  uses them for a better answer where the best is too dear
 """

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dcs_ros.compiled import IntVector, Matrix, Vector, inline, kernel, subroutine
+from dcs_ros.compiled import IntVector, Matrix, inline, kernel, subroutine
 from dcs_ros.planning.kernels.bodies import CONTROLS, RADIUS, Body
-from dcs_ros.planning.kernels.cones import diagonal_at, trace
+from dcs_ros.planning.kernels.cones import diagonal_at
 from dcs_ros.planning.kernels.features import add_direction
 from dcs_ros.planning.kernels.linalg import add_row, copy_row, dot
 from dcs_ros.planning.kernels.rows import FROBENIUS, RADII, SPECTRAL, Row
@@ -131,17 +131,15 @@ class Coupling:
                         self.rooms[first[p] + diagonal_at(i), first[o] + diagonal_at(j)] += give
 
     @subroutine
-    def move(
-        self, bodies: list[Body], rows: list[Row], first: IntVector, x: Vector, stiffness: Matrix, values: Matrix
-    ) -> None:
-        """Move the controls and radii from their centres to the best ones for the multipliers x."""
-        for number in range(len(bodies)):
+    def move(self, bodies: list[Body], first: int, rows: list[Row], stiffness: Matrix, values: Matrix) -> None:
+        """Let the controls and radii of the bodies from `first` on give way to the rows' forces."""
+        for number in range(first, len(bodies)):
             body: Body = bodies[number]
             steps, n, m = body.flow.steps, body.flow.states, body.flow.controls
             pushed = False
             for p in range(len(rows)):
                 row: Row = rows[p]
-                force = trace(x, first[p], row.size)
+                force = row.force
                 if force == 0.0 or (number and row.other != number):
                     continue
                 if body.gains_at > body.radii_at:

@@ -128,9 +128,9 @@ class Dual:
             spread.add_curvature(self.rates, curvature)
 
     @subroutine
-    def move(self, bodies: list[Body], x: Vector, stiffness: Matrix, values: Matrix) -> None:
-        """Move the variables from their centres to the best ones for the last multipliers, x."""
-        self.coupling.move(bodies, self.rows, self.first, x, stiffness, values)
+    def move(self, bodies: list[Body], stiffness: Matrix, values: Matrix) -> None:
+        """Move the variables from their centres to the best ones for the last multipliers, which the rows hold."""
+        self.coupling.move(bodies, 0, self.rows, stiffness, values)
         for s in range(self.shaped):
             spread: Spread = self.spreads[s]
             spread.move_gains(self.weights, values)

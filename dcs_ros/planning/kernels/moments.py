@@ -61,7 +61,7 @@ class BodyMoments:
 
     @subroutine
     def take_means(self, bodies: list[Body], values: Matrix, count: int) -> None:
-        """Of the first `count` bodies."""
+        """Of the first `count` bodies. Those of the others stay, if they were taken before."""
         body: Body = bodies[0]
         steps = self.steps = body.flow.steps
         axes = self.axes = len(body.model.position)
@@ -81,14 +81,15 @@ class BodyMoments:
                 self.radii[b, k] = values[b, body.radii_at + k] if body.gains_at > body.radii_at else 0.0
 
     @subroutine
-    def take(self, bodies: list[Body], values: Matrix) -> None:
-        self.take_means(bodies, values, len(bodies))
+    def take(self, bodies: list[Body], values: Matrix, count: int) -> None:
+        """With the covariances."""
+        self.take_means(bodies, values, count)
         self.shaped = 0
         body: Body
         for body in bodies:
             self.shaped += body.lanes is not None
         self.covariances = cube(self.covariances, self.shaped, 9, self.steps + 1)
-        for b in range(self.shaped):
+        for b in range(min(self.shaped, count)):
             self._take_covariances(bodies[b], b, values)
 
     @subroutine
@@ -223,12 +224,8 @@ class BodyMoments:
         if row.kind == DEVIATION and row.axis != POSITION:
             variance = self.variances[row.axis, k]
         elif row.kind == DEVIATION:
-            variance = row.variance
-            for i in range(self.axes):
-                for j in range(i + 1):
-                    both: float = self.covariances[0, 3 * i + j, k]
-                    both += self.covariances[row.other, 3 * i + j, k] if row.other else 0.0
-                    variance += (1.0 if i == j else 2.0) * row.normal(i) * row.normal(j) * both
+            variance = row.variance + self.variance_along(row, 0)
+            variance += self.variance_along(row, row.other) if row.other else 0.0
         elif row.kind == FROBENIUS:
             variance = self.total_variance(0, k)
         elif row.kind == SPECTRAL:
@@ -236,6 +233,17 @@ class BodyMoments:
         elif row.kind == GOAL:
             variance = self.goal_share
         return sqrt(max(variance, 0.0))
+
+    @inline
+    def variance_along(self, row: Row, b: int) -> float:
+        """Of a shaped body's position, along a half-plane's normal."""
+        total = 0.0
+        for i in range(self.axes):
+            for j in range(i + 1):
+                total += (
+                    (1.0 if i == j else 2.0) * row.normal(i) * row.normal(j) * self.covariances[b, 3 * i + j, row.step]
+                )
+        return total
 
     @inline
     def largest_variance(self, k: int) -> float:

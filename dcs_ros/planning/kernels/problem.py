@@ -144,7 +144,7 @@ class LocalProblem:
 
     def broken(self, values: Matrix, least: float) -> list[Row]:
         """The constraints that `values` break by more than `least` (of any sign) of their scale."""
-        self.gauge.moments.take(self.bodies, values)
+        self.gauge.moments.take(self.bodies, values, len(self.bodies))
         return self.scan(least)
 
     def assess(self, values: Matrix, own_path: Matrix) -> float:
@@ -153,7 +153,7 @@ class LocalProblem:
         It linearises about `values`. Any half-plane proves a margin, so a hazard is also clear by the ones before.
         """
         moments = self.gauge.moments
-        moments.take(self.bodies, values)
+        moments.take(self.bodies, values, len(self.bodies))
         before = self._misses() if self.linearised else None
         self.about.move_to(self.bodies, moments, own_path, 0.0)
         self.linearised = True

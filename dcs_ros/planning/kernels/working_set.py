@@ -12,17 +12,12 @@ from dcs_ros.planning.kernels.linalg import copy_row
 from dcs_ros.planning.kernels.moments import BodyMoments
 from dcs_ros.planning.kernels.newton import Newton
 from dcs_ros.planning.kernels.problem import LocalProblem
-from dcs_ros.planning.kernels.rows import FROBENIUS, SPECTRAL, Row
+from dcs_ros.planning.kernels.rows import DEVIATION, SPECTRAL, Row
 from dcs_ros.planning.kernels.scratch import matrix
 
-_MAX_PASSES = 60
+MAX_PASSES = 60
 _PRUNING_PASSES = 8  # later ones keep every constraint, so that they cannot cycle
 _ADDED = 8  # constraints in one pass, and as many more as there are
-# The work of shaping gains is about the steps times the square of the constraints that bind.
-_CHEAP = 1e5  # `improve` begins on no more than this,
-_DEAR = 4e5  # and gives up at this,
-_DEAREST = 1.5e7  # or at this, if the held gains leave slack
-_SLIGHT_SLACK = 0.01  # of a constraint's scale, which counts as none
 
 
 @kernel
@@ -36,7 +31,8 @@ def _binding(rows: list[Row]) -> list[Row]:
 
 
 @subroutine
-def _shaping_work(problem: LocalProblem) -> float:
+def shaping_work(problem: LocalProblem) -> float:
+    """What a Newton step takes if gains are variables, roughly."""
     own: Body = problem.bodies[0]
     return own.flow.steps * len(problem.working) * len(problem.working)
 
@@ -51,104 +47,59 @@ class WorkingSet:
     """With body 0's own cost merged into its penalties, each variable is pulled to one centre, with one `stiffness`."""
     stiffness: Matrix
     at_centres: BodyMoments
-    trial: Matrix
+    free: list[Body]
+    """The first bodies, which move. The moments of the others stay as they were last taken."""
 
     def __init__(self) -> None:
         self.dual = Dual()
         self.newton = Newton(self.dual)
-        self.centres = self.stiffness = self.trial = np.zeros((0, 0))
+        self.centres = self.stiffness = np.zeros((0, 0))
         self.at_centres = BodyMoments()
 
     def solve(
         self, problem: LocalProblem, targets: Matrix, penalties: Matrix, tolerance: float, values: Matrix
     ) -> bool:
         """Put the bodies' best variables into `values`, starting from `problem.working`. False if it fails."""
-        self._centre(problem, targets, penalties)
-        self.at_centres.take_means(problem.bodies, self.centres, len(problem.bodies))
-        if problem.last is not None:  # the constraints that would bind if the covariances stayed cost little to find
-            problem.gauge.moments.take_means(problem.bodies, self.centres, len(problem.bodies))
-            problem.gauge.moments.copy_spread(problem.last, problem.bodies[0])
-            self._solve_for_means(problem, tolerance, SPECTRAL, _PRUNING_PASSES, values)
-        return self._solve_for_all(problem, tolerance, inf, values)
-
-    def improve(
-        self, problem: LocalProblem, targets: Matrix, penalties: Matrix, tolerance: float, values: Matrix
-    ) -> None:
-        """As `Solver.improve`. It first holds all gains and radii, and frees them if that is cheap or leaves slack."""
-        bodies = problem.bodies
+        bodies, moments = problem.bodies, problem.gauge.moments
         own: Body = bodies[0]
-        self.trial = matrix(self.trial, len(bodies), targets.shape[1])
-        self._centre(problem, targets, penalties)
-        most: float = inf
+        self.centre(problem, targets, penalties, len(bodies))
+        self.at_centres.take_means(bodies, self.centres, len(bodies))
+        if problem.last is not None:  # the constraints that would bind if the covariances stayed cost little to find
+            moments.take_means(bodies, self.centres, len(bodies))
+            moments.copy_spread(problem.last, own)
+            self.solve_for_means(problem, tolerance, SPECTRAL, _PRUNING_PASSES, values)
+        if not self.solve_for_all(problem, tolerance, inf, values):
+            return False
         if own.lanes is not None:
-            self._hold(problem, values)
-            if not self._solve_for_means(problem, tolerance, FROBENIUS, _MAX_PASSES, self.trial):
-                problem.forget()
-                return
-            for b in range(len(bodies)):
-                body: Body = bodies[b]
-                copy_row(values, b, self.trial, b, body.radii_at)
-            most = _DEAR if self._slack(problem) <= _SLIGHT_SLACK else _DEAREST
-            if most == _DEAR and _shaping_work(problem) > _CHEAP:
-                return
-            self._centre(problem, targets, penalties)
-        held = [row.twin() for row in problem.working] if own.lanes is not None else []
-        self.at_centres.take_means(bodies, self.centres, len(bodies))
-        if not self._solve_for_all(problem, tolerance, most, self.trial):
-            problem.working = held
-            return
-        for b in range(len(bodies)):
-            body = bodies[b]
-            copy_row(values, b, self.trial, b, body.size)
+            problem.last = problem.last or BodyMoments()
+            problem.last.copy_spread(moments, own)
+        return True
 
     @subroutine
-    def _hold(self, problem: LocalProblem, values: Matrix) -> None:
-        """Pin the radii and the gains at these values, and take their covariances."""
-        bodies = problem.bodies
-        for b in range(len(bodies)):
-            body: Body = bodies[b]
-            self.stiffness[b, RADIUS] = inf
-            for c in range(body.radii_at, body.size):
-                self.centres[b, c] = values[b, c]
-        self.at_centres.take_means(bodies, self.centres, len(bodies))
-        problem.gauge.moments.take(bodies, self.centres)
-        problem.last = None  # type: ignore[assignment]
-
-    @subroutine
-    def _slack(self, problem: LocalProblem) -> float:
-        """The most by which the gauge's values break a constraint that is at its price, relative to its scale."""
-        most = 0.0
-        row: Row
-        for row in problem.working:
-            if row.force >= row.price:
-                most = max(most, problem.gauge.moments.breach(row) / row.scale)
-        return most
-
-    @subroutine
-    def _solve_for_all(self, problem: LocalProblem, tolerance: float, most: float, values: Matrix) -> bool:
+    def solve_for_all(self, problem: LocalProblem, tolerance: float, most: float, values: Matrix) -> bool:
         """False if it fails, or would be more work than `most`."""
-        own: Body = problem.bodies[0]
+        moments = problem.gauge.moments
         row: Row
         for row in problem.working:
             problem.fill(row)
-        for turn in range(_MAX_PASSES):
-            if _shaping_work(problem) > most:
+        for turn in range(MAX_PASSES):
+            for row in problem.working:
+                if row.kind == DEVIATION and row.other >= len(self.free):
+                    row.variance = moments.variance_along(row, row.other)
+            if shaping_work(problem) > most or not self._solve_on(problem.working, tolerance, True, values):
                 return False
-            if not self._solve_on(problem.bodies, problem.working, tolerance, True, values):
-                return False
-            added = self._worst(problem.working, problem.broken(values, tolerance))
+            moments.take(problem.bodies, values, len(self.free))
+            added = self._worst(problem.working, problem.scan(tolerance))
             if not added or turn < _PRUNING_PASSES:
                 problem.working = _binding(problem.working)
             if not added:
-                if own.lanes is not None:
-                    problem.last = problem.last or BodyMoments()
-                    problem.last.copy_spread(problem.gauge.moments, own)
                 return True
             problem.bind(added)
         return False
 
     @subroutine
-    def _solve_on(self, bodies: list[Body], rows: list[Row], tolerance: float, shaping: bool, values: Matrix) -> bool:
+    def _solve_on(self, rows: list[Row], tolerance: float, shaping: bool, values: Matrix) -> bool:
+        bodies = self.free
         for b in range(len(bodies)):
             body: Body = bodies[b]
             copy_row(values, b, self.centres, b, body.size if shaping else body.gains_at)
@@ -157,13 +108,11 @@ class WorkingSet:
         self.dual.prepare(bodies, rows, self.centres, self.at_centres, self.stiffness, shaping)
         if not self.newton.maximise(tolerance):
             return False
-        self.dual.move(bodies, self.newton.point.x, self.stiffness, values)
+        self.dual.move(bodies, self.stiffness, values)
         return True
 
     @subroutine
-    def _solve_for_means(
-        self, problem: LocalProblem, tolerance: float, kinds: int, passes: int, values: Matrix
-    ) -> bool:
+    def solve_for_means(self, problem: LocalProblem, tolerance: float, kinds: int, passes: int, values: Matrix) -> bool:
         """Under the gauge's covariances, and the constraints below these `kinds`. False if the `passes` do not do."""
         bodies, moments = problem.bodies, problem.gauge.moments
         rows: list[Row] = []
@@ -178,9 +127,9 @@ class WorkingSet:
                 row.size, row.quantile, row.estimate = 1, 0.0, 1.0
                 rows.append(row)
             rows.sort(key=Row.key)
-            if not self._solve_on(bodies, rows, tolerance, False, values):
+            if not self._solve_on(rows, tolerance, False, values):
                 return False
-            moments.take_means(bodies, values, len(bodies))
+            moments.take_means(bodies, values, len(self.free))
             added = self._worst(rows, [row for row in problem.scan(tolerance) if row.kind < kinds])
             if not added or turn < _PRUNING_PASSES:
                 rows = _binding(rows)
@@ -193,14 +142,16 @@ class WorkingSet:
         return not added
 
     @subroutine
-    def _centre(self, problem: LocalProblem, targets: Matrix, penalties: Matrix) -> None:
+    def centre(self, problem: LocalProblem, targets: Matrix, penalties: Matrix, free: int) -> None:
+        """Begin on a problem of which so many bodies are `free`."""
+        self.free = problem.bodies[:free]
         count = len(problem.bodies)
         self.centres = matrix(self.centres, count, targets.shape[1])
         self.stiffness = matrix(self.stiffness, count, 3)
         for b in range(count):
             body: Body = problem.bodies[b]
             copy_row(self.stiffness, b, penalties, b, 3)
-            copy_row(self.centres, b, targets, b, body.size)
+            copy_row(self.centres, b, targets, b, body.size if b < free else 0)
         body = problem.bodies[0]
         for part in range(CONTROLS, GAINS + 1):
             if part == RADIUS:  # they cost nothing

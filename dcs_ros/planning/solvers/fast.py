@@ -6,6 +6,7 @@ import threading
 import numpy as np
 
 from dcs_ros.arrays import Array
+from dcs_ros.planning.kernels.improvement import Improvement
 from dcs_ros.planning.kernels.problem import LocalProblem
 from dcs_ros.planning.kernels.working_set import WorkingSet
 from dcs_ros.planning.solvers.interface import UnsolvedError
@@ -17,6 +18,7 @@ _UNBOUNDED = 1e13  # a multiplier this many times the cost's own weights shows t
 class _SolverScratch(threading.local):
     def __init__(self) -> None:
         self.working_set = WorkingSet()
+        self.improvement = Improvement(self.working_set)
 
 
 _SCRATCH = _SolverScratch()
@@ -45,4 +47,4 @@ class FastSolver:
         ReferenceSolver().solve(problem, targets, penalties, values)
 
     def improve(self, problem: LocalProblem, targets: Array, penalties: Array, values: Array) -> None:
-        _SCRATCH.working_set.improve(problem, targets, penalties, TOLERANCE, values)
+        _SCRATCH.improvement.run(problem, targets, penalties, TOLERANCE, values)

@@ -19,5 +19,8 @@ class Solver(Protocol):
         ...
 
     def improve(self, problem: LocalProblem, targets: Array, penalties: Array, values: Array) -> None:
-        """For `values` that may stay as they are: move them towards the best, as far as is worth the work."""
+        """Move the agent's own `values` towards the best, as far as is worth the work. They may stay as they are.
+
+        The copies' penalties must be so stiff that their giving way to the agent's forces changes nothing else.
+        """
         ...

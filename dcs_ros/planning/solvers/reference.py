@@ -73,6 +73,7 @@ class ReferenceSolver:
         problem.bind(problem.broken(values, -_BINDING))  # no multipliers, but what binds
 
     def improve(self, problem: LocalProblem, targets: Array, penalties: Array, values: Array) -> None:
+        values[1:] = targets[1:]
         best = values.copy()
         with suppress(UnsolvedError):
             self.solve(problem, targets, penalties, best)
