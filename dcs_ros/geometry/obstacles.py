@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -104,7 +104,7 @@ class Obstacle:
         if not self._is_prism:
             return Shapes.boxes(-self.half_size[None], self.half_size[None], center).grown(self.radius)
         if (outline := self.outline) is None:
-            return Shapes.prisms(center, np.zeros((1, 1, 2)), self.half_height, rim=self.radius)
+            return _flat_topped_cylinder(tuple(self.center.tolist()), self.half_height, self.radius)
         corners = outline[None] if self.vertices is None else convex_pieces(outline)
         return Shapes.prisms(center.repeat(len(corners), axis=0), corners, self.half_height).grown(self.radius)
 
@@ -116,6 +116,12 @@ class Obstacle:
     def distance(self, points: Array) -> Array:
         """From points [..., q] to the surface [...], where it stands before it moves; not positive inside."""
         return self.pieces.distance(np.asarray(points)[..., None, :]).min(axis=-1)
+
+
+@lru_cache(maxsize=256)
+def _flat_topped_cylinder(center: tuple[float, ...], half_height: float, radius: float) -> Shapes:
+    """A tracked one is asked for again at each age of its sighting."""
+    return Shapes.prisms(np.array([center]), np.zeros((1, 1, 2)), half_height, rim=radius)
 
 
 def _upright(center: Array, z: Array | None, dimension: int) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """Linear discrete-time models: x[k+1] = A[k] x[k] + B[k] u[k] + w[k]."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -54,15 +55,24 @@ class Dynamics:
 
     def bulges(self, parts: int) -> Array:
         """D [1 or T, parts + 1, q, n + m]. At share j / parts of a step, the curve is D[j] (x, u) off the chord."""
-        n, size = self.states, self.states + self.controls
         if self.rates is None:
-            return np.zeros((1, parts + 1, len(self.position), size))
-        part = np.array([_exponential(np.pad(rates, ((0, size - n), (0, 0))) / parts) for rates in self.rates])
-        flows = [np.broadcast_to(np.eye(size)[list(self.position)], (len(part), len(self.position), size))]
-        for _ in range(parts):
-            flows.append(flows[-1] @ part)
-        t = np.linspace(0.0, 1.0, parts + 1)[:, None, None]
-        return np.stack(flows, axis=1) - (1 - t) * flows[0][:, None] - t * flows[-1][:, None]
+            return np.zeros((1, parts + 1, len(self.position), self.states + self.controls))
+        return _bulges(np.asarray(self.rates, float).tobytes(), self.rates.shape, self.position, parts)
+
+
+@lru_cache(maxsize=16)
+def _bulges(rates: bytes, shape: tuple[int, ...], position: tuple[int, ...], parts: int) -> Array:
+    """Models that differ only in their horizon share them, so they are read-only."""
+    _, n, size = shape
+    square = np.pad(np.frombuffer(rates).reshape(shape), ((0, 0), (0, size - n), (0, 0)))
+    part = np.array([_exponential(one / parts) for one in square])
+    flows = [np.broadcast_to(np.eye(size)[list(position)], (len(part), len(position), size))]
+    for _ in range(parts):
+        flows.append(flows[-1] @ part)
+    t = np.linspace(0.0, 1.0, parts + 1)[:, None, None]
+    bulges = np.stack(flows, axis=1) - (1 - t) * flows[0][:, None] - t * flows[-1][:, None]
+    bulges.flags.writeable = False
+    return bulges
 
 
 def _exponential(matrix: Array) -> Array:

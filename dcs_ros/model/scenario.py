@@ -199,13 +199,6 @@ class Scenario:
     def traffic(self) -> Traffic:
         return Traffic(self.obstacles, self.bystanders, self.spacing, self.dt, self.horizon)
 
-    @cached_property
-    def traffic_by_kind(self) -> list[Traffic]:
-        """The moving obstacles and then the bystanders, where there are any."""
-        if not (len(self.traffic.pieces) and self.bystanders):
-            return [self.traffic] if self.traffic else []
-        return [replace(self, bystanders=()).traffic, replace(self, obstacles=()).traffic]
-
     def later(self, steps: int) -> "Scenario":
         """With the traffic as it is so many steps on. The agents stay as they are."""
         obstacles = tuple(

@@ -1,7 +1,8 @@
 """All that moves and does not plan: moving obstacles, and agents whose course is settled."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from copy import copy
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -50,15 +51,12 @@ class Bystander:
     def during(self, first: int, steps: int) -> "Bystander":
         """So many of its steps, from step `first`."""
         span = slice(first, first + steps)
-        stays = steps - len(self.slack[span])
-        points = np.broadcast_to(self.points[-1, 2], (stays, *self.points.shape[1:]))
-        cov = np.broadcast_to(self.cov[-1, 2:, :, 2:], (stays, *self.cov.shape[1:]))
-        return replace(
-            self,
-            points=np.concatenate([self.points[span], points]),
-            cov=np.concatenate([self.cov[span], cov]),
-            slack=np.concatenate([self.slack[span], np.zeros(stays)]),
-        )
+        if not (stays := steps - len(self.slack[span])):
+            return Bystander(self.name, self.radius, self.points[span], self.cov[span], self.slack[span])
+        points, cov, slack = (np.zeros((steps, *part.shape[1:])) for part in (self.points, self.cov, self.slack))
+        points[:-stays], cov[:-stays], slack[:-stays] = self.points[span], self.cov[span], self.slack[span]
+        points[-stays:], cov[-stays:] = self.points[-1, 2], self.cov[-1, 2:, :, 2:]
+        return Bystander(self.name, self.radius, points, cov, slack)
 
     def sample(self, count: int, random: np.random.Generator) -> Array:
         """Control points [2K + 1, count, q]. Each step is drawn given its first point, which is all that links them."""
@@ -103,6 +101,23 @@ class Traffic:
 
     def __len__(self) -> int:
         return len(self.source)
+
+    @cached_property
+    def by_kind(self) -> list["Traffic"]:
+        """The moving obstacles and then the bystanders, where there are any."""
+        first = len(self.pieces)
+        obstacles, bystanders = self._bodies(slice(first)), self._bodies(slice(first, None))
+        obstacles._bystanders, obstacles.radii = [], self.radii[:0]
+        bystanders.pieces, bystanders.motions = self.pieces[:0], []
+        return [part for part in (obstacles, bystanders) if len(part)]
+
+    def _bodies(self, some: slice) -> "Traffic":
+        part = copy(self)
+        for key in ("names", "steps", "points", "point_cov", "slack", "offsets", "covariances", "bulges"):
+            if key in vars(self):
+                setattr(part, key, getattr(self, key)[some])
+        part.source = self.source[some] - self.source[some][:1]
+        return part
 
     @cached_property
     def offsets(self) -> Array:

@@ -218,7 +218,7 @@ class Limit:
 
 def hazards(scenario: Scenario) -> list[Hazard]:
     """The kinds of collision that can happen in this scenario."""
-    kinds = [Pairs(scenario), Obstacles(scenario), *(Movers(scenario, part) for part in scenario.traffic_by_kind)]
+    kinds = [Pairs(scenario), Obstacles(scenario), *(Movers(scenario, part) for part in scenario.traffic.by_kind)]
     return [hazard for hazard in kinds if hazard.count]
 
 

@@ -82,7 +82,7 @@ def simulate(
                     [states[:, :-1], controls], axis=-1
                 )
                 tally.add_limits(batch, states, controls)
-        traffic = {part: part.sample(size, random) for part in scenario.traffic_by_kind}
+        traffic = {part: part.sample(size, random) for part in scenario.traffic.by_kind}
         tally.add_collisions(positions, traffic)
         tally.add_curves(positions, driven, traffic)
         kept = flights[first : first + size]

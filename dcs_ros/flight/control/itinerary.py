@@ -43,7 +43,10 @@ class Itinerary(Generic[Part]):
         return self.segments[-1]
 
     def at(self, step: int) -> Part:
-        return next((segment for segment in reversed(self.segments) if segment.first <= step), self.segments[0])
+        for segment in reversed(self.segments):
+            if segment.first <= step:
+                break
+        return segment
 
     def then(self, segment: Part) -> "Itinerary[Part]":
         return Itinerary((*(earlier for earlier in self.segments if earlier.first < segment.first), segment))
@@ -55,11 +58,12 @@ class Itinerary(Generic[Part]):
     def spliced(self, rows: Callable[[Part], Array], first: int, count: int) -> Array:
         """[count, ...] from step `first` on: at each step, that step's row of the segment which flies then."""
         steps = np.arange(first, first + count)
-        parts = [segment for segment in self.since(first).segments if segment.first < first + count]
-        result = rows(self.at(first)).take(steps - self.at(first).first, axis=0, mode="clip")
-        for segment in parts[1:]:
-            later = steps >= segment.first
-            result[later] = rows(segment).take(steps[later] - segment.first, axis=0, mode="clip")
+        flying = self.at(first)
+        result = rows(flying).take(steps - flying.first, axis=0, mode="clip")
+        for segment in self.segments:
+            if flying.first < segment.first < first + count:
+                since = segment.first - first
+                result[since:] = rows(segment).take(steps[since:] - segment.first, axis=0, mode="clip")
         return result
 
     def states(self, first: int, count: int) -> Array:

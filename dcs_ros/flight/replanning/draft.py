@@ -124,8 +124,16 @@ def still_to_pass(plan: RunningPlan, agent: int, step: int) -> tuple[Via, ...]:
 class Draft:
     """Raises `NoSafePlanError` if an agent has nowhere to rest."""
 
-    def __init__(self, situation: Situation, wishes: Mapping[int, Wish], tactic: Tactic, horizon: int = 0) -> None:
+    def __init__(
+        self,
+        situation: Situation,
+        wishes: Mapping[int, Wish],
+        tactic: Tactic,
+        horizon: int = 0,
+        is_urgent: bool = False,
+    ) -> None:
         """A `horizon` is kept to. Otherwise it is as long as the slowest needs."""
+        self._is_pressed = (is_urgent or situation.surroundings.moves) and not tactic.shapes_gains
         self._situation, self._tactic = situation, tactic
         self._is_first = tactic == DIRECT
         self._berth = _BERTH * self._is_first
@@ -148,6 +156,8 @@ class Draft:
         width = self._tactic.stretch * max(5 * situation.scale(self.agents[0]), longest / 5)
         near = situation.bystanders(situation.beside(ways, width, self.agents), self.agents)
         settings = scenery.planner
+        if self._is_pressed and settings.method != "mc":
+            settings = replace(settings, method="mc", fixed_radius=None)
         share = len(agents) / len(scenery.agents)
         return replace(
             scenery,
@@ -162,6 +172,7 @@ class Draft:
                 history=min(settings.history, horizon),
                 neighbors=None,
                 trial=self._tactic != LONG_WAY,
+                search_effort=0.0 if self._is_pressed and self._is_first and len(agents) == 1 else 1.0,
                 max_rounds=settings.max_rounds or _MOST_ROUNDS * math.ceil(math.log2(1 + len(agents))),
             ),
         )
@@ -237,7 +248,17 @@ class Draft:
         timed = max((via.step(dt) or 0 for via in wish.via), default=0)
         way = self._tactic.stretch * max(self._travel(index, place), _SHORTEST / dt)
         way = max(way, wish.steps * (not evades) * (self._tactic.stretch if self._tactic.helpers else 1.0))
-        return math.ceil(max(way, timed + 1, places.free_from(place) + _AFTER_PASSING / dt))
+        return math.ceil(max(way, timed + 1, self._after_passing(index, places.intrusions(place))))
+
+    def _after_passing(self, index: int, depths: Array) -> float:
+        """The step at which it can arrive, if at each step it must keep so far, m, from its place."""
+        scenario = self._situation.plan.scenario
+        steps = np.flatnonzero(depths > 0.0)
+        seconds = np.full(len(steps), _AFTER_PASSING)
+        if agility := Agility.of(scenario.agents[index].profile, scenario.dt):
+            speed, braking = agility.speed[:2].min(), agility.acceleration[:2].min()
+            seconds += _PACE * (depths[steps] / speed + speed / braking / 2)
+        return float((steps + 1 + seconds / scenario.dt).max(initial=_AFTER_PASSING / scenario.dt))
 
     def _position(self, index: int) -> Array:
         model = self._situation.plan.scenario.agents[index].profile.dynamics

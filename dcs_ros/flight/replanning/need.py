@@ -5,7 +5,17 @@ from enum import IntEnum
 
 from dcs_ros.errors import DcsError, NoSafePlanError, SwarmError
 from dcs_ros.flight.replanning.errand import Errand
-from dcs_ros.flight.replanning.tactics import DIRECT, ESCAPE, EVASION, LONG_WAY, SLOWER, WITH_MANY, WITH_SOME, Tactic
+from dcs_ros.flight.replanning.tactics import (
+    DIRECT,
+    ESCAPE,
+    EVASION,
+    LONG_WAY,
+    SHAPED,
+    SLOWER,
+    WITH_MANY,
+    WITH_SOME,
+    Tactic,
+)
 
 _MOST_DELAYS = 6
 
@@ -52,11 +62,11 @@ class Need:
     @property
     def tactics(self) -> list[Tactic]:
         """Those that are left, in the order in which they are tried."""
-        order: tuple[Tactic, ...] = DIRECT, SLOWER, WITH_SOME, WITH_MANY, LONG_WAY
+        order: tuple[Tactic, ...] = DIRECT, SLOWER, WITH_SOME, SHAPED, WITH_MANY, LONG_WAY
         if self.is_pressing:
             order = DIRECT, EVASION, ESCAPE, SLOWER, WITH_SOME
         elif self.cause < Cause.GOAL:
-            order = DIRECT, SLOWER, EVASION, WITH_SOME, WITH_MANY
+            order = DIRECT, SLOWER, EVASION, WITH_SOME, WITH_MANY, SHAPED
         return [tactic for tactic in order if tactic not in self.failed]
 
     @property

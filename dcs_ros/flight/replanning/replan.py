@@ -56,7 +56,8 @@ class Replan:
         """Raises a `DcsError` unless it ends with an `offer`."""
         errand = self.needs[0].errand
         wishes = {agent: self._wish(agent) for agent in self.agents}
-        draft = Draft(self.situation, wishes, self.tactic, errand.steps if errand and errand.is_timed else 0)
+        horizon = errand.steps if errand and errand.is_timed else 0
+        draft = Draft(self.situation, wishes, self.tactic, horizon, self.needs[0].cause < Cause.GOAL)
         self.blockers = draft.blockers
         for agent in self.movers if errand else ():
             if (blocker := draft.blockers.get(agent)) and blocker.stays:

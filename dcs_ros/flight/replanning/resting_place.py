@@ -57,11 +57,11 @@ class RestingPlaces:
         bodies = np.flatnonzero(taken.any(axis=1))
         return Blocker(self._traffic.names[bodies[0]], False) if len(bodies) else None
 
-    def free_from(self, place: Array) -> int:
-        """The step after the last at which anything passes near `place` [q]."""
-        near = self._moving_room(place[None], slice(None))[0] < _SPARE * self.scale
-        near &= ~near[:, -1:] | self._is_obstacle[:, None]  # one that comes to rest nearby never passes
-        return int(np.flatnonzero(near.any(axis=0)).max(initial=-1)) + 1
+    def intrusions(self, place: Array) -> Array:
+        """[T+1], m: how far what passes keeps the agent from `place` [q] at each step."""
+        depths = (_SPARE * self.scale - self._moving_room(place[None], slice(None))[0]).clip(0.0)
+        passes = (depths[:, -1] == 0.0) | self._is_obstacle  # one that comes to rest nearby never does
+        return depths[passes].max(axis=0, initial=0.0)
 
     def elbow_room(self, path: Array) -> float:
         """The least room, m, that the moving obstacles leave beyond their margins at the first positions [K, q]."""

@@ -16,6 +16,8 @@ class Tactic(NamedTuple):
     """Whether the agents only get out of the way, and leave their goals for later."""
     is_short_sighted: bool = False
     """Whether it keeps clear of what moves for little longer than a stop needs, as a plan must to go on at all."""
+    shapes_gains: bool = False
+    """Whether it keeps to the scenario's method even where time presses. Shaping gains takes long, above all to fail."""
 
 
 DIRECT = Tactic()
@@ -23,5 +25,6 @@ SLOWER = Tactic(1.3, measured=False)
 EVASION = Tactic(1.3, evades=True)
 ESCAPE = Tactic(evades=True, is_short_sighted=True)
 WITH_SOME = Tactic(1.5, helpers=3)
+SHAPED = Tactic(1.7, shapes_gains=True)
 WITH_MANY = Tactic(2.5, helpers=7, measured=False)
 LONG_WAY = Tactic(5.0)

@@ -92,8 +92,9 @@ class RunningPlan:
     def arcs(self, agent: int, first: int, steps: int) -> Bystander:
         """An agent's course through so many steps."""
         itinerary = self.itineraries[agent]
-        return replace(
-            itinerary.last.arcs,
+        return Bystander(
+            itinerary.last.arcs.name,
+            itinerary.last.arcs.radius,
             points=itinerary.spliced(lambda part: part.arcs.points, first, steps),
             cov=itinerary.spliced(lambda part: part.arcs.cov, first, steps),
             slack=itinerary.spliced(lambda part: part.arcs.slack, first, steps),

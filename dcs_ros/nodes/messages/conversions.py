@@ -3,6 +3,7 @@
 import math
 from array import array
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from itertools import accumulate, chain, pairwise
 from typing import Any
 from weakref import WeakValueDictionary
@@ -10,7 +11,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from dcs_ros import msg
-from dcs_ros.arrays import Array
+from dcs_ros.arrays import Array, digest
 from dcs_ros.errors import InputError
 from dcs_ros.geometry.obstacles import Motion, Obstacle, Workspace
 from dcs_ros.geometry.occupancy import OccupancyMap
@@ -28,6 +29,8 @@ _OPTIONAL_NUMBERS = ("rho_v", "rho_k", "rho_r", "fixed_radius")
 _PROFILES: "WeakValueDictionary[tuple[str, str], Profile]" = WeakValueDictionary()
 """Equal profiles are read as one object, so that what the planner has derived from one serves every later mission."""
 _MAPS: "WeakValueDictionary[str, OccupancyMap]" = WeakValueDictionary()
+"""Likewise."""
+_FIXED_OBSTACLES: "WeakValueDictionary[tuple[str, str, str], Obstacle]" = WeakValueDictionary()
 """Likewise."""
 
 
@@ -106,11 +109,16 @@ def _profile_to_msg(profile: Profile) -> msg.Profile:
     )
 
 
+@lru_cache(maxsize=16)
+def _one_step(model: str, dt: float) -> Dynamics:
+    return built_in(model, dt, 1)
+
+
 def _rates_from_msg(message: msg.Profile, steps: int, dt: float) -> Array | None:
     shape = message.states, message.states + message.controls
     if message.rates:
         return unpack(message.rates, 1 if len(message.rates) == math.prod(shape) else steps, *shape)
-    rates = built_in(message.model, dt, 1).rates if message.model in BUILT_IN else None
+    rates = _one_step(message.model, dt).rates if message.model in BUILT_IN else None
     return rates if rates is not None and rates.shape[1:] == shape else None
 
 
@@ -184,7 +192,10 @@ def _obstacle_from_msg(message: msg.Obstacle, q: int) -> Obstacle:
         lasts = float(unpack(message.lasts)) if message.lasts else math.inf
         motion = Motion(unpack(message.velocity, q), *spreads, age, lasts)
     center, half_size = unpack(message.center, q), np.array(message.half_size)
-    return Obstacle(message.kind, center, half_size, message.radius, yaw, vertices, motion, message.name)
+    obstacle = Obstacle(message.kind, center, half_size, message.radius, yaw, vertices, motion, message.name)
+    if motion:
+        return obstacle
+    return _FIXED_OBSTACLES.setdefault((message.kind, message.name, digest(*obstacle.definition)), obstacle)
 
 
 def _map_to_msg(grid: OccupancyMap | None) -> msg.Map:

@@ -57,6 +57,10 @@ class Attempt:
         self._resting: set[int] = set()  # anchored agents that are done, unless the certificate blames them
         self._blamed: set[int] = set()
         self.progress = Progress(0, 0.0, 0.0, 0.0, 0.0, 0, scenario.horizon)
+        if hurry and count == 1:  # it has no neighbours to be introduced to, so its rounds begin at once
+            rounds = min(stage_rounds(0), self._max_rounds)
+            self.directives[0] = replace(self.directives[0], rounds=rounds, advance=1.0 if guesses else None)
+            self._next_age = {}
 
     @property
     def tracks(self) -> list[Track]:

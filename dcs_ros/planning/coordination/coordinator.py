@@ -21,7 +21,8 @@ class Coordinator:
     """A run is one `Attempt`, or more if the first misses the scenario's `flight_risk`.
 
     `guesses` are mean positions [T+1, q] by agent index. Those agents start warm, from these paths.
-    In a `hurry` it takes the first certified plan, gives up sooner, and diagnoses only a failure.
+    In a `hurry` it takes the first certified plan, gives up sooner, and diagnoses only a failure. It then bounds the
+    flight's risk only if the scenario limits it.
     """
 
     def __init__(self, scenario: Scenario, guesses: Mapping[int, Array] | None = None, hurry: bool = False) -> None:
@@ -91,7 +92,9 @@ class Coordinator:
             self._failed = self._failed or attempt
             return in_time and not (self._hurry or scenario.planner.trial) and self._search.narrow()
         policies = attempt.selection.policies()
-        certificate = with_flight_risk(scenario, policies, attempt.selection.certificate)
+        certificate = attempt.selection.certificate
+        if scenario.flight_risk or not self._hurry:
+            certificate = with_flight_risk(scenario, policies, certificate)
         if certificate.certified:
             self._plan = Plan(policies, scenario.planner.method, certificate)
             return False

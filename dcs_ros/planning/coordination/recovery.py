@@ -58,9 +58,11 @@ class Recovery:
         self._searches = 0
 
     def lost(self, warm: Collection[int], neighbours: Sequence[tuple[int, ...]]) -> set[int]:
-        """The agents whose first guesses the rounds would not mend: with no room to pass, or given and broken."""
-        given = range(len(self._first)) if self._hurry else warm
-        broken = {i for i in given if self._first[i].shortfall > _BROKEN * self._size(i)}
+        """The agents whose first guesses the rounds would not mend: with no room to pass, or given and broken.
+
+        In a hurry the rounds try a broken one first, as they mostly mend it in a fraction of a search's time.
+        """
+        broken = {i for i in warm if not self._hurry and self._first[i].shortfall > _BROKEN * self._size(i)}
         return broken | hemmed_in(self._scenario, [result.track for result in self._first], neighbours)
 
     def stalled(self, shortfalls: Mapping[int, float], age: int) -> bool:
@@ -92,7 +94,8 @@ class Recovery:
         troubled = [i for i, missed in shortfalls.items() if missed >= min(_TROUBLED * worst, 0.1 * self._size(i))]
         records = [self._record(i) for i in troubled]
         vain = 1 if self._hurry else _VAIN_SEARCHES
-        if all(record.searches >= _SEARCHES or record.vain >= vain for record in records):
+        is_vain = all(record.searches >= _SEARCHES or record.vain >= vain for record in records)
+        if is_vain or not self._scenario.planner.search_effort:
             return []
         return list(shortfalls) if any(record.searches for record in records) else troubled
 
