@@ -25,6 +25,7 @@ _GRACE = 0.6  # s that planning gets for a threat which is first seen within a s
 _LEAST_WARNING = 0.7  # s by which the foresight exceeds a stop's reach
 _PAUSE = 0.5  # s before a need is tried anew
 _LOOK_PERIOD = 0.2  # s between two looks at a goal that is taken
+_LULL = 0.12  # s for which a check stays good, so that a tracker's next message mostly comes first
 _GOAL_ROUNDS = 4  # of all tactics, while things move
 _KEPT = 10.0  # s of the past, beyond what any report needs
 
@@ -56,6 +57,7 @@ class Replanner:
         """Whether tracked obstacles keep the flight open."""
         self._needs: Needs = {}
         self._checked: tuple[object, ...] = ()
+        self._checked_at = 0
         self._surroundings: Surroundings | None = None
         self._looked = 0, False  # the step of the last look at the goals that are taken, and if anything was tracked
 
@@ -162,11 +164,12 @@ class Replanner:
         self.errands.begin(errand, replan.movers, handover.step)
 
     def _look_for_threats(self, situation: Situation, present: int) -> dict[int, Threat] | None:
-        """None if nothing has changed since the last look."""
-        checked = present, situation.plan, situation.surroundings
-        if checked == self._checked:
+        """None if nothing has changed since the last look. Until there is a threat, a little time is no change."""
+        checked = situation.plan, situation.surroundings
+        is_calm = all(need.cause != Cause.THREAT for need in self._needs.values())
+        if checked == self._checked and (present - self._checked_at) * situation.plan.scenario.dt <= _LULL * is_calm:
             return None
-        self._checked = checked
+        self._checked, self._checked_at = checked, present
         return self._watch.check(situation, self._monitor.timetable.stop_steps // 2 + 1 + self._steps(_GRACE / 2))
 
     def _look_for_free_goals(self, situation: Situation, present: int) -> list[int]:

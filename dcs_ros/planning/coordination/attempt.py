@@ -74,16 +74,16 @@ class Attempt:
         """Take the results of all directed agents; return the next stage's directives, or none at the end."""
         routed = {i for i, directive in self.directives.items() if directive.route is not None}
         self._take(results)
-        self._anchors.drop_at(routed, self._latest)
         self.stage += 1
         self.directives = {}
+        is_near = self.progress.round and all(result.shortfall <= _NEAR_ENOUGH for result in self._latest)
+        if self._hurry and is_near and self.selection.accepts(self._latest):
+            return {}
+        self._anchors.drop_at(routed, self._latest)
         if self._first:
             self._survey()
         else:
             self.directives = self._open(routed)
-        worked = self.progress.round > 0 and -self.progress.worst_margin <= _NEAR_ENOUGH
-        if self._hurry and worked and not self.directives and self.selection.accepts(self._latest):
-            return {}
         if not self.directives and self.stage <= 2 * self._max_rounds:
             directives = self._direct()
             self.directives = {} if directives is None else directives or self._conclude()
