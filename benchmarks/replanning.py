@@ -16,6 +16,7 @@ import rclpy
 from rclpy.signals import SignalHandlerOptions
 
 import dcs_ros
+from benchmarks.commands import megabytes
 from benchmarks.results import parser_for, write_results
 from benchmarks.swarm_runs import stay_on_loopback, swarm
 from dcs_ros.nodes.client import SwarmClient
@@ -70,13 +71,14 @@ def from_rest_to_rest(method: str, seconds: float, with_people: bool) -> tuple[f
 
 
 def measure_room(method: str, seconds: float, rest_seconds: float) -> dict[str, Any]:
-    with quiet_swarm(scenario=SCENARIO, method=method, **HEADLESS), open_room(with_people=True) as room:
-        room.spin_until(lambda: room.is_ready)
+    with quiet_swarm(scenario=SCENARIO, method=method, **HEADLESS) as process, open_room(with_people=True) as room:
+        room.spin_until(lambda: room.is_ready and len(room.frames) > 1)  # time runs once all nodes are up
         for agent in range(len(room.goals)):
             room.send([agent])
-        room.spin_until(lambda: len(room.frames) > 1)
-        began = time.monotonic()
-        room.spin_until(lambda: room.seconds >= seconds)
+        began, memory = time.monotonic(), []
+        for part in (0.2, 0.6, 1.0):
+            room.spin_until(lambda part=part: room.seconds >= part * seconds)
+            memory.append(str(round(sum(megabytes(process.pid, "VmRSS").values()))))
         pace = room.seconds / (time.monotonic() - began)
     reached = sum(report.outcome == report.COMPLETED for report in room.reports)
     latencies = [handover.seconds for handover in handovers_of(room)]
@@ -99,6 +101,7 @@ def measure_room(method: str, seconds: float, rest_seconds: float) -> dict[str, 
         "Median replan (ms)": round(1000 * float(np.median(latencies))),
         "99th percentile (ms)": round(1000 * float(np.percentile(latencies, 99))),
         "Median cold plan (ms)": round(1000 * cold),
+        "Memory early, midway and at the end (MB)": ", ".join(memory),
     }
 
 

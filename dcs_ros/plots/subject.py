@@ -1,5 +1,6 @@
 """The numbers behind every picture of one plan."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +28,8 @@ class Subject:
     """A plan with its certificate, its moments, and sampled or real flights."""
 
     def __init__(self, scenario: Scenario, plan: Plan, samples: int | None, seed: int, flown: Report | None) -> None:
+        if flown and flown.handovers:  # only such a flight can go on without some agents
+            scenario, plan = _without_absent(scenario, plan, flown)
         self.scenario, self.plan, self.flown = scenario, plan, flown
         self.certificate = certify(scenario, plan.policies)
         if not np.isfinite(self.certificate.cost):
@@ -105,7 +108,18 @@ class Subject:
 
     @property
     def flights_label(self) -> str:
+        if self.flown and (count := len(self.flown.handovers)):
+            return f"flown, with {count} handover{'s' * (count != 1)} to other plans"
         return "flown" if self.flown else f"{len(self.flights)} sampled flight{'s' * (len(self.flights) != 1)}"
+
+
+def _without_absent(scenario: Scenario, plan: Plan, report: Report) -> tuple[Scenario, Plan]:
+    absent = {agent.name for agent in scenario.agents}.difference(report.paths)
+    if not 0 < len(absent) < len(scenario.agents):
+        return scenario, plan
+    policies = {name: policy for name, policy in plan.policies.items() if name not in absent}
+    agents = tuple(agent for agent in scenario.agents if agent.name not in absent)
+    return replace(scenario, agents=agents), replace(plan, policies=policies)
 
 
 def _flown_paths(scenario: Scenario, report: Report) -> Array:
@@ -113,8 +127,7 @@ def _flown_paths(scenario: Scenario, report: Report) -> Array:
     if not any(len(path) for path in report.paths.values()):
         raise InputError(f"the report has no flown paths: its outcome is {report.outcome}")
     if strangers := sorted(set(report.paths) ^ {agent.name for agent in scenario.agents}):
-        absent = "" if strangers[0] in report.paths else ", or that agent was absent"
-        raise InputError(f"the report is for another scenario: only one of them has the agent {strangers[0]}{absent}")
+        raise InputError(f"the report is for another scenario: only one of them has the agent {strangers[0]}")
     instants = scenario.horizon + 1
     paths = []
     for agent in scenario.agents:

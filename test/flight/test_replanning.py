@@ -1,10 +1,12 @@
 """What calls for a replan, and what comes of it. Real planners and controllers, but no DDS."""
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pytest
 
+from dcs_ros import load_scenario
 from dcs_ros.errors import NoSafePlanError, SwarmError
 from dcs_ros.files.report import load_report, save_report
 from dcs_ros.flight import NS
@@ -16,6 +18,7 @@ from dcs_ros.geometry.obstacles import Obstacle
 from dcs_ros.geometry.occupancy import OccupancyMap
 from dcs_ros.model.scenario import Via
 from dcs_ros.vehicles.simulated.lock_step import LockStep
+from examples import busy_room
 from test.flight.network import cut, radio
 from test.flight.replanning import ReplanningNetwork, plan_in_memory
 from test.vehicles.flights import KINEMATIC, scenario_of, steer
@@ -168,6 +171,49 @@ def test_a_walker_is_avoided_by_those_in_its_way_alone():
     assert {handover.agents for handover in first[0].handovers} == {("a0",)}
     assert first[0].handovers[0].cause == "walker0 (cylinder) is in the way"
     assert first[0].min_clearance == pytest.approx(least - 0.3, abs=0.03)
+
+
+@pytest.mark.parametrize("method", ["fcc", "pcc"])
+def test_among_moving_obstacles_gains_are_shaped_only_once_the_quick_tries_have_failed(method):
+    network, _ = flying(2, lanes(method=method))
+    assert network.report(network.send({0: [3.0, -1.0]})).outcome == "completed"
+    assert [task.planner.method for task in network.planned] == [method]
+
+    network = ReplanningNetwork(lanes(method=method), teams=[[0, 1, 2]]).hold()
+    network.planners = lambda task, *more: (no_plan if task.planner.method == "mc" else plan_in_memory)(task, *more)
+    goal = network.send({0: [3.0, -1.0]})
+    walk(network, [9.0, 9.0], [0.0, 0.0], lambda: goal)
+    *quick, last = (task.planner.method for task in network.planned)
+    assert (set(quick), last, goal[0].outcome) == ({"mc"}, method, "completed")
+
+
+def test_a_goal_that_a_walker_is_about_to_cross_gets_time_to_be_reached_after_it():
+    network = ReplanningNetwork(replace(lanes(count=1), auto_horizon=True), teams=[[0]]).hold()
+    walk(network, [9.0, 9.0], [0.0, 0.0], lambda: network.monitor.step > 0)
+    goal = network.send({0: [2.2, 0.0]})
+    least = walk(network, [2.2, -1.7], [0.0, 0.7], lambda: goal)
+    assert goal[0].outcome == "completed" and least > 0.3 and never_stopped(network)
+    assert goal[0].handovers[0].cause == "a new goal" and len(network.planned) == len(network.handovers)
+
+
+def test_sixteen_drones_take_goal_after_goal_among_two_walkers_by_the_default_method():
+    scenario = load_scenario(busy_room.SCENARIO)
+    scenario = replace(scenario, planner=replace(scenario.planner, method="fcc"))
+    network = ReplanningNetwork(scenario, teams=[list(range(16))]).hold()
+    random, goals = np.random.default_rng(0), np.array([agent.start_position for agent in scenario.agents])
+    sent, outcomes, least = {}, [], np.inf
+    for people in islice(busy_room.people(0, scenario.dt), 200):
+        network.see(*np.pad(people, ((0, 0), (0, 0), (0, 1))), velocity_std=busy_room.VELOCITY_STD)
+        least = min(least, np.linalg.norm(np.array(network.world.states)[:, None, :2] - people[:, 0], axis=2).min())
+        for agent in range(16):
+            if sent.get(agent) != []:
+                outcomes += [report.outcome for report in sent.get(agent, ())]
+                goals[agent] = busy_room.new_goal(random, scenario, goals)
+                sent[agent] = network.send({agent: goals[agent].copy()})
+        network.tick()
+        network.tick()
+    assert set(outcomes) == {"completed"} and len(outcomes) > 16 and never_stopped(network)
+    assert least > busy_room.RADIUS + scenario.clearance and network.least_separation() > scenario.separation
 
 
 def test_among_moving_obstacles_a_goal_for_several_that_fails_as_one_is_planned_one_by_one():

@@ -56,6 +56,26 @@ def test_both_solvers_agree_among_moving_obstacles(method):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("seed", range(4))
+def test_a_small_problem_with_stiff_copies_is_improved_to_its_optimum(seed, method):
+    def compare(posed):
+        present = posed.solution(FastSolver())
+        stiff = posed._replace(targets=present.copy(), penalties=posed.penalties * 1e7)
+        stiff.penalties[0] = posed.penalties[0] / 10
+        expected, working = stiff.solution(FastSolver()), posed.problem.working
+        posed.problem.working = [row.twin() for row in working]
+        FastSolver().improve(*stiff, present)
+        posed.problem.working = working
+        assert present == pytest.approx(expected, abs=2e-3)
+        of_controls = np.arange(present.shape[1]) < [[body.radii_at] for body in posed.problem.bodies[1:]]
+        forces, expected_forces = ((values - stiff.targets)[1:][of_controls] * 1e7 for values in (present, expected))
+        assert np.linalg.norm(forces - expected_forces) <= 0.05 * np.linalg.norm(expected_forces) + 1e-6
+        return np.abs(present - stiff.targets).max()
+
+    assert examine_problems(build(random_task(seed), method), [0.5], compare)[0] > 0
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("seed", range(4))
 def test_no_broken_constraint_is_passed_over_as_too_far(seed, method):
     def compare(posed):
         values = posed.solution(FastSolver())

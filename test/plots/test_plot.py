@@ -147,6 +147,15 @@ def test_a_replanned_flight_is_drawn_to_its_end():
     assert any(np.array_equal(line, paths["a0"][4:]) for line in lines)
 
 
+def test_an_agent_that_was_absent_is_left_out():
+    scenario, plan = crossing()
+    path = np.linspace([3, 0.75], [-3, 2], 5)
+    report = Report("completed", paths={"a1": path}, handovers=(Handover(0, "a new goal", ("a1",), 0.1, 0.001),))
+    figure = plot(scenario, plan, flown=report, width=300)
+    assert figure.texts[0].get_text().startswith("1 agent,")
+    assert any(np.array_equal(line, path) for line in shapes(figure.axes[0], LineCollection))
+
+
 def colour_at(figure, point):
     """RGB from 0 to 1, at a point of the first panel's data."""
     figure.canvas.draw()

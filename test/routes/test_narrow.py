@@ -138,7 +138,27 @@ def test_a_warm_guess_that_meets_the_traffic_in_the_aisle_is_replaced(hurry):
     scenario = dcs_ros.build_scenario(aisle(agents=[EAST], obstacles=[*aisle()["obstacles"], cart]))
     coordinator, record = stages(scenario, guesses={0: np.linspace([-7, 0], [7, 0], 101)}, hurry=hurry)
     assert coordinator.plan().certificate.certified
-    assert record[1][0][0].guess == 2
+    searched = [stage for stage, (orders, _) in enumerate(record) if orders[0].guess == 2]
+    assert searched[0] > 1 if hurry else searched[0] == 1  # in a hurry the rounds have their chance first
+
+
+def test_in_a_hurry_a_lone_agent_that_the_rounds_can_help_takes_one_stage():
+    cart = {"type": "sphere", "center": [6, 0.05], "radius": 0.2, "velocity": [-0.8, 0]}
+    scenario = dcs_ros.build_scenario(aisle(agents=[EAST], obstacles=[cart]))
+    for guesses in ({}, {0: np.linspace([-7, 0], [7, 0], 101)}):
+        coordinator, record = stages(scenario, guesses=guesses, hurry=True)
+        assert len(record) == 1 and dcs_ros.certify(scenario, coordinator.plan()).certified
+
+
+@pytest.mark.parametrize("method", ["fcc", "pcc"])
+def test_on_a_long_winding_guess_agents_ease_their_means_and_keep_their_gains(method):
+    scenario = dcs_ros.build_scenario({**known_worlds.hard_world(114).document, "planner": {"method": method}})
+    coordinator, record = stages(scenario)
+    assert coordinator.plan().certificate.certified
+    (_, guessed), (orders, eased) = record[1:3]
+    assert all(orders[i].advance is not None for i in guessed)
+    kept = [i for i in guessed if np.array_equal(guessed[i].policy.gains, eased[i].policy.gains)]
+    assert kept and sum(eased[i].cost for i in kept) < sum(guessed[i].cost for i in kept)
 
 
 def test_a_good_warm_guess_is_kept():

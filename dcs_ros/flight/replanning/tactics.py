@@ -17,7 +17,7 @@ class Tactic(NamedTuple):
     is_short_sighted: bool = False
     """Whether it keeps clear of what moves for little longer than a stop needs, as a plan must to go on at all."""
     shapes_gains: bool = False
-    """Whether it keeps to the scenario's method even where time presses. Shaping gains takes long, above all to fail."""
+    """Whether it keeps the scenario's method even where time presses. Shaping gains is slow, above all to fail."""
 
 
 DIRECT = Tactic()
