@@ -15,7 +15,7 @@ from time import process_time
 from typing import Any
 
 import dcs_ros
-from benchmarks.hard_worlds import hard_world
+from benchmarks.known_worlds import hard_world
 from benchmarks.results import parser_for, write_results
 from dcs_ros.generators.room import room
 from dcs_ros.model.horizon import with_horizon

@@ -5,8 +5,8 @@ with the swarm's. The check then takes in every agent that the plan comes near, 
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,29 +17,24 @@ from dcs_ros.errors import NoSafePlanError
 from dcs_ros.files.limits import longest_horizon
 from dcs_ros.flight.control.profiles import over_steps
 from dcs_ros.flight.replanning.prediction import Prediction
-from dcs_ros.flight.replanning.resting_place import REFUGE_REACH, Blocker, RestingPlaces
-from dcs_ros.flight.replanning.surroundings import Surroundings, moving_obstacles
+from dcs_ros.flight.replanning.resting_place import REFUGE_REACH, Blocker
+from dcs_ros.flight.replanning.situation import BERTH, Situation
+from dcs_ros.flight.replanning.surroundings import moving_obstacles
 from dcs_ros.flight.replanning.tactics import DIRECT, LONG_WAY, Tactic
 from dcs_ros.flight.supervision.forecast import Forecast, in_words
 from dcs_ros.flight.supervision.handover import Offer
 from dcs_ros.flight.supervision.legs import ForecastSegment, Stretch
-from dcs_ros.flight.supervision.preflight import Rules
-from dcs_ros.flight.supervision.running_plan import RunningPlan
 from dcs_ros.model.plan import Plan
 from dcs_ros.model.scenario import Agent, Scenario, Via
-from dcs_ros.model.traffic import Bystander
 from dcs_ros.model.travel import Agility
 from dcs_ros.safety.flight_risk import FlightRisk
 
-_BEYOND_FORESIGHT = 0.7  # s for which a new plan stays good, if the tracks come true
-_BERTH = 0.1  # m more from what is tracked, so that a track's jitter calls for no replan
 _PACE = 1.25  # a way's time, against the least that the limits allow
 _SHORTEST = 1.5  # s, of a plan
 _AFTER_PASSING = 0.4  # s from when a goal is free to the arrival
 _SET_STEPS = 3  # the first ones of a new plan, which it cannot change much
 _MOST_ROUNDS = 48  # for one agent, and as many again for each doubling of them
 _RESERVE = 0.5  # of its agents' share of `flight_risk`, for a plan; the rest is for holding until all rest
-_AT_WAYPOINT = 2e-3  # m
 
 
 class Wish(NamedTuple):
@@ -51,74 +46,6 @@ class Wish(NamedTuple):
     via: tuple[Via, ...]
     steps: int
     """The least that it is to take."""
-
-
-@dataclass(frozen=True, eq=False)
-class Situation:
-    """All that a replan rests on, for policies from `step` on, which begins at `time`, ns."""
-
-    plan: RunningPlan
-    surroundings: Surroundings
-    rules: Rules
-    step: int
-    time: int
-    foresight: int
-    """The steps from there for which the running plan must keep clear of what moves."""
-
-    @property
-    def sight(self) -> int:
-        """The steps for which a new plan must."""
-        return self.foresight + math.ceil(_BEYOND_FORESIGHT / self.plan.scenario.dt)
-
-    def scale(self, agent: int) -> float:
-        """m; about the distance that an agent keeps from others."""
-        scenario = self.plan.scenario
-        return max(scenario.separation + 2 * scenario.agents[agent].profile.radius, 0.1)
-
-    def scenery(self, berth: float = 0.0) -> Scenario:
-        return self.surroundings.at(self.time, self.sight * self.plan.scenario.dt, berth)
-
-    def bystanders(self, agents: Sequence[int], without: Sequence[int]) -> tuple[Bystander, ...]:
-        """These agents until each rests, and the lost ones but those `without`."""
-        plan = self.plan
-        flying = (plan.arcs(agent, self.step, max(plan.settled([agent]) - self.step, 1)) for agent in agents)
-        return *flying, *plan.lost_ways(self.step, without)
-
-    def beside(self, ways: Sequence[Array], width: float, without: Sequence[int]) -> list[int]:
-        """The flying agents that are yet to come within `width`, m, of a line in `ways` [2, q], the nearest first."""
-        ends = np.array(ways)
-        gaps = {}
-        for other in set(self.plan.near(ends.min(axis=1) - width, ends.max(axis=1) + width)).difference(without):
-            axes = list(self.plan.scenario.agents[other].profile.dynamics.position)
-            count = max(self.plan.end([other]) - self.step, 0) + 1
-            offsets = self.plan.itineraries[other].states(self.step, count)[:, None, axes] - ends[:, 0]
-            lines = ends[:, 1] - ends[:, 0]
-            shares = ((offsets * lines).sum(axis=2) / (lines**2).sum(axis=1).clip(1e-12)).clip(0.0, 1.0)
-            gaps[other] = np.linalg.norm(offsets - shares[..., None] * lines, axis=2).min()
-        return sorted((other for other, gap in gaps.items() if gap < width), key=lambda other: (gaps[other], other))
-
-    def resting_places(self, agent: int, goal: Array, without: Sequence[int], reach: float = 3.0) -> RestingPlaces:
-        """Within `reach` times its `scale` of this goal [q]. The agents `without` do not count."""
-        scenery = self.scenery(_BERTH)
-        others = self.beside([np.array([goal, goal])], reach * self.scale(agent), [agent, *without])
-        bystanders = self.bystanders(others, [agent, *without])
-        steps = max(self.sight, *(len(bystander.slack) for bystander in bystanders), 1)
-        own = (self.plan.scenario.agents[agent],)
-        return RestingPlaces(replace(scenery, agents=own, horizon=steps, bystanders=bystanders), self.plan.exact)
-
-
-def still_to_pass(plan: RunningPlan, agent: int, step: int) -> tuple[Via, ...]:
-    """The waypoints of an agent's last policy that lie after this step, timed from it."""
-    segment = plan.itineraries[agent].last
-    path = segment.course.states[:, list(segment.agent.profile.dynamics.position)]
-    flown, dt = step - segment.first, plan.scenario.dt
-    passed, left = 0, []
-    for via in segment.agent.via:
-        there = np.linalg.norm(path[passed:] - via.position, axis=1) <= _AT_WAYPOINT
-        passed = via.step(dt) or passed + int(there.argmax())
-        if passed > flown:
-            left.append(via if via.time is None else replace(via, time=via.time - flown * dt))
-    return tuple(left)
 
 
 class Draft:
@@ -136,7 +63,7 @@ class Draft:
         self._is_pressed = (is_urgent or situation.surroundings.moves) and not tactic.shapes_gains
         self._situation, self._tactic = situation, tactic
         self._is_first = tactic == DIRECT
-        self._berth = _BERTH * self._is_first
+        self._berth = BERTH * self._is_first
         self._wishes = dict(sorted(wishes.items()))
         self.agents = list(self._wishes)
         self.blockers: dict[int, Blocker] = {}
@@ -230,7 +157,7 @@ class Draft:
             axes = list(self._situation.plan.scenario.agents[index].profile.dynamics.position)
             ahead = self._situation.plan.itineraries[index].states(self._situation.step, _SET_STEPS)[:, axes]
             room = places.elbow_room(ahead - ahead[0] + self._position(index))
-            self._berth = min(self._berth, max(room + _BERTH, 0.0) / 2)
+            self._berth = min(self._berth, max(room + BERTH, 0.0) / 2)
         place: Array | None = wish.goal
         blocker = places.blocker(wish.goal, self._travel(index, wish.goal), strict=not self._is_first)
         evades = self._tactic.evades and not wish.via

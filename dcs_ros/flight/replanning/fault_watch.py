@@ -6,10 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from dcs_ros.arrays import Array
-from dcs_ros.flight.replanning.draft import still_to_pass
 from dcs_ros.flight.replanning.errand import ErrandBook
 from dcs_ros.flight.replanning.need import Cause, Need, Needs
 from dcs_ros.flight.replanning.replan_queue import ReplanQueue
+from dcs_ros.flight.replanning.situation import still_to_pass
 from dcs_ros.flight.supervision.flight_monitor import FlightMonitor
 
 _STRAY_PATIENCE = 2.0  # s for an agent that strays to get a plan

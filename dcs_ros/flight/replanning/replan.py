@@ -8,10 +8,11 @@ import numpy as np
 
 from dcs_ros.arrays import Array
 from dcs_ros.errors import InputError, SwarmError
-from dcs_ros.flight.replanning.draft import Draft, Situation, Wish, still_to_pass
+from dcs_ros.flight.replanning.draft import Draft, Wish
 from dcs_ros.flight.replanning.need import Cause, GoalTakenError, Need
 from dcs_ros.flight.replanning.prediction import Prediction, as_certified, at_rest, predict
 from dcs_ros.flight.replanning.resting_place import Blocker
+from dcs_ros.flight.replanning.situation import Situation, still_to_pass
 from dcs_ros.flight.supervision.flight_monitor import FlightMonitor
 from dcs_ros.flight.supervision.handover import Offer
 from dcs_ros.flight.supervision.legs import deviations

@@ -5,9 +5,9 @@ from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import Executor, Future
 
 from dcs_ros.errors import DcsError, SwarmError
-from dcs_ros.flight.replanning.draft import Situation
 from dcs_ros.flight.replanning.need import Cause, Need
 from dcs_ros.flight.replanning.replan import Planners, Replan
+from dcs_ros.flight.replanning.situation import Situation
 from dcs_ros.flight.supervision.flight_monitor import FlightMonitor
 from dcs_ros.flight.supervision.handover import Standing
 from dcs_ros.model.scenario import Agent

@@ -8,13 +8,13 @@ from dataclasses import replace
 
 from dcs_ros.files.report import Handover
 from dcs_ros.flight.control.protocol import Kind
-from dcs_ros.flight.replanning.draft import Situation
 from dcs_ros.flight.replanning.errand import Errand, ErrandBook
 from dcs_ros.flight.replanning.fault_watch import FaultWatch
 from dcs_ros.flight.replanning.ledger import Ledger
 from dcs_ros.flight.replanning.need import Cause, Need, Needs
 from dcs_ros.flight.replanning.replan import Planners, Replan
 from dcs_ros.flight.replanning.replan_queue import ReplanQueue
+from dcs_ros.flight.replanning.situation import Situation
 from dcs_ros.flight.replanning.surroundings import Surroundings
 from dcs_ros.flight.replanning.tactics import DIRECT, ESCAPE
 from dcs_ros.flight.replanning.threats import Threat, ThreatWatch, threats_within

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcs_ros.flight.replanning.draft import Situation
+from dcs_ros.flight.replanning.situation import Situation
 from dcs_ros.flight.replanning.surroundings import moving_obstacles
 from dcs_ros.flight.supervision.legs import deviations
 from dcs_ros.flight.supervision.running_plan import RunningPlan, Whereabouts

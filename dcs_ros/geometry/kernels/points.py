@@ -20,6 +20,25 @@ def add3(a: Point, weight: float, b: Point) -> Point:
 
 
 @inline
+def least_of(a: Point, b: Point) -> Point:
+    return min(a[0], b[0]), min(a[1], b[1]), min(a[2], b[2])
+
+
+@inline
+def most_of(a: Point, b: Point) -> Point:
+    return max(a[0], b[0]), max(a[1], b[1]), max(a[2], b[2])
+
+
+@inline
+def squared_gap(lows: Matrix, highs: Matrix, i: int, low: Point, high: Point) -> float:
+    """From box i of those with corners [count, q] to the box between two corners."""
+    x = max(lows[i, 0] - high[0], low[0] - highs[i, 0], 0.0)
+    y = max(lows[i, 1] - high[1], low[1] - highs[i, 1], 0.0)
+    z = max(lows[i, 2] - high[2], low[2] - highs[i, 2], 0.0) if lows.shape[1] == 3 else 0.0
+    return x * x + y * y + z * z
+
+
+@inline
 def unit3(a: Point) -> Point:
     """The first axis, if `a` is too short to have a direction."""
     length = sqrt(dot3(a, a))

@@ -10,7 +10,8 @@ import numpy as np
 
 from dcs_ros.arrays import Array
 from dcs_ros.compiled import IntVector, Matrix, Vector, inline, kernel, subroutine
-from dcs_ros.geometry.kernels.separation import Point, separate
+from dcs_ros.geometry.kernels.points import Point, least_of, most_of, squared_gap
+from dcs_ros.geometry.kernels.separation import separate
 from dcs_ros.planning.kernels.hazards import Hazards
 from dcs_ros.planning.kernels.linearisation import Linearisation
 from dcs_ros.planning.kernels.moments import BodyMoments
@@ -225,12 +226,11 @@ class HalfPlanes:
             widest = 0.0
             for k in range(first, end):
                 point = self._relative(about, self.standing, k)
-                low = (min(low[0], point[0]), min(low[1], point[1]), min(low[2], point[2]))
-                high = (max(high[0], point[0]), max(high[1], point[1]), max(high[2], point[2]))
+                low, high = least_of(low, point), most_of(high, point)
                 widest = max(widest, sway[about.own, k])
             widest += spare + self._extra(self.standing)
             for i in range(len(self.near)):
-                if _box_gap(obstacles, self.near[i], low, high) <= widest * widest:
+                if squared_gap(obstacles.low, obstacles.high, self.near[i], low, high) <= widest * widest:
                     self._scan_steps(moments, about, self.standing + self.near[i], first, end, least, sway, found)
 
     @subroutine
@@ -255,7 +255,10 @@ class HalfPlanes:
                 one, two = shapes.margins[index, k - 1], shapes.margins[index, k]
                 reach += max(one, two) + abs(two - one)
             point = self._relative(about, h, k)
-            if _box_gap(shapes, index, start, point) <= reach * reach:
+            if (
+                squared_gap(shapes.low, shapes.high, index, least_of(start, point), most_of(start, point))
+                <= reach * reach
+            ):
                 for step in range(max(k - 1, 1) if self.rules.between_steps else k, k + 1):
                     row.source, row.step, row.span = self.first + h, step, k
                     self.fill(row, about)
@@ -264,15 +267,3 @@ class HalfPlanes:
                         found.append(row)
                         row = Row(0, 0, 0)
             start = point
-
-
-@inline
-def _axis_gap(shapes: Hazards, index: int, axis: int, one: float, two: float) -> float:
-    return max(shapes.low[index, axis] - max(one, two), min(one, two) - shapes.high[index, axis], 0.0)
-
-
-@inline
-def _box_gap(shapes: Hazards, index: int, one: Point, two: Point) -> float:
-    """The squared distance from the box round a shape to the box that two points span."""
-    total = _axis_gap(shapes, index, 0, one[0], two[0]) ** 2 + _axis_gap(shapes, index, 1, one[1], two[1]) ** 2
-    return total + (_axis_gap(shapes, index, 2, one[2], two[2]) ** 2 if shapes.low.shape[1] == 3 else 0.0)

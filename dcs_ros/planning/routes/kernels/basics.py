@@ -26,16 +26,6 @@ def span(a: Point, b: Point) -> float:
 
 
 @inline
-def least_of(a: Point, b: Point) -> Point:
-    return min(a[0], b[0]), min(a[1], b[1]), min(a[2], b[2])
-
-
-@inline
-def most_of(a: Point, b: Point) -> Point:
-    return max(a[0], b[0]), max(a[1], b[1]), max(a[2], b[2])
-
-
-@inline
 def squared_miss(start: Point, end: Point) -> float:
     """The squared distance of a straight move from the origin."""
     move = add3(end, -1.0, start)

@@ -4,13 +4,11 @@ import numpy as np
 
 from dcs_ros.arrays import Array, Indices
 from dcs_ros.compiled import IntMatrix, Matrix, breathe, inline, kernel, subroutine
-from dcs_ros.geometry.kernels.points import Point, add3, row3
+from dcs_ros.geometry.kernels.points import Point, add3, least_of, most_of, row3
 from dcs_ros.planning.routes.kernels.basics import (
     component,
-    least_of,
     more_floats,
     more_ints,
-    most_of,
     partway,
     span,
 )

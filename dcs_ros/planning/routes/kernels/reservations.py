@@ -3,12 +3,10 @@
 import numpy as np
 
 from dcs_ros.compiled import Cube, IntMatrix, IntVector, Matrix, Vector, inline, kernel, subroutine
-from dcs_ros.geometry.kernels.points import Point, add3, row3
+from dcs_ros.geometry.kernels.points import Point, add3, least_of, most_of, row3
 from dcs_ros.planning.routes.kernels.basics import (
     bin_of,
-    least_of,
     more_ints,
-    most_of,
     squared_miss,
 )
 from dcs_ros.planning.routes.kernels.surfaces import core_distance

@@ -10,13 +10,11 @@ from math import ceil, floor, inf
 import numpy as np
 
 from dcs_ros.compiled import IntMatrix, Matrix, Vector, breathe, inline, kernel, subroutine
-from dcs_ros.geometry.kernels.points import Point, add3, row3
+from dcs_ros.geometry.kernels.points import Point, add3, least_of, most_of, row3
 from dcs_ros.planning.routes.kernels.basics import (
     MinHeap,
-    least_of,
     more_floats,
     more_ints,
-    most_of,
     partway,
     whole_part,
 )

@@ -7,8 +7,8 @@ import numpy as np
 from dcs_ros.arrays import Array, Mask
 from dcs_ros.compiled import IntVector, Matrix, Vector, breathe, inline, kernel
 from dcs_ros.geometry.kernels.convex import core_away, core_center, core_passing
-from dcs_ros.geometry.kernels.points import Plane, Point, add3, dot3, row3
-from dcs_ros.planning.routes.kernels.basics import bin_of, component, least_of, most_of, partway
+from dcs_ros.geometry.kernels.points import Plane, Point, add3, dot3, least_of, most_of, row3, squared_gap
+from dcs_ros.planning.routes.kernels.basics import bin_of, component, partway
 
 Settled = tuple[float, float, float, float]
 """A point, and its distance from the obstacles."""
@@ -81,10 +81,7 @@ class Surfaces:
     @inline
     def _box_gap(self, shape: int, low: Point, high: Point) -> float:
         """The distance from a box to a shape's bounds."""
-        x = max(self.low[shape, 0] - high[0], low[0] - self.high[shape, 0], 0.0)
-        y = max(self.low[shape, 1] - high[1], low[1] - self.high[shape, 1], 0.0)
-        z = max(self.low[shape, 2] - high[2], low[2] - self.high[shape, 2], 0.0)
-        return sqrt(x * x + y * y + z * z)
+        return sqrt(squared_gap(self.low, self.high, shape, low, high))
 
     @inline
     def gather(self, low: Point, high: Point, reach: float) -> None:
