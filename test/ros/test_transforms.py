@@ -1,6 +1,7 @@
 """The tf buffer, against poses that are composed independently, and its listener on real DDS."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -48,33 +49,19 @@ def test_any_two_frames_of_a_random_tree_are_connected():
         assert buffer.lookup(f"f{target}", f"f{source}").point(np.array([1, 2, 3])) == pytest.approx(expected[:3])
 
 
-def test_a_pose_is_interpolated_the_short_way_round_whatever_the_order_of_arrival():
-    buffer = filled(stamped("map", "base", (4, 0, 0), -3.0, 3), stamped("map", "base", (0, 0, 0), 3.0, 1))
-    between = buffer.lookup("map", "base", round(1.5 * NS))
-    assert between.translation == pytest.approx([1, 0, 0])
-    assert between.yaw == pytest.approx(3.0 + (2 * math.pi - 6.0) / 4)
-    assert buffer.lookup("map", "base", NS).yaw == pytest.approx(3.0)
-    assert buffer.lookup("map", "base").translation == pytest.approx([4, 0, 0])
-
-
-def test_a_moving_frame_serves_only_within_the_tolerance_and_a_static_one_always():
-    buffer = filled(stamped("map", "odom", (1, 0, 0), seconds=5))
+def test_the_latest_pose_counts_whatever_the_order_of_arrival():
+    buffer = filled(stamped("map", "odom", (4, 0, 0), math.pi / 2, 3), stamped("map", "odom", (0, 0, 0), 3.0, 1))
     buffer.add(stamped("odom", "base", (0, 2, 0)), static=True)
-    assert buffer.lookup("map", "base", 6 * NS, tolerance=1.0).translation == pytest.approx([1, 2, 0])
-    assert buffer.stamps("map", "base") == {"odom": 5 * NS}
-    for seconds, word in [(7, "older"), (3, "newer")]:
-        with pytest.raises(TransformError, match=f"frame odom in map is 2.00 s {word}"):
-            buffer.lookup("map", "base", seconds * NS, tolerance=1.0)
+    assert buffer.lookup("map", "base").translation == pytest.approx([2, 0, 0])
+    assert buffer.lookup("map", "base").yaw == pytest.approx(math.pi / 2)
+    assert buffer.stamps("map", "base") == {"odom": 3 * NS}
 
 
-def test_the_past_is_dropped_after_ten_seconds_a_new_parent_or_a_clock_that_was_set_back():
-    buffer = filled(*(stamped("map", "base", (second, 0, 0), seconds=second) for second in range(100)))
-    assert buffer.lookup("map", "base", 89 * NS).translation[0] == pytest.approx(89)
-    with pytest.raises(TransformError, match="newer"):
-        buffer.lookup("map", "base", 80 * NS)
+def test_an_older_pose_counts_with_a_new_parent_or_a_clock_that_was_set_back():
+    buffer = filled(stamped("map", "base", (99, 0, 0), seconds=99))
     buffer.add(stamped("map", "base", (-1, 0, 0), seconds=1))
     assert buffer.lookup("map", "base").translation[0] == -1
-    buffer.add(stamped("dock", "base", seconds=2))
+    buffer.add(stamped("dock", "base", seconds=0))
     with pytest.raises(TransformError, match="names frame map"):
         buffer.lookup("map", "base")
 
@@ -98,12 +85,16 @@ def test_an_error_names_the_frame(messages, complaint):
 def test_the_listener_hears_moving_frames_and_static_ones_that_were_sent_before_it(ros):
     for message in (stamped("map", "dock", (1, 0, 0), math.pi / 2), stamped("dock", "odom", (1, 0, 0))):
         ros.node.create_publisher(TFMessage, "/tf_static", topics.latched()).publish(TFMessage(transforms=[message]))
-    updates = []
-    listener = TransformListener(ros.node, lambda: updates.append(None))
+    listener = TransformListener(ros.node)
+
+    def is_connected():
+        with suppress(TransformError):
+            return listener.lookup("map", "base")
+
     moving = ros.node.create_publisher(TFMessage, "/tf", 100)
     ros.until(moving.get_subscription_count)
     moving.publish(TFMessage(transforms=[stamped("odom", "base", (0, 0, 3))]))
-    ros.until(lambda: len(updates) == 3)
+    ros.until(is_connected)
     assert listener.lookup("map", "base").translation == pytest.approx([1, 1, 3])
     listener.close()
     ros.until(lambda: not moving.get_subscription_count())

@@ -1,11 +1,9 @@
 """A tf buffer and its listener. They need only tf's message, which the embedded ROS 2 has without tf2_ros."""
 
 import math
-from bisect import bisect_left
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from tf2_msgs.msg import TFMessage
@@ -13,12 +11,10 @@ from tf2_msgs.msg import TFMessage
 from dcs_ros.arrays import Array
 from dcs_ros.errors import SwarmError
 from dcs_ros.flight import NS
-from dcs_ros.geometry.quaternions import rotate, turned_towards
+from dcs_ros.geometry.quaternions import rotate
 from dcs_ros.nodes.runtime import topics
 
-_KEPT = 10 * NS  # of each frame's past, as in tf2
-_MOST_KEPT = 10_000  # poses of one frame
-_Pose = tuple[float, ...]  # x, y, z in m, then the quaternion's x, y, z, w
+_SET_BACK = 10 * NS  # a pose that is so much older than the last is not late: its clock was set back
 
 
 class TransformError(SwarmError):
@@ -48,39 +44,25 @@ class Transform:
         return math.atan2(self.rotation[1, 0], self.rotation[0, 0])
 
 
-@dataclass(eq=False)
-class _Link:
-    """The recent poses of one frame in its parent, by ascending stamp in ns."""
+class _Link(NamedTuple):
+    """The latest pose of one frame in its parent."""
 
     parent: str
     static: bool
-    stamps: list[int] = field(default_factory=list)
-    poses: list[_Pose] = field(default_factory=list)
+    stamp: int
+    pose: tuple[float, ...]
+    """x, y, z in m, then the quaternion's x, y, z, w"""
 
-    def add(self, stamp: int, pose: _Pose) -> None:
-        if self.static or (self.stamps and stamp < self.stamps[-1] - _KEPT):  # the latter: its clock was set back
-            self.stamps, self.poses = [], []
-        at = bisect_left(self.stamps, stamp)
-        end = at + (self.stamps[at : at + 1] == [stamp])
-        self.stamps[at:end], self.poses[at:end] = [stamp], [pose]
-        old = max(bisect_left(self.stamps, self.stamps[-1] - _KEPT) - 1, len(self.stamps) - _MOST_KEPT, 0)
-        del self.stamps[:old], self.poses[:old]
+    @property
+    def transform(self) -> Transform:
+        return Transform(rotate(np.array(self.pose[3:]), np.eye(3)).T, np.array(self.pose[:3]))
 
-    def at(self, time: int | None) -> Transform:
-        """Interpolated between two poses, and the nearest one outside them."""
-        after = len(self.stamps) if time is None else bisect_left(self.stamps, time)
-        pose = np.array(self.poses[min(after, len(self.poses) - 1)])
-        position, turn = pose[:3], pose[3:]
-        if time is not None and 0 < after < len(self.stamps):
-            earlier = np.array(self.poses[after - 1])
-            back = (self.stamps[after] - time) / (self.stamps[after] - self.stamps[after - 1])
-            position = position + back * (earlier[:3] - position)
-            turn = turned_towards(turn, earlier[3:], back)
-        return Transform(rotate(turn, np.eye(3)).T, position)
+    def outdates(self, other: "_Link") -> bool:
+        return self[:2] == other[:2] and not self.static and 0 < self.stamp - other.stamp <= _SET_BACK
 
 
 class TransformBuffer:
-    """The tree of frames, with each one's last ten seconds. Times are in ns. As in tf2, a leading slash is ignored."""
+    """The tree of frames, with each one's latest pose. Times are in ns. As in tf2, a leading slash is ignored."""
 
     def __init__(self) -> None:
         self._links: dict[str, _Link] = {}  # by child
@@ -96,29 +78,17 @@ class TransformBuffer:
             self._malformed.add(child)
             return
         self._malformed.discard(child)
-        link = self._links.get(child)
-        if link is None or (link.parent, link.static) != (parent, static):
-            link = self._links[child] = _Link(parent, static)
-        link.add(message.header.stamp.sec * NS + message.header.stamp.nanosec, pose)
+        link = _Link(parent, static, message.header.stamp.sec * NS + message.header.stamp.nanosec, pose)
+        if not self._links.get(child, link).outdates(link):
+            self._links[child] = link
 
-    def lookup(self, target: str, source: str, time: int | None = None, tolerance: float = 0.0) -> Transform:
-        """The pose of `source` in `target` at `time`, or with None from the latest pose of each frame between them.
-
-        A moving frame's first or last pose serves for `tolerance` seconds before or after it. Raises TransformError.
-        """
+    def lookup(self, target: str, source: str) -> Transform:
+        """The pose of `source` in `target`. Raises TransformError."""
         sides = []
         for frames in self._path(target, source):
             side = Transform()
             for frame in frames:
-                link = self._links[frame]
-                if time is not None and not link.static:
-                    gap = max(link.stamps[0] - time, time - link.stamps[-1]) / NS
-                    if gap > tolerance:
-                        when = "older" if time > link.stamps[-1] else "newer"
-                        raise TransformError(
-                            f"tf's pose of frame {frame} in {link.parent} is {gap:.2f} s {when} than needed"
-                        )
-                side = link.at(time) @ side
+                side = self._links[frame].transform @ side
             sides.append(side)
         return sides[0].inverse() @ sides[1]
 
@@ -126,7 +96,7 @@ class TransformBuffer:
         """The latest stamp of each moving frame between the two, from `source` on. Raises TransformError."""
         above_target, above_source = self._path(target, source)
         links = ((frame, self._links[frame]) for frame in (*above_source, *reversed(above_target)))
-        return {frame: link.stamps[-1] for frame, link in links if not link.static}
+        return {frame: link.stamp for frame, link in links if not link.static}
 
     def _path(self, target: str, source: str) -> tuple[list[str], list[str]]:
         """From each of the two, the frames up to the first that they have in common, without that one."""
@@ -157,11 +127,9 @@ class TransformBuffer:
 class TransformListener(TransformBuffer):
     """A buffer that `node` fills from /tf and /tf_static. Use it in that node's thread alone."""
 
-    def __init__(self, node: Any, on_update: Callable[[], None] = lambda: None) -> None:
-        """`on_update` is called after each message."""
+    def __init__(self, node: Any) -> None:
         super().__init__()
         self._node = node
-        self._on_update = on_update
         self._subscriptions = [
             node.create_subscription(TFMessage, topics.TF, partial(self._take, False), topics.best_effort(100)),
             node.create_subscription(TFMessage, topics.TF_STATIC, partial(self._take, True), topics.gathering()),
@@ -174,4 +142,3 @@ class TransformListener(TransformBuffer):
     def _take(self, static: bool, message: TFMessage) -> None:
         for transform in message.transforms:
             self.add(transform, static)
-        self._on_update()
