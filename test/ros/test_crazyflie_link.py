@@ -143,6 +143,16 @@ def test_a_slow_simulator_needs_its_clock_and_another_hosts_clock_does_not(bench
 
 
 @SIMULATOR
+def test_a_pose_that_comes_before_the_simulators_clock_is_not_taken(bench):
+    known = bench.poses.latest["cf1"]
+    bench.host.get_clock().set_ros_time_override(Time())
+    for _ in range(5):
+        bench.drone.step(bench.now, STEP)
+        deliver(bench.ros)
+    assert bench.poses.latest["cf1"] is known
+
+
+@SIMULATOR
 def test_a_drone_with_no_pose_or_in_a_frame_of_its_own_is_named(bench):
     bench.poses.follow("cf2")
     assert bench.poses.objection("cf2").startswith("there is nothing on /cf2/pose, and tf has no frame cf2")

@@ -7,6 +7,7 @@ import pytest
 
 import dcs_ros
 from dcs_ros.model.impasse import ImpasseError
+from dcs_ros.planning.diagnosis.stall import explain_stall
 from dcs_ros.plots.impasse import plot_impasse
 from test.routes.cases import ACROSS, BOTH_WAYS, ENDS, ROOM, ROOM_3D, box, build, document, door, window
 
@@ -41,10 +42,16 @@ def test_the_horizon_that_it_names_has_a_plan(made, cause):
 def test_with_no_place_to_pass_it_offers_neither_time_nor_another_method():
     error = failure(document(ENDS, room=([-3.5, -0.1], [3.5, 0.1])))
     assert "add a place to pass" in str(error)
-    assert not re.search("fcc|Try horizon|the noise", str(error))
+    assert not re.search("fcc|Try horizon|the noise|another method", str(error))
     assert set(re.findall(r"\ba\d\b", str(error))) == {"a0", "a1"}
     assert error.agents == (0, 1)
     assert np.linalg.norm(np.subtract(*error.paths[:, round(error.step)])) < 0.7
+
+
+def test_for_a_large_group_it_says_that_its_trials_may_have_missed_a_way():
+    trips = [([x, 0], [-x, 0]) for x in np.linspace(-6.5, 6.5, 14).tolist()]
+    scenario = build(document(trips, room=([-7, -0.1], [7, 0.1]), horizon=60), "mc")
+    assert "With 14 agents it can miss a way" in explain_stall(scenario, [0, 1], range(14))[0]
 
 
 def test_a_narrow_door_is_named():

@@ -83,7 +83,7 @@ class Draft:
         width = self._tactic.stretch * max(5 * situation.scale(self.agents[0]), longest / 5)
         near = situation.bystanders(situation.beside(ways, width, self.agents), self.agents)
         settings = scenery.planner
-        if self._is_pressed and settings.method != "mc":
+        if self._is_pressed:
             settings = replace(settings, method="mc", fixed_radius=None)
         share = len(agents) / len(scenery.agents)
         return replace(

@@ -84,7 +84,8 @@ class CrazyfliePoses:
                 self._keep(name, each.header, each.transform.translation, each.transform.rotation)
 
     def _keep(self, name: str, header: Any, position: Any, orientation: Any) -> None:
-        now = self._clock.now().nanoseconds / 1e9
+        if not (now := self._clock.now().nanoseconds / 1e9):  # under use_sim_time, before the first word of /clock
+            return
         pose = ReportedPose(now, from_stamp(header.stamp) / 1e9, header.frame_id, position, orientation)
         self.latest[name] = pose
         since = self._timed.setdefault(name, pose)

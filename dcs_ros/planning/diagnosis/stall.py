@@ -25,6 +25,7 @@ from dcs_ros.planning.routes.traveller import stops_of
 _LONGER = 1.3  # each horizon that is tried, relative to the last
 _AMPLE = 3.0  # times the first in which each agent alone has time
 _AGENTS_OF_EFFORT = 6  # a trial search is as patient as a real one for so many
+_LEAST_EFFORT, _MOST_EFFORT = 0.05, 0.5
 
 
 def explain_stall(scenario: Scenario, culprits: Sequence[int], group: Sequence[int]) -> tuple[str, int | None]:
@@ -51,6 +52,8 @@ def explain_stall(scenario: Scenario, culprits: Sequence[int], group: Sequence[i
     remedy = "Widen the passage or add a place to pass, move a start or a goal, or lessen separation or clearance"
     if len(group) == 1:
         remedy = "Make room there, move its start, goal or waypoints, or raise its limits"
+    if _effort(len(group)) < _MOST_EFFORT:
+        remedy += f". With {len(group)} agents it can miss a way, so fewer at a time or another method may do too"
     return f"The search finds no way with more time, nor with no margins. {remedy}", None
 
 
@@ -66,9 +69,12 @@ def _trial(scenario: Scenario, share: float = 1.0) -> GroupRoutes | None:
         return None
     share *= method_of(scenario).pair_share
     tracks = [Track(single.index, single.path, share * single.feedback.margins) for single in singles]
-    effort = float(np.clip(_AGENTS_OF_EFFORT / len(tracks), 0.05, 0.5))
     gaits = [Gait(scenario, single.index, single.feedback.variances) for single in singles]
-    return route_group(scenario, tracks, range(len(tracks)), gaits.__getitem__, effort=effort)
+    return route_group(scenario, tracks, range(len(tracks)), gaits.__getitem__, effort=_effort(len(tracks)))
+
+
+def _effort(agents: int) -> float:
+    return min(max(_AGENTS_OF_EFFORT / agents, _LEAST_EFFORT), _MOST_EFFORT)
 
 
 def _longer_horizon(scenario: Scenario, late: bool) -> int | None:
