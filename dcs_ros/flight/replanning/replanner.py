@@ -98,7 +98,7 @@ class Replanner:
                 self._queue.abandon()
                 return
         threats = self._look_for_threats(situation, present)  # these two take long, and need no lock
-        freed = self._look_for_free_goals(situation, present)
+        freed = [] if self._has_new(threats) else self._look_for_free_goals(situation, present)
         with self._access() as now:
             if monitor.plan is not situation.plan:
                 self._checked = ()
@@ -171,6 +171,9 @@ class Replanner:
             return None
         self._checked, self._checked_at = checked, present
         return self._watch.check(situation, self._monitor.timetable.stop_steps // 2 + 1 + self._steps(_GRACE / 2))
+
+    def _has_new(self, threats: dict[int, Threat] | None) -> bool:
+        return any(agent not in self._needs for agent in threats or ())
 
     def _look_for_free_goals(self, situation: Situation, present: int) -> list[int]:
         is_tracking = bool(situation.surroundings.tracked)

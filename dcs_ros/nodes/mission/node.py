@@ -26,6 +26,7 @@ from dcs_ros.nodes.mission.rest_planning import Mission
 from dcs_ros.nodes.runtime import topics
 from dcs_ros.nodes.runtime.first_scenario import DEFAULT_AGENTS, first_scenario
 from dcs_ros.nodes.runtime.hosting import HostNode, run_node
+from dcs_ros.nodes.runtime.rclpy_internals import EventlessNode
 from dcs_ros.vehicles import SIMULATED
 
 _POLL = 0.05  # s
@@ -34,7 +35,7 @@ _LAST_WORDS = 3.0  # s after Ctrl-C for the swarm to be stopped and the report t
 _RESULT_WAIT = 1.0  # s for a client to collect the last result
 
 
-class MissionNode(HostNode):
+class MissionNode(HostNode, EventlessNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("mission", **options)
         source = self.argument("scenario", "")

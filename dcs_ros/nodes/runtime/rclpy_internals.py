@@ -63,19 +63,29 @@ class SubscriptionBatch(Waitable):
                 subscription.callback(taken[0])
 
 
-class BareNode(Node):
-    """A node with no event handlers and no parameter events, whose subscriptions its `batch` serves, if any."""
+class EventlessNode(Node):
+    """A node with no handlers that warn of a peer's QoS. The executor pays for each at every message."""
+
+    def create_publisher(self, msg_type: Any, topic: str, qos_profile: Any, **options: Any) -> Any:
+        options.setdefault("event_callbacks", PublisherEventCallbacks(use_default_callbacks=False))
+        return super().create_publisher(msg_type, topic, qos_profile, **options)
+
+    def create_subscription(self, msg_type: Any, topic: str, callback: Any, qos_profile: Any, **options: Any) -> Any:
+        options.setdefault("event_callbacks", SubscriptionEventCallbacks(use_default_callbacks=False))
+        return super().create_subscription(msg_type, topic, callback, qos_profile, **options)
+
+
+class BareNode(EventlessNode):
+    """One with no parameter events either, whose subscriptions its `batch` serves, if any."""
 
     batch: SubscriptionBatch | None = None
 
     def create_publisher(self, msg_type: Any, topic: str, qos_profile: Any, **options: Any) -> Any:
         if topic == "/parameter_events":  # rclpy has no switch for it
             return SimpleNamespace(publish=lambda _: None)
-        options.setdefault("event_callbacks", PublisherEventCallbacks(use_default_callbacks=False))
         return super().create_publisher(msg_type, topic, qos_profile, **options)
 
     def create_subscription(self, msg_type: Any, topic: str, callback: Any, qos_profile: Any, **options: Any) -> Any:
-        options.setdefault("event_callbacks", SubscriptionEventCallbacks(use_default_callbacks=False))
         subscription = super().create_subscription(msg_type, topic, callback, qos_profile, **options)
         if self.batch:
             self.batch.by_pointer[subscription.handle.pointer] = subscription
