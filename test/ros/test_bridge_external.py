@@ -251,7 +251,7 @@ def test_a_topic_that_does_not_connect_is_refused_by_name(ros, robot, words):
 def test_a_robot_of_another_type_is_refused_with_the_remedy(ros):
     code = (
         "import rclpy, geometry_msgs.msg as m; rclpy.init(); n = rclpy.create_node('base');"
-        "n.create_subscription(m.TwistStamped, 'a0/cmd_vel', print, 1);"
+        "n.create_subscription(m.TwistStamped, 'a0/cmd_vel', lambda _: None, 1);"
         "n.create_publisher(m.PoseStamped, 'a1/odom', 1); rclpy.spin(n)"
     )
     ros.run(sys.executable, "-c", code)

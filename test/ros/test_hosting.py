@@ -90,7 +90,7 @@ def test_an_agents_node_follows_the_namespace_and_remapping_of_its_process(domai
         node = LeanNode(host, "controller", "a0")
         assert node.get_fully_qualified_name() == "/lab/a0/controller"
         assert node.create_publisher(UInt32, "odom", 1).topic_name == topic
-        assert node.create_subscription(UInt32, "odom", print, 1).topic_name == topic
+        assert node.create_subscription(UInt32, "odom", lambda _: None, 1).topic_name == topic
     finally:
         host.destroy_node()
         rclpy.shutdown(context=context)
