@@ -12,7 +12,7 @@ from dcs_ros.planning.coordination.history import History
 from dcs_ros.planning.coordination.plan_selection import PlanSelection, total_cost
 from dcs_ros.planning.coordination.recovery import Recovery, apart
 from dcs_ros.planning.protocol import Directive, Progress, StageResult, Track
-from dcs_ros.planning.routes.passing import in_a_crowd
+from dcs_ros.planning.routes.passing import hemmed_in, in_a_crowd
 
 MAX_ROUNDS = 1500
 TOLERANCE = 3e-4
@@ -83,7 +83,7 @@ class Attempt:
         if self._first:
             self._survey()
         else:
-            self.directives = self._open(routed)
+            self.directives = self._open()
         if not self.directives and self.stage <= 2 * self._max_rounds:
             directives = self._direct()
             self.directives = {} if directives is None else directives or self._conclude()
@@ -116,7 +116,7 @@ class Attempt:
         if not missed and not self._anchors.lag(self._anchors.shortfalls()):
             self.selection.note(self._latest)
 
-    def _open(self, warm: set[int]) -> dict[int, Directive]:
+    def _open(self) -> dict[int, Directive]:
         """After the first guesses: new ones for those that plainly need them. A crowd's never become neighbours."""
         scenario = self.scenario
         self._first = self._latest
@@ -125,10 +125,10 @@ class Attempt:
             self.progress = replace(self.progress, worst_margin=-float(scenario.spacing.between(crowd[0], crowd[0])))
             return self._search([[i] for i in crowd], crowd=True)
         self._survey()
-        if not (lost := self._recovery.lost(warm, self._graph.neighbours)):
+        if not (stuck := hemmed_in(scenario, self.tracks, self._graph.neighbours)):
             return {}
         tangled = [group for group in self._graph.groups() if any(self._shortfalls[i] for i in group)]
-        return self._search([members for members in apart(tangled, self.tracks) if not lost.isdisjoint(members)])
+        return self._search([members for members in apart(tangled, self.tracks) if not stuck.isdisjoint(members)])
 
     def _guess(self, number: int, route: Array | None) -> Directive:
         return Directive(self.stage, 0, guess=number, quantile=self.scenario.planner.quantile, route=route)

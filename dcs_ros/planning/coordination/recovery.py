@@ -19,14 +19,13 @@ from dcs_ros.planning.local_problem.single_agent import SingleAgent
 from dcs_ros.planning.protocol import StageResult, Track
 from dcs_ros.planning.routes.gait import Gait
 from dcs_ros.planning.routes.group_search import route_group
-from dcs_ros.planning.routes.passing import hemmed_in
 
 # An agent has stalled when, after so many rounds on one guess, it still misses by this share of its size.
 _PATIENCE = ((36, 0.1), (116, 0.02), (400, 0.0))
 _WINDOW = 24  # rounds through which it must have missed by that much,
 _HEADWAY = 0.7  # without the miss shrinking to this share
 _TROUBLED = 0.3  # of the worst miss: who misses by more is routed first
-_BROKEN = 0.25  # of an agent's size: a given guess that misses a margin by more is replaced
+_BROKEN = 0.25  # of an agent's size: an anchored agent that misses a margin by more gets a search of its own
 _SEARCHES = 5  # for one agent
 _VAIN_SEARCHES = 3  # of those, that leave a clash; in a hurry, one
 _BOLDER = 1.5  # the acceleration that a search counts on, after each one in vain
@@ -56,14 +55,6 @@ class Recovery:
         self._records: dict[int, _Record] = {}
         self._variances = cache(lambda index: SingleAgent(scenario, index).feedback.variances)
         self._searches = 0
-
-    def lost(self, warm: Collection[int], neighbours: Sequence[tuple[int, ...]]) -> set[int]:
-        """The agents whose first guesses the rounds would not mend: with no room to pass, or given and broken.
-
-        In a hurry the rounds try a broken one first, as they mostly mend it in a fraction of a search's time.
-        """
-        broken = {i for i in warm if not self._hurry and self._first[i].shortfall > _BROKEN * self._size(i)}
-        return broken | hemmed_in(self._scenario, [result.track for result in self._first], neighbours)
 
     def stalled(self, shortfalls: Mapping[int, float], age: int) -> bool:
         """Take by how much (m) each member of an unsettled group misses its margins, before each of its stages."""
