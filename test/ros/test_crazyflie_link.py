@@ -143,6 +143,13 @@ def test_a_slow_simulator_needs_its_clock_and_another_hosts_clock_does_not(bench
 
 
 @SIMULATOR
+def test_a_pose_that_overtakes_the_clock_is_not_taken_for_another_clocks(bench):
+    bench.drone.clock = lambda now: now + 0.6
+    assert not bench.run(1.5, lambda: bench.link.objection(bench.now))
+    assert not bench.poses.latest["cf1"].on_our_clock
+
+
+@SIMULATOR
 def test_a_pose_that_comes_before_the_simulators_clock_is_not_taken(bench):
     known = bench.poses.latest["cf1"]
     bench.host.get_clock().set_ros_time_override(Time())

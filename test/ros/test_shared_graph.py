@@ -59,10 +59,15 @@ def test_two_swarms_with_the_same_agent_names_share_a_domain(ros):
         assert tf.lookup("map", f"{namespace}/a0/base_link").translation[:2] == pytest.approx(wanted["a0"], abs=1.0)
     ros.until(lambda: ros.node.count_publishers("/clock") == 1)
 
-    node = ros.node
-    names = [name for name, _ in (*node.get_topic_names_and_types(), *node.get_service_names_and_types())]
-    names += [f"{namespace}/{name}" for name, namespace in node.get_node_names_and_namespaces() if name != "test"]
-    assert {"/red/a1/global", "/lab/blue/dcs/markers/live", "/red/goal_pose", "/red/a0/controller"} <= set(names)
+    def graph():
+        node = ros.node
+        names = [name for name, _ in (*node.get_topic_names_and_types(), *node.get_service_names_and_types())]
+        nodes = node.get_node_names_and_namespaces()
+        return names + [f"{namespace}/{name}" for name, namespace in nodes if name != "test"]
+
+    awaited = {"/red/a1/global", "/lab/blue/dcs/markers/live", "/red/goal_pose", "/red/a0/controller"}
+    ros.until(lambda: awaited <= set(graph()))  # a process's list of nodes comes later than its topics
+    names = graph()
     assert {name for name in names if not name.startswith(("/red/", "/lab/blue/", "/test/"))} == GLOBAL
 
     fly = [sys.executable, "-m", "dcs_ros", "fly", "stop"]

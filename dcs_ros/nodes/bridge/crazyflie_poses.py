@@ -1,5 +1,6 @@
 """Where Crazyswarm2 says that its drones are: on `pose`, or as its simulator does, on tf alone."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -45,6 +46,7 @@ class CrazyfliePoses:
         self._logged: set[str] = set()  # the drones heard on `pose`; motion capture's tf has their names too
         self._timed: dict[str, ReportedPose] = {}  # the pose from which its clock is being timed
         self._paces: dict[str, float] = {}
+        self._agreed: dict[str, float] = {}  # when a pose last came that was on our clock
         lean.create_subscription(TFMessage, topics.TF, self._on_tf, topics.best_effort(10))
 
     def follow(self, name: str) -> None:
@@ -64,7 +66,7 @@ class CrazyfliePoses:
         first = min(self.latest)
         if pose.frame != (frame := self.latest[first].frame):
             return f"it reports in frame {pose.frame}, and {first} in {frame}; give all drones one reference_frame"
-        if pose.on_our_clock:
+        if abs(pose.arrived - self._agreed.get(name, math.inf)) < _TIMING:  # on a busy host, one may overtake /clock
             return ""
         if (pace := self._paces.get(name)) is None:
             return "its poses are stamped on another clock, which is being timed"
@@ -88,6 +90,8 @@ class CrazyfliePoses:
             return
         pose = ReportedPose(now, from_stamp(header.stamp) / 1e9, header.frame_id, position, orientation)
         self.latest[name] = pose
+        if pose.on_our_clock:
+            self._agreed[name] = now
         since = self._timed.setdefault(name, pose)
         if abs(elapsed := now - since.arrived) >= _TIMING:
             self._paces[name] = (pose.stamp - since.stamp) / elapsed
