@@ -183,7 +183,7 @@ class Draft:
         steps = np.flatnonzero(depths > 0.0)
         seconds = np.full(len(steps), _AFTER_PASSING)
         if agility := Agility.of(scenario.agents[index].profile, scenario.dt):
-            speed, braking = agility.speed[:2].min(), agility.acceleration[:2].min()
+            speed, braking = (limit[:2].clip(1e-9).min() for limit in (agility.speed, agility.acceleration))
             seconds += _PACE * (depths[steps] / speed + speed / braking / 2)
         return float((steps + 1 + seconds / scenario.dt).max(initial=_AFTER_PASSING / scenario.dt))
 
