@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Point, PoseStamped
-from nav_msgs.msg import Odometry, Path
+from nav_msgs.msg import OccupancyGrid, Odometry, Path
 from rcl_interfaces.msg import Log
 from rosgraph_msgs.msg import Clock
 from tf2_msgs.msg import TFMessage
@@ -126,6 +126,14 @@ def test_a_remapped_swarm_in_its_own_frame_has_tf_paths_and_one_clock(ros, tmp_p
     assert states
     assert orders
     assert max(map(from_stamp, stamps)) <= from_stamp(clock[-1].clock)
+
+
+def test_goals_and_maps_that_cannot_arrive_for_their_qos_are_warned_of(ros):
+    kinds = {"goal_pose": PoseStamped, "dcs/map": OccupancyGrid}
+    for topic, kind in kinds.items():
+        ros.node.create_publisher(kind, topic, topics.best_effort())
+    swarm = ros.swarm(n=2, roles="mission", **QUICK)
+    assert ros.until(lambda: all(f"{topic}', offering incompatible QoS" in swarm.errors for topic in kinds))
 
 
 def test_a_goal_in_another_frame_is_transformed_and_one_in_an_unknown_frame_is_refused(ros):

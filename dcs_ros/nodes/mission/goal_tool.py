@@ -36,7 +36,7 @@ class GoalTool:
         self._timer = node.every(_POLL, self._transform)
         self._timer.cancel()
         if (topic := node.argument("goal_topic", topics.GOAL_POSE)) != NO_TOPIC:
-            node.create_subscription(PoseStamped, topic, self._on_pose, topics.reliable(1))
+            node.create_subscription(PoseStamped, topic, self._on_pose, topics.reliable(1), event_callbacks=None)
 
     def _on_pose(self, pose: PoseStamped) -> None:
         """It replaces a goal that still waits for tf."""

@@ -40,7 +40,7 @@ class ObstacleWatch:
         self._timer = node.every(_RETRY, self._take_waiting)
         self._listen(msg.TrackedObstacles, topics.OBSTACLES, topics.best_effort())
         self._listen(OccupancyGrid, topics.MAP, topics.latched())  # as from a map server
-        self._listen(OccupancyGrid, topics.MAP, topics.reliable(1))
+        self._listen(OccupancyGrid, topics.MAP, topics.reliable(1), event_callbacks=None)
         if simulated and self.surroundings.moves:
             node.create_subscription(msg.SimulatorTick, topics.TICK, self._on_tick, topics.latched())
 
@@ -49,7 +49,7 @@ class ObstacleWatch:
         with self._lock:
             self.surroundings = self.surroundings.set_going(start)
 
-    def _listen(self, kind: Any, topic: str, qos: Any) -> None:
+    def _listen(self, kind: Any, topic: str, qos: Any, **options: Any) -> None:
         def on_message(message: Any) -> None:
             now, stamp = self._node.stamp(), from_stamp(message.header.stamp)
             seen = min(stamp, now) if 0 < stamp <= now + _MOST_AHEAD * NS else now
@@ -57,7 +57,7 @@ class ObstacleWatch:
             self._waiting[topic] = message, seen, since
             self._take_waiting()
 
-        self._node.create_subscription(kind, topic, on_message, qos)
+        self._node.create_subscription(kind, topic, on_message, qos, **options)
 
     def _take_waiting(self) -> None:
         for topic, (message, seen, since) in list(self._waiting.items()):

@@ -64,7 +64,10 @@ class SubscriptionBatch(Waitable):
 
 
 class EventlessNode(Node):
-    """A node with no handlers that warn of a peer's QoS. The executor pays for each at every message."""
+    """A node with no handlers that warn of a peer's QoS. The executor pays for each at every message.
+
+    An endpoint that a user's program may get wrong keeps them, with `event_callbacks=None`.
+    """
 
     def create_publisher(self, msg_type: Any, topic: str, qos_profile: Any, **options: Any) -> Any:
         options.setdefault("event_callbacks", PublisherEventCallbacks(use_default_callbacks=False))
